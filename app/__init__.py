@@ -1,0 +1,1 @@
+"""The cesim service and command line. Its Python names are internal."""

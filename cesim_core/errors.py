@@ -1,0 +1,16 @@
+"""The errors that a user can act on."""
+
+
+class InputError(ValueError):
+    """The input cannot be mapped. The message names the cause and says what to change.
+
+    `field` is the request key or file part at fault, such as `grid.bounds` or `stations`.
+    """
+
+    def __init__(self, message: str, field: str | None = None) -> None:
+        super().__init__(message)
+        self.field = field
+
+
+class TooLargeError(InputError):
+    """The input holds more bytes or rows than a stated limit."""

@@ -1,0 +1,1 @@
+"""Files in and out: stations, sites, ShakeMap products, GeoTIFF and loss-model exports."""

@@ -1,0 +1,1 @@
+"""Seismology on top of the method: measures, ruptures, priors and correlation models."""
