@@ -1,0 +1,142 @@
+"""Station files as they come. The format is detected from the content."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from cesim_core.errors import InputError
+from cesim_core.formats.containers import unzipped
+from cesim_core.formats.stations import shakemap, tabular
+from cesim_core.formats.stations.result import (
+    AS_GIVEN,
+    Dropped,
+    Prediction,
+    Reading,
+    StationTable,
+    usable_stations,
+)
+from cesim_core.formats.table import Query, ReadOptions, Table, opened, read_table
+from cesim_core.formats.table.geojson import read_features, tabulate_records
+from cesim_core.formats.table.headers import is_named
+from cesim_core.formats.table.points import read_coordinates, read_vs30
+from cesim_core.formats.text import first_character, marked_encoding
+from cesim_core.shaking.measures import Measure
+
+__all__ = [
+    "Dropped",
+    "Prediction",
+    "ReadOptions",
+    "StationTable",
+    "has_predictions",
+    "read_stations",
+]
+
+MAX_STATION_ROWS = 100_000
+# Above the strongest motion on record, so more likely a mistake in the units.
+_IMPLAUSIBLE = {"PGA": 5.0, "PGV": 600.0}
+_IMPLAUSIBLE_SA_G = 20.0
+
+
+def read_stations(
+    data: bytes,
+    measures: Sequence[Measure] | None,
+    options: ReadOptions = ReadOptions(),  # noqa: B008  (it is frozen)
+    *,
+    covariates: Sequence[str] = (),
+    max_rows: int = MAX_STATION_ROWS,
+) -> StationTable:
+    """The stations' `measures`, or with None the column `value` of a plain job.
+
+    A file without usable stations gives an empty table, whose `dropped` says why.
+    """
+    if measures is not None and options.value_column is not None:
+        raise InputError(
+            "station_file.value_column is for jobs without `ground_motion`. Leave out one of them.",
+            "station_file.value_column",
+        )
+    named = [*covariates, *filter(None, [options.value_column])]
+    measure_names = {measure.name for measure in measures or ()}
+
+    def wanted(header: str) -> bool:
+        found = tabular.measure_header(header)
+        return bool(found and found.measure in measure_names) or any(
+            is_named(header, name) for name in named
+        )
+
+    query = Query("stations", options, max_rows, wanted)
+    table, records = _table_and_records(opened(data, query), query)
+    if measures is not None:
+        return _shaking_stations(table, records, measures, covariates)
+    if records and options.value_column is None:
+        raise InputError(
+            f"The stations file is a ShakeMap station list. {tabular.ADD_GROUND_MOTION}, "
+            "or set station_file.value_column to a property to map as it is.",
+            "stations",
+        )
+    points = read_coordinates(table)
+    readings = {"value": tabular.plain_readings(table) if len(table) else []}
+    return usable_stations(table, points, readings, covariates, np.full(len(table), np.nan), {})
+
+
+def has_predictions(data: bytes) -> bool:
+    """Whether this looks like a ShakeMap 4 stationlist.json, without parsing it."""
+    content = unzipped(data, "stations")
+    if first_character(content) != "{":
+        return False
+    text = content.decode(marked_encoding(content) or "utf-8", "replace")
+    return all(key in text for key in ('"features"', '"channels"', '"predictions"'))
+
+
+def _table_and_records(content: bytes, query: Query) -> tuple[Table, Sequence[Mapping[str, Any]]]:
+    """The records are those of a ShakeMap list, whose amplitudes are nested; else empty."""
+    start = first_character(content)
+    if start == "<":
+        records = shakemap.read_xml(content, query)
+        return tabulate_records(records, query, "Entry"), records
+    if start == "{":
+        records = read_features(content, query)
+        table = tabulate_records(records, query, "Feature")
+        return table, records if shakemap.is_station_list(records) else []
+    return read_table(content, query), []
+
+
+def _shaking_stations(
+    table: Table,
+    records: Sequence[Mapping[str, Any]],
+    measures: Sequence[Measure],
+    covariates: Sequence[str],
+) -> StationTable:
+    points = read_coordinates(table)
+    felt = list(map(shakemap.is_felt, records)) if records else tabular.felt_rows(table)
+    readings: dict[str, list[Reading]] = {measure.name: [] for measure in measures}
+    predictions = {}
+    for measure in measures:
+        if records:
+            readings[measure.name] = shakemap.shakemap_readings(table, records, measure)
+        elif len(table):
+            readings[measure.name] = tabular.measure_readings(table, measure, felt)
+        if any(record.get("predictions") for record in records):
+            predictions[measure.name] = shakemap.shakemap_prediction(table, records, measure)
+        table.warnings.extend(_doubts(table, measure, readings[measure.name], felt))
+    component = shakemap.COMPONENT if records else AS_GIVEN
+    vs30 = read_vs30(table)
+    return usable_stations(table, points, readings, covariates, vs30, predictions, component)
+
+
+def _doubts(table: Table, measure: Measure, readings: list[Reading], felt: list[bool]) -> list[str]:
+    used = {row: found for row, found in enumerate(readings) if not isinstance(found, str)}
+    doubts = []
+    if exact := sum(felt[row] and sigma == 0 for row, (_, sigma) in used.items()):
+        doubts.append(
+            f"{exact:,} of the felt reports give no sigma for {measure.name}, "
+            "so they count as much as instruments."
+        )
+    limit = _IMPLAUSIBLE.get(measure.name, _IMPLAUSIBLE_SA_G)
+    if strong := [row for row, (value, _) in used.items() if value > limit]:
+        doubts.append(
+            f"{table.place(strong[0])} has a {measure.name} of {used[strong[0]][0]:g} "
+            f"{measure.units}; {len(strong):,} in all exceed {limit:g} {measure.units}. "
+            "Check the units."
+        )
+    return doubts

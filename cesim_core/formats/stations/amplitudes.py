@@ -1,0 +1,135 @@
+"""The names, units, flags and channels of ground-motion amplitudes, in every format."""
+
+import math
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+from cesim_core.errors import InputError
+from cesim_core.formats.stations.result import Reading
+from cesim_core.formats.table import ReadOptions
+from cesim_core.formats.table.headers import folded
+from cesim_core.shaking.measures import Measure
+
+FELT_NOT_REQUESTED = "felt report not requested (set station_file.felt_reports)"
+_STANDARD_GRAVITY_M_S2 = 9.80665
+_TO_G = {
+    "g": 1.0,
+    "%g": 0.01,
+    "m/s2": 1 / _STANDARD_GRAVITY_M_S2,
+    "cm/s2": 0.01 / _STANDARD_GRAVITY_M_S2,
+}
+_TO_CM_S = {"cm/s": 1.0, "m/s": 100.0, "mm/s": 0.1}
+# Keys have lost their punctuation, so that cm/s^2, cm_s2 and cm s-2 are one spelling.
+_SPELLINGS = {
+    **dict.fromkeys(("%g", "g%", "pctg", "percentg"), "%g"),
+    **dict.fromkeys(("cms2", "cmss", "cmps2", "gal", "gals"), "cm/s2"),
+    **dict.fromkeys(("ms2", "mss", "mps2"), "m/s2"),
+    **dict.fromkeys(("cms", "cms1", "cmps", "kine"), "cm/s"),
+    **dict.fromkeys(("ms", "ms1", "mps"), "m/s"),
+    "mms": "mm/s",
+    "g": "g",
+}
+_NAME = re.compile(
+    r"""(?P<plain>pga|pgv|mmi|intensity)(?![a-z])
+      | psa(?P<tenths>\d\d)(?![\dp.,])
+      | p?sa\ ?[(\[]\ ?(?:t\ ?=\ ?)?(?P<bracketed>\d*[.,]?\d+|\d+\.)\ ?(?:s|sec)?\ ?[)\]]
+      | p?sa[\ _]?(?P<bare>\d+[.,p]\d+|\d(?!\d))(?:\ ?s\b|s(?=_))?""",
+    re.VERBOSE,
+)
+
+
+@dataclass(frozen=True)
+class Units:
+    factor: float  # to g or cm/s
+    logarithmic: bool = False
+
+    def linear(self, value: float) -> float:
+        # Beyond this the exponential overflows, and the result is refused as too large anyway.
+        return self.factor * (math.exp(min(value, 700.0)) if self.logarithmic else value)
+
+
+@lru_cache(maxsize=256)
+def leading_measure(text: str) -> tuple[str, str] | None:
+    """The name of the measure that `text` starts with, and the rest: `psa03_sd` is SA(0.3)."""
+    text = folded(text)
+    if not (match := _NAME.match(text)):
+        return None
+    if match["plain"]:
+        name = match["plain"].replace("intensity", "mmi").upper()
+    elif match["tenths"]:
+        name = f"SA({int(match['tenths']) / 10})"
+    else:
+        name = f"SA({float(re.sub('[,p]', '.', match['bracketed'] or match['bare']))})"
+    return name, text[match.end() :]
+
+
+@lru_cache(maxsize=256)
+def parse_units(text: str, measure: Measure) -> Units | None:
+    """None if `text` is no unit of this measure."""
+    if not measure.is_logarithmic:
+        return Units(1.0)
+    key = re.sub(r"[^a-z\d%]", "", folded(text)).replace("sec", "s")
+    name = _SPELLINGS.get(key.removeprefix("ln"), "")
+    factor = (_TO_CM_S if measure.name == "PGV" else _TO_G).get(name)
+    return Units(factor, key.startswith("ln")) if factor else None
+
+
+def settled_units(stated: str, measure: Measure, options: ReadOptions, where: str) -> Units:
+    """The units that the file has `stated`, or else those of the options. They must agree."""
+    velocity = measure.name == "PGV"
+    key = "station_file.velocity_units" if velocity else "station_file.units"
+    option = options.velocity_units if velocity else options.units
+    choices = '"cm/s" or "m/s"' if velocity else '"g", "%g", "m/s2" or "cm/s2"'
+    given = parse_units(option or "", measure)
+    if option is not None and given is None:
+        raise InputError(f"{key} must be {choices}, not {option!r}.", key)
+    if not stated:
+        if given is None:
+            raise InputError(
+                f"{where} does not state its units. Set {key} to {choices}, "
+                f'or put them in the header, as in "{measure.name} ({measure.units})".',
+                key,
+            )
+        return given
+    units = parse_units(stated, measure)
+    if units is None:
+        raise InputError(
+            f"{where} is in {stated[:60]!r}, which is not a known unit of {measure.name}. "
+            f"Use {choices}.",
+            "stations",
+        )
+    if given and given.factor != units.factor:
+        raise InputError(
+            f"{where} is in {stated}, but {key} is {option!r}. Leave out {key}, "
+            "or correct the file.",
+            key,
+        )
+    return units
+
+
+def is_flagged(flag: str) -> bool:
+    return flag.strip() not in ("", "0")
+
+
+def is_horizontal(channel: str) -> bool:
+    name = channel.strip().upper()
+    return name.endswith(("E", "N", "1", "2", "UNK", "DERIVED")) and not is_vertical(name)
+
+
+def is_vertical(channel: str) -> bool:
+    name = channel.strip().upper()
+    return name.endswith("Z") or name in ("V", "UP", "UD", "U-D", "DOWN", "VERT", "VERTICAL")
+
+
+def reading(value: float, sigma: float, flag: str, measure: Measure) -> Reading:
+    """`value` is in the measure's own units. Either number is NaN where the file has none."""
+    if is_flagged(flag):
+        return f"flagged {flag.strip()[:60]}"
+    if math.isnan(value):
+        return "no value"
+    if not measure.is_logarithmic and not 1 <= value <= 12:
+        return "intensity outside 1 to 12"
+    if value <= 0:
+        return "zero amplitude" if value == 0 else "negative amplitude"
+    return value, 0.0 if math.isnan(sigma) else sigma

@@ -1,0 +1,128 @@
+"""The stations that a job can use, and an account of the others."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cesim_core.arrays import Floats
+from cesim_core.formats.table import Table
+from cesim_core.formats.table.columns import listed
+from cesim_core.formats.table.points import Coordinates, read_ids
+
+AS_GIVEN = "as given"
+
+
+@dataclass(frozen=True)
+class Dropped:
+    id: str
+    reason: str
+    x: float | None = None
+    y: float | None = None
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """ShakeMap's model at each station, without the event bias. NaN where it has none.
+
+    In ln(g) or ln(cm/s); for MMI all three are in intensity units.
+    """
+
+    ln_median: Floats
+    tau: Floats
+    phi: Floats
+
+
+@dataclass(frozen=True)
+class StationTable:
+    """The usable stations in file order. Keys are measure names, or `value` in a plain job."""
+
+    ids: list[str]
+    names: list[str]
+    x: Floats
+    y: Floats
+    geographic: bool  # lon and lat, or else x and y in the grid's CRS
+    values: dict[str, Floats]  # g, cm/s or intensity; NaN where a station lacks the measure
+    sigmas: dict[str, Floats]  # the station's own error, in ln units for amplitudes; 0 if none
+    vs30: Floats  # m/s, NaN where unknown
+    predictions: dict[str, Prediction]
+    covariates: dict[str, Floats]
+    component: str
+    read: int
+    dropped: list[Dropped]
+    warnings: list[str]
+
+
+# A value and its sigma, or the reason why there is none.
+Reading = tuple[float, float] | str
+
+
+def usable_stations(
+    table: Table,
+    points: Coordinates,
+    readings: Mapping[str, Sequence[Reading]],
+    covariates: Sequence[str],
+    vs30: Floats,
+    predictions: Mapping[str, Prediction],
+    component: str = AS_GIVEN,
+) -> StationTable:
+    """Keeps each row that has a place, its covariates and at least one reading."""
+    ids, names = read_ids(table), table.texts("name")
+    extra = {c: table.numbers(table.named(c)) if len(table) else np.empty(0) for c in covariates}
+    kept, dropped = [], []
+    for row, station in enumerate(ids):
+        x, y = float(points.x[row]), float(points.y[row])
+        if np.isnan(x + y):
+            dropped.append(Dropped(station, "no coordinates"))
+        elif reason := _why_no_reading({key: column[row] for key, column in readings.items()}):
+            dropped.append(Dropped(station, reason, x, y))
+        elif lacking := [name for name, column in extra.items() if np.isnan(column[row])]:
+            dropped.append(Dropped(station, f"no {lacking[0]}", x, y))
+        else:
+            kept.append(row)
+
+    values, sigmas, warnings = {}, {}, list(table.warnings)
+    for key, column in readings.items():
+        own = [column[row] for row in kept]
+        pairs = [(np.nan, 0.0) if isinstance(reading, str) else reading for reading in own]
+        values[key], sigmas[key] = np.array(pairs).reshape(-1, 2).T.copy()
+        if losses := Counter(reading for reading in own if isinstance(reading, str)):
+            causes = "; ".join(f"{reason}: {count:,}" for reason, count in losses.most_common(8))
+            warnings.append(
+                f"{key} is missing at {losses.total():,} of the {len(kept):,} stations used "
+                f"({causes})."
+            )
+    if commented := [ids[row] for row in kept if ids[row].startswith("#")]:
+        warnings.append(
+            f"Rows that start with # are used like any other: {listed(commented)}. "
+            "Delete them to leave them out."
+        )
+    return StationTable(
+        ids=[ids[row] for row in kept],
+        names=[names[row] for row in kept],
+        x=points.x[kept],
+        y=points.y[kept],
+        geographic=points.geographic,
+        values=values,
+        sigmas=sigmas,
+        vs30=vs30[kept],
+        predictions={
+            key: Prediction(model.ln_median[kept], model.tau[kept], model.phi[kept])
+            for key, model in predictions.items()
+        },
+        covariates={name: column[kept] for name, column in extra.items()},
+        component=component,
+        read=len(table),
+        dropped=dropped,
+        warnings=warnings,
+    )
+
+
+def _why_no_reading(readings: Mapping[str, Reading]) -> str | None:
+    reasons = {key: reading for key, reading in readings.items() if isinstance(reading, str)}
+    if len(reasons) < len(readings):
+        return None
+    if len(set(reasons.values())) == 1:
+        return next(iter(reasons.values()))
+    return "; ".join(f"{key}: {reason}" for key, reason in reasons.items())

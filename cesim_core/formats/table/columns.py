@@ -1,0 +1,200 @@
+"""A table in memory, and messages that point into it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cesim_core.arrays import Bools, Floats
+from cesim_core.errors import InputError, TooLargeError
+from cesim_core.formats.table.headers import ID_SPELLINGS, folded, is_named, name_and_units, role
+from cesim_core.formats.table.numerals import (
+    AmbiguousNumberError,
+    Cell,
+    example_of_mark,
+    is_blank,
+    number,
+)
+from cesim_core.formats.table.options import ReadOptions, option_key
+
+# Bounds memory where a header repeats a name that we read thousands of times.
+MAX_COLUMNS_READ = 200
+_TEXT_ROLES = {"id", "name", "type", "flag", "channel", "units"}
+
+
+@dataclass(frozen=True)
+class Query:
+    """What to take from a file. Columns with a role are always kept, and others if `wanted`."""
+
+    field: str
+    options: ReadOptions
+    max_rows: int
+    wanted: Callable[[str], bool]
+
+    def option(self, name: str) -> str:
+        return option_key(self.field, name)
+
+    def kept(self, headers: Sequence[str]) -> list[int]:
+        kept = [i for i, header in enumerate(headers) if role(header) or self.wanted(header)]
+        if len(kept) > MAX_COLUMNS_READ:
+            raise TooLargeError(
+                f"The {self.field} file has more than {MAX_COLUMNS_READ} columns to read. "
+                "Remove the repeated ones.",
+                self.field,
+            )
+        return kept
+
+    def check_count(self, rows: int) -> None:
+        if rows > self.max_rows:
+            raise TooLargeError(
+                f"The {self.field} file has more than {self.max_rows:,} {self.field}, "
+                "which is the limit. Send fewer.",
+                self.field,
+            )
+
+
+@dataclass(frozen=True)
+class Column:
+    header: str
+    cells: Sequence[Cell]
+
+    def texts(self) -> list[str]:
+        return [
+            cell.strip().strip("\0") if isinstance(cell, str) else repr(cell).removesuffix(".0")
+            for cell in self.cells
+        ]
+
+
+@dataclass(frozen=True)
+class Table:
+    query: Query
+    headers: list[str]  # all of them, also of the columns that were not kept
+    columns: list[Column]
+    row_numbers: Sequence[int]  # as an editor shows them
+    row_word: str
+    warnings: list[str]
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def column(self, meaning: str) -> Column | None:
+        """The column with this role."""
+        found = [column for column in self.columns if role(column.header) == meaning]
+        if meaning == "id" and found:
+            best = min((name_and_units(c.header)[0] for c in found), key=ID_SPELLINGS.index)
+            found = [column for column in found if name_and_units(column.header)[0] == best]
+        return self.only(found[:1] if meaning == "name" else found, meaning)
+
+    def named(self, name: str) -> Column:
+        """The column that the user asked for."""
+        found = [column for column in self.columns if folded(column.header) == folded(name)]
+        found = found or [column for column in self.columns if is_named(column.header, name)]
+        if column := self.only(found, name):
+            return column
+        raise self.missing(f"column {name!r}", "Add it, or name one of those.")
+
+    def only(self, columns: Sequence[Column], meaning: str) -> Column | None:
+        if len(columns) > 1:
+            raise InputError(
+                f"The columns {listed(column.header for column in columns)} of the "
+                f"{self.query.field} file each give {meaning}. Keep one, or rename the others.",
+                self.query.field,
+            )
+        return columns[0] if columns else None
+
+    def texts(self, meaning: str) -> list[str]:
+        column = self.column(meaning)
+        return column.texts() if column else [""] * len(self)
+
+    def numbers(self, column: Column, nan_is_blank: bool = False) -> Floats:
+        """Finite numbers, with NaN for blanks."""
+        values = self._parsed(column)
+        suspect = np.isinf(values) if nan_is_blank else ~np.isfinite(values)
+        for row in np.flatnonzero(suspect).tolist():
+            if not is_blank(column.cells[row]):
+                raise self.error(row, column, "is not a finite number. Correct it")
+        return values
+
+    def refuse(self, bad: Bools, column: Column, complaint: str) -> None:
+        if bad.any():
+            raise self.error(int(bad.argmax()), column, complaint)
+
+    def place(self, row: int) -> str:
+        """`Row 12 (station 'AZ.BZN')`."""
+        name = self.texts("id")[row] or self.texts("name")[row]
+        known_as = f" ({self.query.field.removesuffix('s')} {name[:60]!r})" if name else ""
+        return f"{self.row_word} {self.row_numbers[row]}{known_as}"
+
+    def error(self, row: int, column: Column, complaint: str) -> InputError:
+        cell = str(column.cells[row]).strip()[:60]
+        return InputError(
+            f"{self.place(row)}: {column.header[:60]} {cell!r} {complaint}.", self.query.field
+        )
+
+    def missing(self, what: str, advice: str) -> InputError:
+        return InputError(
+            f"The {self.query.field} file has no {what}. "
+            f"Its columns are {listed(self.headers, 30)}. {advice}",
+            self.query.field,
+        )
+
+    def _parsed(self, column: Column) -> Floats:
+        mark, stated = self._decimal_mark, self.query.options.decimal is not None
+        text = _lines(column)
+        # Most columns hold nothing but plain numbers, which `float` reads ten times faster.
+        if "_" not in text and (mark == "." or "." not in text):
+            cells = column.cells
+            if mark == ",":
+                cells = [c.replace(",", ".") if isinstance(c, str) else c for c in cells]
+            with suppress(ValueError):
+                return np.array([float(cell) if cell != "" else np.nan for cell in cells])
+        values = np.empty(len(self))
+        for row, cell in enumerate(column.cells):
+            try:
+                values[row] = number(cell, mark, stated)
+            except AmbiguousNumberError:
+                complaint = (
+                    "may have a decimal mark or a thousands separator. "
+                    f'Set {self.query.option("decimal")} to "." or ","'
+                )
+                raise self.error(row, column, complaint) from None
+            except ValueError:
+                under = f' with {self.query.option("decimal")} "{mark}"' if stated else ""
+                raise self.error(row, column, f"is not a number{under}. Correct it") from None
+        return values
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """The mark that the user states or the file's numbers show, if either does."""
+        stated, key = self.query.options.decimal, self.query.option("decimal")
+        if stated not in (None, ".", ","):
+            raise InputError(f'{key} must be "." or ",", not {stated!r}.', key)
+        if stated:
+            return stated
+        examples: dict[str, str] = {}
+        for column in self.columns:
+            if (meaning := role(column.header)) not in _TEXT_ROLES:
+                text = _lines(column)
+                for mark in {".", ","} - examples.keys():
+                    if example := example_of_mark(text, mark, meaning in ("lon", "lat")):
+                        examples[mark] = f"{column.header[:60]} {example[:60]!r}"
+        if len(examples) > 1:
+            raise InputError(
+                f"The {self.query.field} file mixes decimal points ({examples['.']}) and decimal "
+                f"commas ({examples[',']}). Use one of them throughout.",
+                self.query.field,
+            )
+        return next(iter(examples), None)
+
+
+def _lines(column: Column) -> str:
+    return "\n".join([cell for cell in column.cells if isinstance(cell, str)])
+
+
+def listed(names: Iterable[str], most: int = 5) -> str:
+    """The first few names, quoted, for a message."""
+    every = [name for name in names if name]
+    more = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(repr(name[:60]) for name in every[:most]) + more

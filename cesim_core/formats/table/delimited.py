@@ -1,0 +1,80 @@
+"""CSV and its kin. The separator is the one under which a row names the coordinates."""
+
+import csv
+import io
+from collections.abc import Iterable
+from itertools import islice
+
+from cesim_core.errors import InputError
+from cesim_core.formats.table.columns import Query, Table
+from cesim_core.formats.table.headers import has_coordinates
+from cesim_core.formats.table.rows import COORDINATE_ADVICE, HEADER_SEARCH_ROWS, Rows, tabulate
+from cesim_core.formats.text import decoded, marked_encoding
+
+_SEPARATORS = ",;\t| "
+# Longer than the header of any flatfile, and short enough to try every separator on.
+_MAX_HEADER_CHARACTERS = 20_000
+# Maps each byte that is not UTF-8, as `surrogateescape` leaves it, to its Windows letter.
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+
+
+def read_delimited(data: bytes, query: Query) -> Table:
+    text, warnings = _text(data, query)
+    # StringIO would hold four bytes a character.
+    lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline="")
+    for number, line in enumerate(islice(lines, HEADER_SEARCH_ROWS), 1):
+        for separator in _SEPARATORS:
+            header = _cells(line[:_MAX_HEADER_CHARACTERS].lstrip("# "), separator)
+            if has_coordinates(header) and not (separator == " " and _is_prose(line)):
+                table = tabulate(header, _rows(lines, separator, number, query), query, True)
+                table.warnings.extend(warnings)
+                return table
+    if not text.strip():
+        raise InputError(f"The {query.field} file is empty. Export it again.", query.field)
+    raise InputError(
+        f"The {query.field} file has no header that names the coordinates. It starts with "
+        f"{text.lstrip()[:120].splitlines()[0]!r}. {COORDINATE_ADVICE}",
+        query.field,
+    )
+
+
+def _text(data: bytes, query: Query) -> tuple[str, list[str]]:
+    key = query.option("encoding")
+    try:
+        return decoded(data, query.field, query.options.encoding, key), []
+    except InputError:
+        if query.options.encoding or marked_encoding(data):
+            raise
+    # Code pages agree on digits and separators, so a wrong guess can only garble names.
+    warning = (
+        f"The {query.field} file is not UTF-8 and was read as cp1252 (Western European). If names "
+        f'look wrong, set {key} to its encoding, such as "cp1251", "cp932" or "gbk".'
+    )
+    return data.decode("utf-8", "surrogateescape").translate(_WESTERN).rstrip("\x1a"), [warning]
+
+
+def _is_prose(line: str) -> bool:
+    """A title can mention lat and lon, but a header of words apart has no other punctuation."""
+    return any(mark in line for mark in ",;:=")
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+
+
+def _rows(lines: Iterable[str], separator: str, above: int, query: Query) -> Rows:
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    # Without `strict`, a quote that is never closed swallows the rest of the file.
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    number = above + 1
+    try:
+        for row in reader:
+            yield number, row
+            number = above + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(
+            f"Row {number} of the {query.field} file cannot be split into cells ({error}). "
+            "Check that its quotes are closed, and doubled inside quoted text.",
+            query.field,
+        ) from None

@@ -1,0 +1,59 @@
+"""What column names mean, whatever their case, spacing and units."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+# The first spelling wins where a file has several identifiers.
+ID_SPELLINGS = (
+    "id", "stationid", "siteid", "customsiteid", "assetid", "stationcode", "code", "station",
+    "sta", "site", "asset",
+)  # fmt: skip
+_OF_THE_PLACE = "(?:station|sta|st|site)?"
+_IN_DEGREES = "(?:dd|deg|degrees|wgs84)?"
+_ROLES = {
+    "id": "|".join(ID_SPELLINGS),
+    "name": f"{_OF_THE_PLACE}name",
+    "lon": f"{_OF_THE_PLACE}(?:lon|long|lng|longitude|longitud|longitudine){_IN_DEGREES}|stlo",
+    "lat": f"{_OF_THE_PLACE}(?:lat|latitude|latitud|latitudine){_IN_DEGREES}|stla",
+    "x": "(?:x|easting)(?:m|km|ft)?",
+    "y": "(?:y|northing)(?:m|km|ft)?",
+    "vs30": f"{_OF_THE_PLACE}vs30(?:ms|mps|msec)?",
+    "value": "value",
+    "sigma": "(?:ln)?(?:sigma|sd|std|stddev|stdev)",
+    "type": "stationtype",
+    "flag": "flags?",
+    "channel": "channel|comp|component",
+    "units": "units?",
+}
+_ROLE = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _ROLES.items()))
+_BRACKETED = re.compile(r"([^(\[]*)[(\[](.*)[)\]]")
+
+
+def folded(header: str) -> str:
+    """Lower case, with one spelling for spaces, superscripts and full-width letters."""
+    return " ".join(unicodedata.normalize("NFKC", header).casefold().split())
+
+
+def name_and_units(header: str) -> tuple[str, str]:
+    """`Vs_30 (m/s)` gives `vs30` and `m/s`."""
+    name, units = folded(header), ""
+    if match := _BRACKETED.fullmatch(name):
+        name, units = match[1], match[2].strip()
+    return re.sub(r"[\W_]", "", name), units
+
+
+def role(header: str) -> str | None:
+    match = _ROLE.fullmatch(name_and_units(header)[0])
+    return match.lastgroup if match else None
+
+
+def is_named(header: str, name: str) -> bool:
+    """Whether a user who asks for `name` means this column, with or without its units."""
+    bare, units = name_and_units(name)
+    return folded(header) == folded(name) or (not units and name_and_units(header)[0] == bare)
+
+
+def has_coordinates(headers: Iterable[str]) -> bool:
+    roles = {role(header) for header in headers}
+    return {"lon", "lat"} <= roles or {"x", "y"} <= roles

@@ -1,0 +1,61 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+
+Cell = str | float  # Workbooks and JSON have typed numbers, which need no decimal mark.
+
+# How R, databases, spreadsheets and ShakeMap write an empty cell.
+_BLANKS = frozenset({"", "na", "n/a", "#n/a", "null", "none"})
+_MINUS_SIGNS = str.maketrans("−–", "--")
+_DECIMAL_OR_GROUPED = r"[1-9]\d{0,2}[.,]\d{3}"
+_AMBIGUOUS = re.compile(rf"[+-]?{_DECIMAL_OR_GROUPED}")
+_PLAIN = {
+    mark: re.compile(rf"[+-]?(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?") for mark in ".,"
+}
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} '’])\d{{3}}(?:\1\d{{3}})*(?:[{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+_FRACTION = {
+    mark: rf"(?:\d[\d{other}'’ \xa0\u202f]*)?[{mark}]\d+(?:[eE][+-]?\d+)? *$"
+    for mark, other in (".,", ",.")
+}
+
+
+def is_blank(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.strip().casefold() in _BLANKS
+
+
+def example_of_mark(lines: str, mark: str, below_1000: bool) -> str | None:
+    """The first of the lines in which `mark` can only be the decimal mark."""
+    if mark not in lines:
+        return None
+    unambiguous = "" if below_1000 else rf"(?!{_DECIMAL_OR_GROUPED} *$)"
+    match = re.search(rf"^ *[-+−–]?{unambiguous}{_FRACTION[mark]}", lines, re.MULTILINE)
+    return match[0].strip() if match else None
+
+
+class AmbiguousNumberError(ValueError):
+    """1,234 or 1.234, where nothing says whether that is about one or about a thousand."""
+
+
+def number(cell: Cell, mark: str | None = ".", stated: bool = False) -> float:
+    """The cell's value, NaN for a blank. `stated` means that the user gave the decimal `mark`."""
+    if not isinstance(cell, str):
+        return cell
+    if is_blank(cell):
+        return math.nan
+    # NFKC would also turn 10² into 102, so it serves only for digits and spaces.
+    text = cell.strip().translate(_MINUS_SIGNS)
+    if not text.isascii() and not any(c.isnumeric() and not c.isdecimal() for c in text):
+        text = unicodedata.normalize("NFKC", text)
+    if not stated and _AMBIGUOUS.fullmatch(text) and (mark is None or mark not in text):
+        raise AmbiguousNumberError
+    mark = mark or "."
+    if grouped := _GROUPED[mark].fullmatch(text):
+        text = text.replace(grouped[1], "")
+    elif not (_PLAIN[mark].fullmatch(text) or text.lstrip("+-").isalpha()):
+        raise ValueError
+    return float(text.replace(",", "."))

@@ -1,0 +1,21 @@
+"""What a file cannot always say about itself."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The keys of a request's `station_file` and `site_file`. None leaves it to the file."""
+
+    units: str | None = None  # of accelerations: "g", "%g", "m/s2" or "cm/s2"
+    velocity_units: str | None = None  # "cm/s" or "m/s"
+    decimal: str | None = None  # "." or ","
+    encoding: str | None = None
+    sheet: str | None = None
+    value_column: str | None = None  # the column that a plain job maps
+    felt_reports: bool = False
+
+
+def option_key(field: str, option: str) -> str:
+    """`station_file.units` for the `units` of the part `stations`."""
+    return f"{field.removesuffix('s')}_file.{option}"
