@@ -9,6 +9,7 @@ from cesim_core.errors import InputError
 from cesim_core.formats.stations.result import Reading
 from cesim_core.formats.table import ReadOptions
 from cesim_core.formats.table.headers import folded
+from cesim_core.formats.table.numerals import is_blank
 from cesim_core.shaking.measures import Measure
 
 FELT_NOT_REQUESTED = "felt report not requested (set station_file.felt_reports)"
@@ -68,8 +69,8 @@ def leading_measure(text: str) -> tuple[str, str] | None:
 def parse_units(text: str, measure: Measure) -> Units | None:
     """None if `text` is no unit of this measure."""
     if not measure.is_logarithmic:
-        return Units(1.0)
-    key = re.sub(r"[^a-z\d%]", "", folded(text)).replace("sec", "s")
+        return Units(1.0) if folded(text) in ("", "intensity", "mmi") else None
+    key = re.sub(r"[-−/_^*·.()\[\] ]", "", folded(text)).replace("sec", "s")
     name = _SPELLINGS.get(key.removeprefix("ln"), "")
     factor = (_TO_CM_S if measure.name == "PGV" else _TO_G).get(name)
     return Units(factor, key.startswith("ln")) if factor else None
@@ -77,6 +78,10 @@ def parse_units(text: str, measure: Measure) -> Units | None:
 
 def settled_units(stated: str, measure: Measure, options: ReadOptions, where: str) -> Units:
     """The units that the file has `stated`, or else those of the options. They must agree."""
+    if not measure.is_logarithmic:
+        if units := parse_units(stated, measure):
+            return units
+        raise InputError(f"{where} is on the scale {stated[:60]!r}. Convert it to MMI.", "stations")
     velocity = measure.name == "PGV"
     key = "station_file.velocity_units" if velocity else "station_file.units"
     option = options.velocity_units if velocity else options.units
@@ -109,7 +114,7 @@ def settled_units(stated: str, measure: Measure, options: ReadOptions, where: st
 
 
 def is_flagged(flag: str) -> bool:
-    return flag.strip() not in ("", "0")
+    return not is_blank(flag) and flag.strip() not in ("0", "0.0")
 
 
 def is_horizontal(channel: str) -> bool:

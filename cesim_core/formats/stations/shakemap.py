@@ -123,7 +123,7 @@ def _orientation(channel: Record) -> str:
 
 
 def _linear(amplitude: Record, measure: Measure, options: ReadOptions) -> float:
-    stated = _text(amplitude, "units") or ("cm/s" if measure.name == "PGV" else "%g")
+    stated = _text(amplitude, "units") or ("%g" if measure.units == "g" else measure.units)
     units = parse_units(stated, measure)
     if units is None or options.units or options.velocity_units:
         units = settled_units(stated, measure, options, measure.name)

@@ -10,6 +10,7 @@ from cesim_core.errors import InputError
 from cesim_core.formats.stations.amplitudes import (
     FELT_NOT_REQUESTED,
     Units,
+    is_flagged,
     is_vertical,
     leading_measure,
     parse_units,
@@ -19,7 +20,7 @@ from cesim_core.formats.stations.amplitudes import (
 from cesim_core.formats.stations.result import Reading
 from cesim_core.formats.table import Table
 from cesim_core.formats.table.columns import Column
-from cesim_core.formats.table.headers import name_and_units
+from cesim_core.formats.table.headers import folded, name_and_units
 from cesim_core.shaking.measures import Measure
 
 ADD_GROUND_MOTION = "Add `ground_motion` to the request to map shaking"
@@ -28,7 +29,7 @@ _ANY_AMPLITUDE = (Measure.parse("PGA"), Measure.parse("PGV"))
 _AFTER_THE_MEASURE = re.compile(
     r"[ _]*(?:(?P<value>value)"
     r"|(?P<sigma>(?:ln[ _]?)?(?:sigma|stddev|stdev|std|sd))|(?P<flag>flag))?"
-    r"(?:[ _,]+in )?[ _,]*(?P<units>.*)"
+    r"[ _,]*(?:in )?(?P<units>.*)"
 )
 
 
@@ -77,7 +78,7 @@ def plain_readings(table: Table) -> list[Reading]:
 
 
 def felt_rows(table: Table) -> list[bool]:
-    kinds = [text.lower() for text in table.texts("type")]
+    kinds = [folded(text) for text in table.texts("type")]
     if column := table.column("type"):
         unknown = ~np.isin(kinds, ("", "seismic", "macroseismic"))
         table.refuse(unknown, column, 'is neither "seismic" nor "macroseismic". Correct it')
@@ -106,7 +107,7 @@ def measure_readings(table: Table, measure: Measure, felt: list[bool]) -> list[R
 
     readings: list[Reading] = []
     for row, value in enumerate(values):
-        flag = flags[row] if station_flags[row] in ("", "0") else station_flags[row]
+        flag = station_flags[row] if is_flagged(station_flags[row]) else flags[row]
         if felt[row] and not table.query.options.felt_reports:
             readings.append(FELT_NOT_REQUESTED)
         elif is_vertical(channels[row]):
@@ -141,7 +142,7 @@ def _row_units(table: Table, column: Column, measure: Measure) -> list[Units]:
         stated = measure.units  # OpenQuake's station CSV
     # A column of units serves whichever of acceleration and velocity its cells name.
     others = [other for other in _ANY_AMPLITUDE if other.units != measure.units]
-    cells = table.texts("units")
+    cells = table.texts("units") if measure.is_logarithmic else [""] * len(table)
     where = f"The column {column.header!r}"
     settled = {}
     for cell in set(cells):
@@ -149,7 +150,7 @@ def _row_units(table: Table, column: Column, measure: Measure) -> list[Units]:
         settled[cell] = settled_units(
             header.units or own or stated, measure, table.query.options, where
         )
-        if header.units and parse_units(own, measure) not in (None, settled[cell]):
+        if header.units and own and parse_units(own, measure) not in (None, settled[cell]):
             raise InputError(
                 f"{where} contradicts the units {cell!r} in its rows. Correct one.", "stations"
             )

@@ -60,6 +60,11 @@ class Column:
     header: str
     cells: Sequence[Cell]
 
+    @cached_property
+    def lines(self) -> str:
+        """The cells that hold text, joined so that one search covers them all."""
+        return "\n".join([cell for cell in self.cells if isinstance(cell, str)])
+
     def texts(self) -> list[str]:
         return [
             cell.strip().strip("\0") if isinstance(cell, str) else repr(cell).removesuffix(".0")
@@ -75,6 +80,7 @@ class Table:
     row_numbers: Sequence[int]  # as an editor shows them
     row_word: str
     warnings: list[str]
+    usual_mark: str | None = None  # the format's decimal mark, where no number shows another
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -142,14 +148,14 @@ class Table:
 
     def _parsed(self, column: Column) -> Floats:
         mark, stated = self._decimal_mark, self.query.options.decimal is not None
-        text = _lines(column)
+        text = column.lines
         # Most columns hold nothing but plain numbers, which `float` reads ten times faster.
         if "_" not in text and (mark == "." or "." not in text):
             cells = column.cells
             if mark == ",":
                 cells = [c.replace(",", ".") if isinstance(c, str) else c for c in cells]
             with suppress(ValueError):
-                return np.array([float(cell) if cell != "" else np.nan for cell in cells])
+                return np.array([np.nan if cell in {"", "NA"} else float(cell) for cell in cells])
         values = np.empty(len(self))
         for row, cell in enumerate(column.cells):
             try:
@@ -176,7 +182,7 @@ class Table:
         examples: dict[str, str] = {}
         for column in self.columns:
             if (meaning := role(column.header)) not in _TEXT_ROLES:
-                text = _lines(column)
+                text = column.lines
                 for mark in {".", ","} - examples.keys():
                     if example := example_of_mark(text, mark, meaning in ("lon", "lat")):
                         examples[mark] = f"{column.header[:60]} {example[:60]!r}"
@@ -186,11 +192,7 @@ class Table:
                 f"commas ({examples[',']}). Use one of them throughout.",
                 self.query.field,
             )
-        return next(iter(examples), None)
-
-
-def _lines(column: Column) -> str:
-    return "\n".join([cell for cell in column.cells if isinstance(cell, str)])
+        return next(iter(examples), self.usual_mark)
 
 
 def listed(names: Iterable[str], most: int = 5) -> str:

@@ -2,8 +2,11 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable
-from itertools import islice
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain, islice, product
 
 from cesim_core.errors import InputError
 from cesim_core.formats.table.columns import Query, Table
@@ -11,9 +14,10 @@ from cesim_core.formats.table.headers import has_coordinates
 from cesim_core.formats.table.rows import COORDINATE_ADVICE, HEADER_SEARCH_ROWS, Rows, tabulate
 from cesim_core.formats.text import decoded, marked_encoding
 
-_SEPARATORS = ",;\t| "
+_WRAPPED_JSON = re.compile(r'^[ \t]*\{\s*"', re.MULTILINE)
 # Longer than the header of any flatfile, and short enough to try every separator on.
 _MAX_HEADER_CHARACTERS = 20_000
+_MAX_HEADER_LINES = 20
 # Maps each byte that is not UTF-8, as `surrogateescape` leaves it, to its Windows letter.
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
@@ -22,13 +26,19 @@ def read_delimited(data: bytes, query: Query) -> Table:
     text, warnings = _text(data, query)
     # StringIO would hold four bytes a character.
     lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline="")
-    for number, line in enumerate(islice(lines, HEADER_SEARCH_ROWS), 1):
-        for separator in _SEPARATORS:
-            header = _cells(line[:_MAX_HEADER_CHARACTERS].lstrip("# "), separator)
-            if has_coordinates(header) and not (separator == " " and _is_prose(line)):
-                table = tabulate(header, _rows(lines, separator, number, query), query, True)
-                table.warnings.extend(warnings)
-                return table
+    head = list(islice(lines, HEADER_SEARCH_ROWS))
+    if found := _header(head, ",;\t|") or _header(head, " "):
+        header, separator, above = found
+        rows = _rows(chain(head[above:], lines), separator, above, query)
+        table = tabulate(header, rows, query, delimited=True)
+        usual_mark = "." if separator == "," else None
+        return replace(table, warnings=warnings + table.warnings, usual_mark=usual_mark)
+    if _WRAPPED_JSON.search("".join(head[:20])):
+        raise InputError(
+            f"The {query.field} file seems to be JSON below a comment or a code fence. "
+            "Remove all that is outside its braces.",
+            query.field,
+        )
     if not text.strip():
         raise InputError(f"The {query.field} file is empty. Export it again.", query.field)
     raise InputError(
@@ -53,13 +63,18 @@ def _text(data: bytes, query: Query) -> tuple[str, list[str]]:
     return data.decode("utf-8", "surrogateescape").translate(_WESTERN).rstrip("\x1a"), [warning]
 
 
-def _is_prose(line: str) -> bool:
-    """A title can mention lat and lon, but a header of words apart has no other punctuation."""
-    return any(mark in line for mark in ",;:=")
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+def _header(head: list[str], separators: str) -> tuple[list[str], str, int] | None:
+    """The header's cells, its separator and the number of its last line."""
+    for start, separator in product(range(len(head)), separators):
+        # Spreadsheets wrap headers, which then span lines inside their quotes.
+        first, *rest = (
+            line[:_MAX_HEADER_CHARACTERS] for line in head[start : start + _MAX_HEADER_LINES]
+        )
+        reader = csv.reader([first.lstrip("# "), *rest], delimiter=separator, skipinitialspace=True)
+        with suppress(csv.Error):
+            if has_coordinates(cells := next(reader, [])):
+                return cells, separator, start + reader.line_num
+    return None
 
 
 def _rows(lines: Iterable[str], separator: str, above: int, query: Query) -> Rows:

@@ -19,7 +19,7 @@ _EXACT_INTEGERS = 2**53
 def read_features(data: bytes, query: Query) -> list[dict[str, Any]]:
     """Each feature's properties, with its `id`, `lon` and `lat` among them."""
     encoding = marked_encoding(data) or "utf-8"
-    query.check_count(data.decode(encoding, "replace").count('"coordinates"'))
+    query.check_count(data.decode(encoding, "replace").count('"Feature"'))
     document = parse_json(data, query.field)
     features = None
     if isinstance(document, dict):

@@ -16,7 +16,7 @@ Rows = Iterator[tuple[int, Sequence[Cell]]]  # each with its number in the file
 HEADER_SEARCH_ROWS = 200
 COORDINATE_ADVICE = "Name the columns lon and lat, or x and y, in one header row."
 _TOTAL = re.compile(r"(grand )?totals?:?|average:?|summe:?|gesamt:?")
-_UNITS = re.compile(r"[(\[]?(deg.*|decimal deg.*|°.?|k?m|ft|%?g|gal|c?m/s.{0,2})[)\]]?")
+_UNITS = re.compile(r"[(\[]?(ln\(.*|deg.*|decimal deg.*|°.?|k?m|ft|%?g|gal|c?m/s.{0,2})[)\]]?")
 _STARTS_AS_NUMBER = re.compile(r"\W*\d")
 
 
@@ -54,7 +54,8 @@ def tabulate(header: Sequence[Cell], rows: Rows, query: Query, delimited: bool) 
             cells += pick(row)
         numbers.append(number)
         query.check_count(len(numbers))
-    if total := next((cell for cell in row if _TOTAL.fullmatch(folded(str(cell)))), None):
+    labels = [c for i, c in enumerate(row[:width]) if i == 0 or role(headers[i]) in ("id", "name")]
+    if total := next((cell for cell in labels if _TOTAL.fullmatch(folded(str(cell)))), None):
         raise InputError(
             f"Row {numbers[-1]} of the {query.field} file is marked {total!r}, "
             "so it seems to sum up the others. Remove or rename it.",
@@ -79,6 +80,8 @@ def _is_empty(row: Sequence[Cell]) -> bool:
 
 def _is_units(row: Sequence[Cell], headers: Sequence[str]) -> bool:
     texts = [folded(str(cell)) for cell in row]
+    if not "".join(texts).strip("-:"):
+        return True
     return not any(_STARTS_AS_NUMBER.match(text) for text in texts) and any(
         _UNITS.fullmatch(text) and role(header) not in ("id", "name", "units")
         for header, text in zip(headers, texts, strict=False)
@@ -86,6 +89,6 @@ def _is_units(row: Sequence[Cell], headers: Sequence[str]) -> bool:
 
 
 def _with_units(headers: Sequence[str], row: Sequence[Cell]) -> list[str]:
-    units = [re.sub(r"^[(\[](.*)[)\]]$", r"\1", str(cell).strip()).strip("-") for cell in row]
+    units = [re.sub(r"^[(\[](.*)[)\]]$", r"\1", str(cell).strip()).strip("-:") for cell in row]
     units += [""] * len(headers)
     return [f"{h} ({unit})" if unit else h for h, unit in zip(headers, units, strict=False)]
