@@ -1,0 +1,103 @@
+"""The SE that the draws really have, in closed form (the paper's Section 3).
+
+A draw's error at a cell is linear in the noise, so its variance is a sum of squares. Unlike the
+paper's formula, this one goes through the embedding itself, and so it also takes in the wrapping
+of the torus and the flattening of a lon/lat grid.
+"""
+
+import numpy as np
+
+from cesim_core.arrays import Floats, Ints
+from cesim_core.chebyshev import mesh
+from cesim_core.model import part_of
+from cesim_core.neighbours import shuffled
+from cesim_core.simulation import Simulation
+from cesim_core.threads import in_parallel
+from cesim_core.unconditional import LatentField
+
+SAMPLE_CELLS = 16
+# Where the SE is less than this share of the field's deviation, errors count against the share.
+SE_FLOOR = 0.05
+
+
+def approximate_se(simulation: Simulation, cells: Ints, component: int = 0) -> Floats:
+    """At cells given as indices (cells, axes). It costs an FFT for each cell or each station."""
+    problem, data, kriging = simulation.problem, simulation.data, simulation.kriging
+    shape, index = problem.grid.shape, tuple(cells.T)
+    phi = np.broadcast_to(part_of(problem.on_grid.phi, component), shape)[index]
+    axes = list(np.ix_(*(np.arange(n, dtype=float) for n in shape)))
+    regressors = np.zeros((len(kriging.beta), len(cells)))
+    for k, column in enumerate(problem.regressors(axes, problem.on_grid, component).values()):
+        regressors[component * len(data.regressors) + k] = np.broadcast_to(column, shape)[index]
+    cross = simulation.update.at(problem.grid, component, cells.astype(float))
+    weights = kriging.projected @ (phi * cross) + kriging.to_beta.T @ regressors
+
+    missed = regressors - data.design.T @ weights  # Nothing is missed of a trend, only of H.
+    variance = np.einsum("ic,ij,jc->c", missed, np.linalg.pinv(data.precision), missed)
+    variance += kriging.error_variance @ weights**2
+    field = simulation.unconditional
+    nodes = np.ravel_multi_index(
+        tuple(field.method.on_lattice(cells.astype(float)).T.astype(int)), field.lattice.shape
+    )
+    for latent in field.latents:
+        on_places = (data.spread(latent.loading).T @ weights)[field.turns]
+        on_innovations = latent.at_places.on_innovations(on_places)
+        variance += latent.at_places.gamma @ on_innovations**2
+        own = phi * latent.loading[component]
+        if len(cells) > max(len(on_places), SAMPLE_CELLS):
+            variance += _by_station(latent, nodes, own, on_innovations)
+        else:
+            variance += _by_cell(latent, nodes, own, on_innovations, simulation.threads)
+    return np.asarray(np.sqrt(np.maximum(variance, 0)))
+
+
+def se_error(simulation: Simulation) -> float:
+    """The largest relative gap between the draws' SE and the exact one, on a sample of cells.
+
+    The sample favours where the method is weakest: beside the stations that lie furthest out or
+    that the others most nearly determine, and the corners.
+    """
+    data, last = simulation.data, np.subtract(simulation.problem.grid.shape, 1)
+    places = data.places[data.place]
+    redundant = np.argsort(-np.diag(simulation.kriging.projected))[:4]
+    outermost = (
+        np.append(places.argmin(axis=0), places.argmax(axis=0)) if len(places) else redundant
+    )
+    beside = places[np.concatenate([redundant, outermost, shuffled(len(places))[:2]])]
+    corners = mesh([np.array([0.0, n]) for n in last])[[0, -1]]
+    spread = np.random.RandomState(0).uniform(size=(SAMPLE_CELLS, len(last))) * last
+    sample = np.vstack([np.rint(beside) + 1, corners, spread])[:SAMPLE_CELLS]
+    cells = np.clip(sample, 0, last).astype(int)
+    errors = []
+    for c in range(min(simulation.problem.components, SAMPLE_CELLS)):
+        own = cells[c :: simulation.problem.components]
+        exact = simulation.conditional_se.cells[c][tuple(own.T)]
+        phi = np.mean(part_of(simulation.problem.on_grid.phi, c))
+        floor = SE_FLOOR * phi * np.sqrt(simulation.z.variances[c])
+        errors.append(np.abs(approximate_se(simulation, own, c) - exact) / np.maximum(exact, floor))
+    return float(np.concatenate(errors).max())
+
+
+def _by_cell(
+    latent: LatentField, nodes: Ints, own: Floats, weights: Floats, threads: int
+) -> Floats:
+    """The variance of own * field[node] - weights' W1 field, for each node."""
+
+    def variance(k: int) -> float:
+        on_field = latent.at_places.w1.T @ -weights[:, k].astype(np.float32)
+        on_field[nodes[k]] += own[k]
+        on_noise = latent.on_grid.adjoint(on_field.reshape(latent.on_grid.shape))
+        return float(np.square(on_noise).sum())
+
+    return np.array(in_parallel(variance, range(len(nodes)), threads))
+
+
+def _by_station(latent: LatentField, nodes: Ints, own: Floats, weights: Floats) -> Floats:
+    """The same from the covariances of W1 field, which is quicker for many nodes."""
+    field, w1 = latent.on_grid, latent.at_places.w1.astype(float)
+    with_nodes, among = np.empty(weights.shape), np.empty((len(weights),) * 2)
+    for k in range(len(weights)):
+        covariances = field.apply(field.adjoint(w1[[k]].toarray().reshape(field.shape))).ravel()
+        with_nodes[k], among[k] = covariances[nodes], w1 @ covariances
+    shared = np.einsum("kc,kc->c", weights, among @ weights - 2 * own * with_nodes)
+    return np.asarray(own**2 * field.variances().ravel()[nodes] + shared)

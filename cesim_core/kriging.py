@@ -1,0 +1,110 @@
+"""The algebra among the stations: universal Kriging, in float64.
+
+With K the covariance of the observations, F the design and L the prior precision of its
+coefficients, a prediction from data z is k' alpha + f' beta, where
+
+    beta = S F' K^-1 z,   S = (F' K^-1 F + L)^-1,   alpha = P z,   P = K^-1 - K^-1 F S F' K^-1.
+
+The paper's W2 is the case without F. K holds the error variance alone: gamma belongs to the
+synthetic data, not to the predictor.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_solve
+from scipy.linalg.lapack import dpotrf, dpotri
+
+from cesim_core.arrays import Floats
+from cesim_core.coregionalization import Coregionalization
+from cesim_core.covariance import covariance_at
+from cesim_core.errors import InputError
+from cesim_core.grid import Grid
+from cesim_core.observations import Observations
+from cesim_core.threads import blas_threads, in_parallel
+
+# Shares of the variance to add to the diagonal, tried in turn. A smooth field without a nugget
+# needs one when some observations all but determine another.
+JITTERS = (0.0, 1e-8, 1e-6, 1e-4)
+# Beyond this ratio of an observation's variance to its variance given the others, rounding errors
+# reach the fourth digit of the SE.
+MAX_REDUNDANCY = 2e8
+BLOCK_ROWS = 64
+THREADED_FROM = 1000  # Observations. Below it, waking BLAS's threads costs more than it gains.
+
+
+@dataclass(frozen=True)
+class Kriging:
+    projected: Floats  # P
+    to_beta: Floats  # S F' K^-1
+    beta_covariance: Floats  # S
+    alpha: Floats
+    beta: Floats
+    error_variance: Floats  # With the jitter.
+    jitter: float
+
+    @classmethod
+    def solve(cls, grid: Grid, z: Coregionalization, data: Observations, threads: int) -> "Kriging":
+        variance = data.phi**2 * z.variances[data.component]
+        right = np.column_stack([data.residual, data.design])
+        for jitter in JITTERS:
+            error = data.error_variance + jitter * variance
+            matrix = _covariance(grid, z, data, threads)
+            matrix[np.diag_indices_from(matrix)] += error
+            with blas_threads(threads if len(matrix) >= THREADED_FROM else 1):
+                solved = _invert(matrix, right)
+            if solved is not None and np.all(np.diag(matrix) * variance <= MAX_REDUNDANCY):
+                break
+        else:
+            raise InputError(
+                "The covariance is not positive definite at these stations. Over such distances "
+                "on a sphere, use the exponential model or a shorter range, or add a nugget.",
+                "covariance",
+            )
+        information = data.design.T @ solved[:, 1:] + data.precision
+        beta_covariance = np.linalg.inv(information)
+        to_beta = beta_covariance @ solved[:, 1:].T
+        beta = to_beta @ data.residual
+
+        def project(top: int) -> None:
+            rows = slice(top, top + BLOCK_ROWS)
+            block = matrix[rows, : rows.stop] - solved[rows, 1:] @ to_beta[:, : rows.stop]
+            block[:, top:] = np.tril(block[:, top:]) + np.tril(block[:, top:], -1).T
+            matrix[rows, : rows.stop], matrix[:top, rows] = block, block[:, :top].T
+
+        in_parallel(project, range(0, len(matrix), BLOCK_ROWS), threads)
+        alpha = solved[:, 0] - solved[:, 1:] @ beta
+        return cls(matrix, to_beta, beta_covariance, alpha, beta, error, jitter)
+
+
+def _covariance(grid: Grid, z: Coregionalization, data: Observations, threads: int) -> Floats:
+    """The lower triangle of K, less the error variance."""
+    matrix, terms = np.zeros((len(data.place),) * 2), z.terms()
+
+    def fill(top: int) -> None:
+        rows, columns = slice(top, top + BLOCK_ROWS), slice(top + BLOCK_ROWS)
+        # Observations are sorted by place, and the components at one place share its distances.
+        low, high = data.place[rows][[0, -1]]
+        separation = grid.pairs(data.places[low : high + 1], data.places[: high + 1])
+        for between, covariance in terms:
+            block = covariance_at(covariance, separation)
+            if len(data.place) > len(data.places) or len(between) > 1:
+                block = block[data.place[rows] - low].take(data.place[columns], axis=1)
+                block *= between[data.component[rows]].take(data.component[columns], axis=1)
+            matrix[rows, columns] += block
+        matrix[rows, columns] *= data.phi[rows, None] * data.phi[columns]
+
+    in_parallel(fill, range(0, len(matrix), BLOCK_ROWS), threads)
+    return matrix
+
+
+def _invert(matrix: Floats, right: Floats) -> Floats | None:
+    """Turns the lower triangle into that of the inverse, and solves for `right` on the way."""
+    if not len(matrix):
+        return right
+    factor, failed = dpotrf(matrix.T, overwrite_a=True, clean=False)
+    if failed:
+        return None
+    solved: Floats = cho_solve((factor, False), right, check_finite=False)
+    dpotri(factor, overwrite_c=True)
+    return solved

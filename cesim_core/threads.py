@@ -1,0 +1,41 @@
+"""Threads over draws and tiles, with BLAS held to one thread inside them."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from typing import TypeVar, cast
+
+import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, for the controller to find)
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_controller = ThreadpoolController()
+
+
+def available_threads() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def blas_threads(count: int) -> AbstractContextManager[object]:
+    return cast(AbstractContextManager[object], _controller.limit(limits=count, user_api="blas"))
+
+
+def in_order(function: Callable[[T], R], items: Iterable[T], threads: int) -> Iterator[R]:
+    """Like `map`, working at most `threads` items ahead of the reader, so memory is bounded."""
+    with blas_threads(1), ThreadPoolExecutor(threads) as pool:
+        pending: deque[Future[R]] = deque()
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+def in_parallel(function: Callable[[T], R], items: Iterable[T], threads: int) -> list[R]:
+    with blas_threads(1), ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(function, items))

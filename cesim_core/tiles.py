@@ -1,0 +1,263 @@
+"""Fast sums f(s) = sum_j a_j C_j(s, x_j) over a whole grid: the paper's prediction step.
+
+The grid is halved again and again. In each box, f is a polynomial through its values at Chebyshev
+nodes, plus what that polynomial misses of the few sources near the box:
+
+    f(s) = u(s)' f(nodes) + sum over near j of a_j * (C_j(s, x_j) - u(s)' C_j(nodes, x_j))
+
+A box takes f(nodes) from its parent, so no box but the first sees every source. Quadratic forms
+in the covariances, which the SE needs, pass down the same way. They are thus as exact as the sums
+and rest on no screening by the nearest stations. Nothing here needs stationarity.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from cesim_core import chebyshev
+from cesim_core.arrays import Bools, Floats, Ints
+from cesim_core.covariance import Covariance, covariance_at
+from cesim_core.grid import Grid
+from cesim_core.threads import in_parallel
+
+NODES = {1: 16, 2: 12, 3: 8}  # On each axis, by dimension.
+# A source is near while its last Chebyshev coefficients, times its likely coefficient a_j, exceed
+# this many standard deviations of the field. The error that is left is some ten times smaller.
+TOLERANCE = 1e-4
+# A box is a tile once its cells times its near sources are this few. Smaller tiles save arithmetic
+# but cost more calls.
+TILE_WORK = 100_000
+TILE_CELLS = (256, 128**2)
+
+
+@dataclass(frozen=True)
+class Sources:
+    covariance: Covariance
+    positions: Floats
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A box's basis functions at some points. Coefficients run (nodes, then near sources)."""
+
+    weights: list[Floats]  # u(s): one (nodes, points) matrix an axis
+    missed: Floats  # (near, points)
+    scattered: bool = False  # The points are listed, rather than a product of the axes.
+
+    def values(self, coefficients: Floats) -> Floats:
+        """(rows, points), in the precision of the coefficients."""
+        at_nodes, near = np.split(coefficients, [coefficients.shape[1] - len(self.missed)], axis=1)
+        values = near @ self.missed.astype(near.dtype, copy=False)
+        if self.weights:
+            values += _interpolate(at_nodes, self.weights, self.scattered)
+        return values
+
+    def quadratic(self, form: Floats) -> Floats:
+        """b(s)' form b(s) at each point."""
+        count = len(form) - len(self.missed)
+        if self.scattered:
+            basis = np.vstack([_outer(self.weights), self.missed])
+            return np.asarray(np.einsum("ij,ij->j", basis, form @ basis))
+        rows = form[count:].copy()
+        rows[:, :count] *= 2
+        near = np.einsum("ij,ij->j", self.missed, self.values(rows))
+        # The product of two polynomials also separates by axis.
+        sizes, axes = [len(w) for w in self.weights], len(self.weights)
+        paired = (
+            form[:count, :count]
+            .reshape(sizes * 2)
+            .transpose([k for axis in range(axes) for k in (axis, axis + axes)])
+        )
+        squares = [_outer([w, w]) for w in self.weights]
+        return np.asarray(near + chebyshev.along_axes(paired.reshape(1, -1), squares)[0])
+
+
+@dataclass
+class Box:
+    cells: tuple[slice, ...]
+    from_parent: Patch  # The parent's basis at this box's nodes.
+    kept: Ints  # Which of the parent's coefficients are this box's near sources.
+    children: list["Box"] = field(default_factory=list)
+    on_cells: Patch | None = None  # Only a tile has these.
+    on_sites: list[tuple[Ints, Patch]] = field(default_factory=list)
+
+    def coefficients(self, of_parent: Floats) -> Floats:
+        return np.hstack([self.from_parent.values(of_parent), of_parent[:, self.kept]])
+
+    def form(self, of_parent: Floats) -> Floats:
+        """T' G T, where `coefficients` multiplies by T, without a copy of the large G T."""
+        to_nodes = self.from_parent.values(of_parent)
+        top = self.coefficients(np.ascontiguousarray(to_nodes.T))
+        form = np.empty((top.shape[1],) * 2)
+        form[: len(top)], form[len(top) :, : len(top)] = top, to_nodes[self.kept]
+        for start in range(0, len(self.kept), 256):
+            rows = slice(len(top) + start, len(top) + start + 256)
+            form[rows, len(top) :] = of_parent[self.kept[start : start + 256]].take(self.kept, 1)
+        return form
+
+    def tiles(
+        self, carried: Floats, descend: Callable[["Box", Floats], Floats]
+    ) -> Iterator[tuple["Box", Floats]]:
+        """Each tile below, with what `descend` makes of the parent's coefficients or form."""
+        carried = descend(self, carried)
+        if not self.children:
+            yield self, carried
+        for child in self.children:
+            yield from child.tiles(carried, descend)
+
+
+class Tiling:
+    """`sizes` has the likely size of each source's coefficient, over the field's deviation."""
+
+    def __init__(
+        self, grid: Grid, sources: Sequence[Sources], sizes: Floats, sites: Floats, threads: int
+    ) -> None:
+        self._grid, self._sources, self._sizes, self._sites = grid, sources, sizes, sites
+        self._count, self._threads = NODES[len(grid.shape)], threads
+        self._ends = np.cumsum([len(group.positions) for group in sources])
+        self._positions = np.vstack([group.positions for group in sources])
+        self._reaches = {s: s.reach(1e-12) for group in sources for s in group.covariance}
+        whole = tuple(slice(0, n) for n in grid.shape)
+        build = partial(self._box, None, np.arange(len(sizes)), np.empty(0))
+        self._tops = in_parallel(build, self._halves(whole, np.arange(len(sites))), threads)
+
+    def add_sums(self, coefficients: Floats, cells: Floats, sites: Floats) -> None:
+        """Adds f for each row of coefficients to cells (rows, *grid) and to sites (rows, sites)."""
+        for top in self._tops:
+            for tile, own in top.tiles(coefficients, Box.coefficients):
+                assert tile.on_cells
+                own, view = own.astype(cells.dtype), cells[:, *tile.cells]
+                view += tile.on_cells.values(own).reshape(view.shape)
+                for index, patch in tile.on_sites:
+                    sites[:, index] += patch.values(own)
+
+    def quadratic(self, form: Floats) -> tuple[Floats, Floats]:
+        """c(s)' form c(s) on the cells and at the sites, with c(s) the sources' covariances."""
+        cells, sites = np.empty(self._grid.shape), np.empty(len(self._sites))
+
+        def fill(top: Box) -> None:
+            for tile, own in top.tiles(form, Box.form):
+                assert tile.on_cells
+                cells[tile.cells] = tile.on_cells.quadratic(own).reshape(cells[tile.cells].shape)
+                for index, patch in tile.on_sites:
+                    sites[index] = patch.quadratic(own)
+
+        in_parallel(fill, self._tops, self._threads)
+        return cells, sites
+
+    def _box(
+        self,
+        parent: tuple[slice, ...] | None,
+        candidates: Ints,
+        at_parent: Floats,
+        part: tuple[tuple[slice, ...], Ints],
+    ) -> Box:
+        cells, sites = part
+        nodes = [chebyshev.nodes(s.start - 0.5, s.stop - 0.5, self._count) for s in cells]
+        at_nodes = self._covariances(candidates, np.ix_(*nodes))
+        is_near = self._inside(cells, candidates)
+        is_near |= self._tails(at_nodes) * self._sizes[candidates] > TOLERANCE
+        near, at_own = candidates[is_near], at_nodes[is_near]
+        if parent is None:
+            box = Box(cells, Patch([], at_nodes), np.flatnonzero(is_near))
+        else:
+            weights = self._weights(parent, nodes)
+            patch = Patch(weights, at_nodes - _interpolate(at_parent, weights, False))
+            box = Box(cells, patch, at_nodes.shape[1] + np.flatnonzero(is_near))
+
+        size = math.prod(s.stop - s.start for s in cells)
+        if size > TILE_CELLS[1] or (size > TILE_CELLS[0] and size * len(near) > TILE_WORK):
+            box.children = [self._box(cells, near, at_own, p) for p in self._halves(cells, sites)]
+            return box
+
+        def patch_at(axes: list[Floats], scattered: bool) -> Patch:
+            weights = self._weights(cells, axes)
+            missed = self._covariances(near, axes if scattered else np.ix_(*axes))
+            missed -= _interpolate(at_own, weights, scattered)
+            return Patch(weights, missed, scattered)
+
+        box.on_cells = patch_at([np.arange(s.start, s.stop, dtype=float) for s in cells], False)
+        for start in range(0, len(sites), 4096):
+            index = sites[start : start + 4096]
+            box.on_sites.append((index, patch_at(list(self._sites[index].T), True)))
+        return box
+
+    def _halves(
+        self, cells: tuple[slice, ...], sites: Ints
+    ) -> list[tuple[tuple[slice, ...], Ints]]:
+        """Halves the long axes, so that boxes stay about square on the ground."""
+        counts = np.array([s.stop - s.start for s in cells])
+        lengths = np.abs(self._grid.step_km()) * counts * (counts > 1)
+        options = [
+            [slice(s.start, s.start + n // 2), slice(s.start + n // 2, s.stop)]
+            if length > 0.7 * lengths.max()
+            else [s]
+            for s, n, length in zip(cells, counts.tolist(), lengths, strict=True)
+        ]
+        owner = np.clip(np.rint(self._sites[sites]), 0, np.subtract(self._grid.shape, 1))
+        parts = []
+        for half in itertools.product(*options):
+            low, high = [s.start for s in half], [s.stop for s in half]
+            parts.append((half, sites[np.all((owner >= low) & (owner < high), axis=1)]))
+        return parts
+
+    def _weights(self, cells: tuple[slice, ...], axes: Sequence[Floats]) -> list[Floats]:
+        return [
+            chebyshev.weights(s.start - 0.5, s.stop - 0.5, self._count, axis)
+            for s, axis in zip(cells, axes, strict=True)
+        ]
+
+    def _groups(self, index: Ints) -> Iterator[tuple[Covariance, Floats]]:
+        parts = np.split(index, np.searchsorted(index, self._ends[:-1]))
+        for group, part in zip(self._sources, parts, strict=True):
+            yield group.covariance, self._positions[part]
+
+    def _covariances(self, index: Ints, points: Sequence[Floats]) -> Floats:
+        """(sources, points), for points given as arrays that broadcast."""
+        shape, blocks = np.broadcast_shapes(*(axis.shape for axis in points)), []
+        for covariance, positions in self._groups(index):
+            sources = [axis.reshape(-1, *[1] * len(shape)) for axis in positions.T]
+            block = covariance_at(covariance, self._grid.separation(sources, points))
+            blocks.append(block.reshape(len(positions), math.prod(shape)))
+        return blocks[0] if len(blocks) == 1 else np.vstack(blocks)
+
+    def _inside(self, cells: tuple[slice, ...], index: Ints) -> Bools:
+        """The sources in the ball around the box, whose peaks could hide between the nodes."""
+        corners = chebyshev.mesh([np.array([s.start, s.stop]) - 0.5 for s in cells])
+        centre, inside = corners.mean(axis=0, keepdims=True), []
+        for covariance, positions in self._groups(index):
+            separation = self._grid.pairs(centre, np.vstack([corners, positions]))
+            close = np.zeros(len(positions), bool)
+            for structure in covariance:
+                to_corners, ranges = np.split(structure.ranges(separation)[0], [len(corners)])
+                radius = to_corners.max()
+                close |= ranges <= radius + min(0.1 * radius, self._reaches[structure])
+            inside.append(close)
+        return np.concatenate(inside)
+
+    def _tails(self, at_nodes: Floats) -> Floats:
+        """For each source, its largest Chebyshev coefficient of the two highest degrees."""
+        axes = len(self._grid.shape)
+        coefficients = chebyshev.along_axes(
+            at_nodes, [chebyshev.to_coefficients(self._count)] * axes
+        )
+        highest = np.indices((self._count,) * axes).max(axis=0).ravel() >= self._count - 2
+        return np.asarray(np.abs(coefficients[:, highest]).max(axis=1))
+
+
+def _interpolate(at_nodes: Floats, weights: list[Floats], scattered: bool) -> Floats:
+    if scattered:
+        return at_nodes @ _outer([w.astype(at_nodes.dtype) for w in weights])
+    return chebyshev.along_axes(at_nodes, weights)
+
+
+def _outer(weights: list[Floats]) -> Floats:
+    """The products of one row from each matrix, shaped (combinations, points)."""
+    product = weights[0]
+    for matrix in weights[1:]:
+        product = (product[:, None] * matrix).reshape(-1, matrix.shape[1])
+    return product

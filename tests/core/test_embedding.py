@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+
+from cesim_core import Anisotropy, Exponential, Grid, InputError, Matern, Wendland
+from cesim_core.embedding import Embedding
+from cesim_core.off_grid import local_weights
+from tests import dense
+
+
+def covariance_with(embedding, cell):
+    unit = np.zeros(embedding.shape)
+    unit[cell] = 1
+    return embedding.apply(embedding.adjoint(unit)).ravel()
+
+
+@pytest.mark.parametrize("range_km", [0.2, 6, 40, 70, 500])
+@pytest.mark.parametrize(
+    "family",
+    [
+        Exponential,
+        Wendland,
+        lambda r: Matern(r, 0.2),
+        lambda r: Matern(r, 12.0),
+        lambda r: Matern(r, 1.5, anisotropy=Anisotropy(120, 0.3)),
+    ],
+)
+def test_any_range_embeds_with_the_error_that_it_reports(family, range_km):
+    grid, structure = Grid.cartesian((40, 50)), family(range_km)
+    embedding, cells = Embedding.build(grid, (structure,)), dense.cells(grid)
+    assert embedding.covariance_error < 3e-4
+    for row, column in [(0, 0), (0, 49), (17, 20)]:
+        expected = dense.kernel(structure)(np.array([[column, row]]), cells)[0]
+        error = np.abs(covariance_with(embedding, (row, column)) - expected).max()
+        assert error < embedding.covariance_error + 1e-5
+
+
+def test_the_adjoint_is_the_transpose():
+    rng = np.random.default_rng(0)
+    embedding = Embedding.build(
+        Grid.from_bounds((0, 60, 9, 70), shape=(20, 25)), (Exponential(900),)
+    )
+    noise, weights = rng.normal(size=embedding.noise_size), rng.normal(size=(20, 25))
+    assert len(embedding.blend) > 1 and len(embedding.smooth_factor) > 0
+    expected = embedding.adjoint(weights) @ noise
+    assert np.sum(embedding.apply(noise) * weights) == pytest.approx(expected)
+
+
+def test_a_short_range_needs_far_less_than_twice_the_grid():
+    assert max(Embedding.build(Grid.cartesian((512, 512)), (Exponential(15.0),)).torus) < 700
+
+
+def test_an_embedding_out_of_reach_says_what_to_change():
+    needle = Exponential(5000.0, anisotropy=Anisotropy(45, 0.001))
+    with pytest.raises(InputError, match="milder anisotropy"):
+        Embedding.build(Grid.cartesian((500, 500)), (needle,))
+
+
+@pytest.mark.parametrize("order", [1, 2, 4, 6])
+def test_w1_and_gamma_are_kriging_from_the_neighbourhood(order):
+    grid, structure = Grid.cartesian((20, 20)), Exponential(5.0)
+    station, cells = np.array([[8.3, 10.6]]), dense.cells(grid)
+    weights = local_weights(grid, (structure,), order, grid.positions(station), given=0, company=8)
+    near = np.all(np.abs(cells - (8.5, 10.5)) < order, axis=1)
+    k = dense.kernel(structure)
+    expected = np.linalg.solve(k(cells[near], cells[near]), k(cells[near], station))[:, 0]
+    assert weights.w1.nnz == (2 * order) ** 2
+    assert weights.w1.toarray()[0, near] == pytest.approx(expected, abs=1e-6)
+    assert weights.gamma == pytest.approx(1 - k(station, cells[near]) @ expected)
+
+
+def test_matern_of_large_smoothness_nears_the_gaussian():
+    r = np.linspace(0, 4, 30)
+    assert Matern(1.0, 1000).correlation(r) == pytest.approx(np.exp(-(r**2) / 2), abs=1e-3)
