@@ -68,7 +68,7 @@ _CSR = ("data", "indices", "indptr", "shape")
 
 
 def _pack(setup: Embedding | OffGridWeights) -> Arrays:
-    arrays = {}
+    arrays: dict[str, NDArray[Any]] = {}
     for name in setup.__dataclass_fields__:
         value = getattr(setup, name)
         if sparse.issparse(value):

@@ -32,7 +32,7 @@ class Coregionalization:
 
     @property
     def variances(self) -> Floats:
-        return np.sum([np.diag(matrix) * part.variance for matrix, part in self.parts], axis=0)
+        return np.asarray(sum(np.diag(matrix) * part.variance for matrix, part in self.parts))
 
     def terms(self) -> list[tuple[Floats, Covariance]]:
         """The parts, with as many summed into one covariance as can be. White stays apart."""

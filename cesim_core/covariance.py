@@ -121,7 +121,7 @@ class Matern(Structure):
         if self.smoothness == 1.5:
             return (1 + x) * _decay(x)
         if self.smoothness == 2.5:
-            return (1 + x * (1 + x / 3)) * _decay(x)
+            return np.asarray((1 + x * (1 + x / 3)) * _decay(x))
         table = _matern_table(self.smoothness)
         return np.where(r > 1e-13, table(np.log(np.maximum(x, 1e-300))), 1.0)
 

@@ -50,7 +50,8 @@ class Embedding:
             amplitudes, wrapped, negative = zip(*spectra, strict=True)
             if max(wrapped) <= MAX_COVARIANCE_ERROR and max(negative) <= MAX_NEGATIVE_SHARE:
                 break
-        error, factor = max(wrapped) + max(negative), np.empty((0, 0))
+        error = max(wrapped) + max(negative)
+        factor: Floats = np.empty((0, 0))
         if parts:
             smooth, smooth_error = SmoothField.build(grid, parts)
             error, factor = error + smooth_error, smooth.factor
@@ -58,7 +59,7 @@ class Embedding:
 
     @property
     def noise_size(self) -> int:
-        return 2 * self.amplitudes[0].size + len(self.smooth_factor)
+        return 2 * math.prod(self.amplitudes.shape[1:]) + len(self.smooth_factor)
 
     def apply(self, noise: Floats) -> Floats:
         """The field of this noise, which is overwritten."""
@@ -69,7 +70,7 @@ class Embedding:
             rows = self._leading_axes(waves)
         else:
             bands = zip(self.blend, self._paired, strict=True)
-            rows = sum(share[:, None] * self._leading_axes(waves * band) for share, band in bands)
+            rows = np.asarray(sum(u[:, None] * self._leading_axes(waves * a) for u, a in bands))
         field: Floats = fft.irfft(rows, self.torus[-1], norm="forward")[..., : self.shape[-1]]
         if not smooth.size:
             return np.ascontiguousarray(field)
@@ -191,7 +192,7 @@ def _amplitudes(
         images = []
         for turns in itertools.product((0, 1), repeat=len(torus)):
             lags = [i - turn * size for i, turn, size in zip(index, turns, torus, strict=True)]
-            separation = plane.separation(np.ix_(*lags), np.zeros((len(torus), 1)))
+            separation = plane.separation(np.ix_(*lags), [np.zeros(1)] * len(torus))
             image = covariance_at(covariance, separation)
             for part in parts:
                 image -= part(separation)

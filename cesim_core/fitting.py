@@ -98,7 +98,7 @@ def maximize_likelihood(
     if uncorrelated - least < chdtri(2, 0.05):
         warnings.append(
             "The stations show no clear spatial correlation, so the fit cannot tell the field's "
-            "variance from the nugget, and the SE may be far off. Give a covariance if you know one."
+            "variance from the nugget, and the SE may be far off. Give a covariance if you can."
         )
     elif structure.range_km > high / 2:
         warnings.append(

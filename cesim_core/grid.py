@@ -103,7 +103,7 @@ class Grid:
         if self.is_geographic:
             centre = self.origin[1] + self.step[1] * (self.shape[1] - 1) / 2
             points[:, 1] -= 360 * np.round((points[:, 1] - centre) / 360)
-        return (points - self.origin) / self.step
+        return np.asarray((points - self.origin) / self.step)
 
     def separation(self, a: Sequence[Floats], b: Sequence[Floats]) -> Separation:
         """Between two sets of positions, each one array an axis. All the arrays broadcast."""

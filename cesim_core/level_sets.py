@@ -16,7 +16,8 @@ SURE = 30.0  # Standard errors: stands for infinity where the SE is 0.
 def margins(mean: Floats, se: Floats, level: float) -> Floats:
     """How many standard errors the mean lies above the level."""
     with np.errstate(over="ignore"):
-        return np.clip((mean - level) / np.maximum(se, np.finfo(float).tiny), -SURE, SURE)
+        margin: Floats = (mean - level) / np.maximum(se, np.finfo(float).tiny)
+    return margin.clip(-SURE, SURE)
 
 
 def exceedance(mean: Floats, se: Floats, level: float) -> Floats:
@@ -47,7 +48,10 @@ class LevelSets:
                 self.counts[k] += above
                 areas[draw, k] = np.count_nonzero(above, axis=1) @ self._row_areas
                 strays[draw, k] = (size * (above != expected)).max()
-        self.areas_km2 = np.vstack([self.areas_km2, areas])
+        self.extend(areas, strays)
+
+    def extend(self, areas_km2: Floats, strays: Floats) -> None:
+        self.areas_km2 = np.vstack([self.areas_km2, areas_km2])
         self.strays = np.vstack([self.strays, strays])
 
 

@@ -68,7 +68,7 @@ class SmoothField:
 
         def covariance(points: Floats) -> Floats:
             separation = grid.pairs(points, points)
-            return np.sum([part(separation) for part in parts], axis=0)
+            return np.asarray(sum(part(separation) for part in parts))
 
         nodes = chebyshev.mesh([chebyshev.nodes(0, n - 1, count) for n in grid.shape])
         # The sphere makes the matrix slightly indefinite, and pivots of that size amplify errors.

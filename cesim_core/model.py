@@ -6,7 +6,7 @@
 Z is stationary, beta has a flat prior, and H (an earthquake's event term) is standard normal.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -49,6 +49,18 @@ class Problem:
     @property
     def components(self) -> int:
         return len(self.values)
+
+    def component(self, c: int) -> "Problem":
+        """The stations' part of the problem for one component on its own."""
+        prior = self.stations.prior
+        mean, phi, tau, error = (
+            np.broadcast_to(term, self.values.shape)[c : c + 1]
+            for term in (prior.mean, prior.phi, prior.tau, self.error_variance)
+        )
+        stations = replace(self.stations, prior=Prior(mean, phi, tau, prior.covariates))
+        event = None if self.event_correlation is None else np.ones((1, 1))
+        own = Problem(self.grid, stations, self.values[c : c + 1], error, self.trend)
+        return replace(own, event_correlation=event)
 
     def regressors(self, index: list[Floats], prior: Prior, component: int) -> dict[str, Floats]:
         """x(s) and then tau(s), by name, at positions given as one array for each axis."""

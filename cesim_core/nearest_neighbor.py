@@ -12,19 +12,15 @@ from cesim_core.arrays import Floats, Ints
 from cesim_core.covariance import Covariance
 from cesim_core.errors import InputError
 from cesim_core.grid import Grid
-from cesim_core.off_grid import OffGridWeights, joint_weights, neighbourhoods
+from cesim_core.off_grid import OffGridWeights, has_neighbourhood, joint_weights, neighbourhoods
 from cesim_core.outside import anchors
 
 MAX_SURROGATES = 12_000  # Their dense factorization takes 2.3 GB and some ten seconds.
 
 
-def surrogate_nodes(
-    grid: Grid, covariance: Covariance, order: int, points: Floats, inside: int
-) -> Ints:
-    """The points after the first `inside` lie off the grid, and stand in by their anchors."""
-    nodes = np.union1d(
-        neighbourhoods(grid, points[:inside], order), anchors(grid, covariance, points[inside:])
-    )
+def check_surrogates(grid: Grid, order: int, points: Floats) -> Ints:
+    """The nodes in the points' neighbourhoods, unless they are too many."""
+    nodes = np.unique(neighbourhoods(grid, points[has_neighbourhood(grid, points, order)], order))
     if len(nodes) > MAX_SURROGATES:
         raise InputError(
             f"Nearest neighbour Kriging at order {order} needs {len(nodes):,} surrogate nodes, and "
@@ -37,7 +33,10 @@ def surrogate_nodes(
 def surrogate_weights(
     grid: Grid, covariance: Covariance, order: int, points: Floats, inside: int
 ) -> OffGridWeights:
-    nodes = surrogate_nodes(grid, covariance, order, points, inside)
+    """The points after the first `inside` lie off the grid, and stand in by their anchors."""
+    nodes = np.union1d(
+        check_surrogates(grid, order, points), anchors(grid, covariance, points[inside:])
+    )
     return joint_weights(grid, covariance, nodes, points, given=0, company=np.empty(0, int))
 
 

@@ -1,5 +1,6 @@
 """The data as one vector, in an order that does not depend on how it was listed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,7 +29,7 @@ class Observations:
     design: Floats  # (observations, components * regressors)
     regressors: list[str]
     precision: Floats  # Of the prior on (beta, H): 0 for beta.
-    conflicts: list[Ints]  # Stations at one place, free of error, whose values were averaged.
+    conflicts: Sequence[Ints]  # Stations at one place, free of error, whose values were averaged.
 
     @classmethod
     def of(cls, problem: Problem, nugget: float = 0.0) -> "Observations":

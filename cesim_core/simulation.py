@@ -10,7 +10,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
@@ -69,9 +69,10 @@ class Simulation:
         if sites and self.method.name == "nearest_neighbor":
             raise InputError('Sites need method "local": the other knows only nodes.', "method")
         self._sites = sites.positions if sites else np.empty((0, len(grid.shape)))
+        nowhere = Prior(covariates=dict.fromkeys(problem.on_grid.covariates, np.empty(0)))
         self._targets: list[tuple[list[Floats], Prior]] = [
             (list(np.ix_(*(np.arange(n, dtype=float) for n in grid.shape))), problem.on_grid),
-            (list(self._sites.T), sites.prior if sites else _nowhere(problem.on_grid)),
+            (list(self._sites.T), sites.prior if sites else nowhere),
         ]
 
         self.data = Observations.of(problem, nugget)
@@ -84,6 +85,10 @@ class Simulation:
     def stretch(self, mean: Values, se: Values) -> None:
         """Gives the draws this mean and SE instead, and leaves them their correlation."""
         self.mean, self.se = mean, se
+
+    def prepare(self) -> None:
+        """Does now the setup that the first draw would."""
+        _ = self.unconditional, self.update
 
     @cached_property
     def unconditional(self) -> Unconditional:
@@ -144,21 +149,14 @@ class Simulation:
 
     def _assembler(self) -> Callable[[Values, Floats], None]:
         """Turns the errors of Z (in place) and of beta into realizations of Y."""
-        plans = []
+        plans: list[tuple[int, int, Floats, Floats, list[Floats]]] = []
         for target, (index, prior) in enumerate(self._targets):
             means, new, old = (tuple(v)[target] for v in (self.mean, self.se, self.conditional_se))
             for c, mean in enumerate(means):
                 gain = 1.0 if new is old else new[c] / old[c]
-                columns = [gain * f for f in self.problem.regressors(index, prior, c).values()]
-                scale = gain * part_of(prior.phi, c)
-                plans.append(
-                    (
-                        target,
-                        c,
-                        *(np.asarray(a, np.float32) for a in (mean, scale)),
-                        [np.asarray(column, np.float32) for column in columns],
-                    )
-                )
+                terms = [part_of(prior.phi, c), *self.problem.regressors(index, prior, c).values()]
+                scale, *columns = (np.asarray(gain * term, np.float32) for term in terms)
+                plans.append((target, c, mean.astype(np.float32), scale, columns))
 
         def assemble(errors: Values, beta: Floats) -> None:
             by_component = beta.astype(np.float32).reshape(
@@ -210,7 +208,3 @@ class Simulation:
         result = function(*arguments)
         self.seconds[stage] = time.perf_counter() - started
         return result
-
-
-def _nowhere(prior: Prior) -> Prior:
-    return replace(Prior(), covariates={name: np.empty(0) for name in prior.covariates})

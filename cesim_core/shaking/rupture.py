@@ -9,10 +9,10 @@ import shapely
 from numpy.typing import ArrayLike
 
 from cesim_core.arrays import Floats
+from cesim_core.separation import EARTH_RADIUS_KM
 
 Mechanism = Literal["SS", "NS", "RS", "U"]
 
-_EARTH_RADIUS_KM = 6371.0
 # About 0.1 m. The edges of a vertical fault differ in their last digits and must coincide.
 _VERTEX_DECIMALS = 6
 # Points times edges at once: the work arrays stay in the processor's cache.
@@ -93,7 +93,7 @@ class Rupture:
             return
         points = self._axes @ _unit_vectors(lon, lat).reshape(3, -1)
         angle = np.arccos(np.clip(self._projection.nearest_cosine(points), -1, 1))
-        distance[...] = _EARTH_RADIUS_KM * angle.reshape(distance.shape)
+        distance[...] = EARTH_RADIUS_KM * angle.reshape(distance.shape)
 
     @cached_property
     def _axes(self) -> Floats:

@@ -1,0 +1,85 @@
+"""Rasters out: float32, north up, with band names, units and provenance."""
+
+import errno
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from rasterio.transform import Affine
+
+from cesim_core.arrays import Floats
+from cesim_core.grid import Grid
+
+FORMAT_VERSION = 1
+# By default GDAL keeps a twentieth of the machine's memory in unwritten blocks.
+_OPTIONS = {"GDAL_CACHEMAX": 16 * 2**20, "GDAL_PAM_ENABLED": "NO"}
+_STRIP_BYTES = 2**20
+
+
+@dataclass(frozen=True)
+class Legend:
+    """What a file says about its bands."""
+
+    names: Sequence[str]
+    units: str
+    tags: Mapping[str, str]
+
+
+def write_cog(path: Path, grid: Grid, bands: Sequence[Floats], legend: Legend) -> None:
+    """A Cloud Optimized GeoTIFF. Compression would take longer than the maps do to compute."""
+    with _created(path, grid, legend, "COG", compress="NONE", resampling="AVERAGE") as file:
+        for number, band in enumerate(bands, 1):
+            file.write(band.astype(np.float32), number)
+
+
+class BandWriter:
+    """Takes bands in order, a batch at a time. Make one with `band_writer`."""
+
+    def __init__(self, file: Any) -> None:
+        self._file, self._written = file, 0
+
+    def write(self, bands: Floats) -> None:
+        for band in bands:
+            self._written += 1
+            self._file.write(band[None], [self._written])
+
+
+@contextmanager
+def band_writer(path: Path, grid: Grid, legend: Legend) -> Iterator[BandWriter]:
+    """A plain band-interleaved GeoTIFF, which is ten times as quick to write as a COG."""
+    rows = min(grid.shape[0], max(1, _STRIP_BYTES // (4 * grid.shape[1])))
+    options = {"interleave": "band", "blockysize": rows, "bigtiff": "IF_SAFER", "sparse_ok": False}
+    with _created(path, grid, legend, "GTiff", **options) as file:
+        yield BandWriter(file)
+
+
+@contextmanager
+def _created(path: Path, grid: Grid, legend: Legend, driver: str, **options: Any) -> Iterator[Any]:
+    (rows, columns), (north, west), (height, width) = grid.shape, grid.origin, grid.step
+    count = len(legend.names)
+    with (
+        rasterio.Env(**_OPTIONS),
+        rasterio.open(
+            path,
+            "w",
+            driver,
+            columns,
+            rows,
+            count,
+            grid.crs,
+            Affine(width, 0, west - width / 2, 0, height, north - height / 2),
+            "float32",
+            **options,
+        ) as file,
+    ):
+        file.descriptions, file.units = legend.names, [legend.units] * count
+        file.update_tags(**legend.tags, units=legend.units, format_version=FORMAT_VERSION)
+        yield file
+    # GDAL only logs a write that fails as the file closes.
+    if path.stat().st_size < 4 * count * grid.size:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), path.name)
