@@ -1,0 +1,124 @@
+"""The grid of a job: as given, or chosen around what is to be mapped, and checked against it."""
+
+import math
+
+import numpy as np
+
+from app.mapping.request import GridSpec
+from cesim_core.arrays import Bools, Floats
+from cesim_core.crs import WGS84, km_per_unit, transform
+from cesim_core.errors import InputError
+from cesim_core.grid import MAX_LATITUDE, Grid
+from cesim_core.separation import KM_PER_DEGREE, Separation
+
+DEFAULT_CELLS = 500  # On the longer side, at most.
+LONE_STATION_KM = 50.0
+# A default map leaves out a station this many times further from the middle than nine in ten are.
+STRAY = 4.0
+MAX_SCALE_ERROR = 0.02  # UTM is 20 times better; Web Mercator passes it from 12° of latitude.
+
+
+def make_grid(spec: GridSpec, bounds: list[float]) -> Grid:
+    spacing = spec.spacing
+    if spacing is None and spec.shape is None:
+        extent = Grid.from_bounds(bounds, shape=(2, 2), crs=spec.crs).step
+        least = max(map(abs, extent)) / DEFAULT_CELLS
+        power = 10.0 ** math.floor(math.log10(least))
+        spacing = next(k * power for k in (1, 1.25, 2, 2.5, 4, 5, 10) if k * power >= least)
+    return Grid.from_bounds(bounds, shape=spec.shape, spacing=spacing, crs=spec.crs)
+
+
+def bounds_around(x: Floats, y: Floats, crs: str, keep: int = 0) -> list[float]:
+    """With a margin, and without strays. The first `keep` points are never strays."""
+    unit, finite = km_per_unit(crs), np.isfinite(x + y)
+    if not finite.any():
+        raise InputError("There is nothing to choose a grid around. Give grid.bounds.", "grid")
+    x, y = x[finite], y[finite]
+    if unit is None:
+        middle = np.degrees(np.angle(np.exp(1j * np.radians(x)).mean()))
+        x = middle + (x - middle + 180) % 360 - 180
+    distances = np.hypot(x - np.median(x), y - np.median(y))
+    usual = np.quantile(distances, 0.9, method="lower")
+    near = (distances <= STRAY * usual) | (np.arange(len(x)) < keep) | (len(x) < 10) | (usual == 0)
+    x, y = x[near], y[near]
+    margin = 0.05 * max(np.ptp(x), np.ptp(y)) or LONE_STATION_KM / (unit or KM_PER_DEGREE)
+    digits = 1 - math.floor(math.log10(margin))
+    bounds = np.round(
+        [x.min() - margin, y.min() - margin, x.max() + margin, y.max() + margin], digits
+    )
+    if unit is None and (np.abs(bounds[1::2]).max() > MAX_LATITUDE or np.ptp(bounds[::2]) > 180):
+        raise InputError(
+            "The points lie too near a pole or too far apart for one lon/lat map. "
+            "Give grid.bounds, or a projected grid.crs.",
+            "grid",
+        )
+    return list(bounds.tolist())
+
+
+def circle(lon: float, lat: float, radius_km: float) -> tuple[Floats, Floats]:
+    """The corners of the lon/lat box around a circle."""
+    height = radius_km / KM_PER_DEGREE
+    width = min(height / math.cos(math.radians(lat)), 80)
+    return lon + width * np.array([-1, 1, 1, -1]), lat + height * np.array([-1, -1, 1, 1])
+
+
+def in_crs(x: Floats, y: Floats, geographic: bool, crs: str, field: str) -> tuple[Floats, Floats]:
+    if geographic:
+        return transform(x, y, WGS84, crs)
+    if km_per_unit(crs) is None and (np.any(np.abs(x) > 360) or np.any(np.abs(y) > 90)):
+        raise InputError(
+            f"The {field} have x and y that are not longitudes and latitudes, but the grid is in "
+            "degrees. If they are metres, name their CRS in grid.crs; if they are swapped, "
+            "exchange them.",
+            field,
+        )
+    return x, y
+
+
+def covers(grid: Grid, x: Floats, y: Floats) -> Bools:
+    with np.errstate(invalid="ignore"):
+        positions = grid.positions(np.column_stack([x, y]))
+    return np.asarray(np.all((positions >= -0.5) & (positions <= np.add(grid.shape, -0.5)), axis=1))
+
+
+def check_overlap(grid: Grid, x: Floats, y: Floats, geographic: bool) -> list[str]:
+    """Refuses stations that meet the map only when swapped, and warns if they miss it."""
+    crs = grid.crs or WGS84
+    if not len(x) or covers(grid, *in_crs(x, y, geographic, crs, "stations")).any():
+        return []
+    swapped = transform(y, x, WGS84, crs) if geographic else (y, x)
+    if covers(grid, *swapped).mean() >= 0.5:
+        raise InputError(
+            "No station lies on the map, but most would with their two coordinates exchanged. "
+            "Longitude and latitude seem swapped, in the stations or in grid.bounds.",
+            "stations",
+        )
+    west, south, east, north = grid.bounds
+    if not grid.is_geographic and geographic and covers(grid, x, y).mean() >= 0.5:
+        raise InputError(
+            f"The bounds {[west, south, east, north]} look like degrees, but {crs} is projected. "
+            "Give them in its units, or use EPSG:4326.",
+            "grid.bounds",
+        )
+    return ["No station lies on the map. Check the grid's bounds and CRS."]
+
+
+def scale_warnings(grid: Grid) -> list[str]:
+    """Distances on a projected grid are those of the plane, which some projections stretch."""
+    if grid.is_geographic:
+        return []
+    west, south, east, north = grid.bounds
+    x, y = np.array([west, east, east, west]), np.array([south, south, north, north])
+    step = 0.1 / (km_per_unit(grid.crs) or 1)
+    _, across, up = np.eye(3)[:, :, None] * step
+    lon, lat = transform(x + across, y + up, grid.crs or WGS84, WGS84)
+    if not np.isfinite(lon + lat).all():
+        raise InputError(f"The bounds reach beyond the Earth in {grid.crs}.", "grid.bounds")
+    on_ground = Separation.great_circle(lon[0], lat[0], lon[1:], lat[1:]).km
+    error = float(np.abs(0.1 / np.maximum(on_ground, 1e-9) - 1).max())
+    if error <= MAX_SCALE_ERROR:
+        return []
+    return [
+        f"Distances are measured in the plane of {grid.crs}, where they differ from those on the "
+        f"ground by up to {error:.0%}. Use lon/lat or a local projection such as UTM."
+    ]

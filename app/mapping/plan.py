@@ -1,0 +1,302 @@
+"""Reads and checks a submission, with no heavy work: all that can be refused at once is."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from app.mapping import grids
+from app.mapping.priors import Places, bands_named
+from app.mapping.report import DroppedRow, Layer, Report, Rows
+from app.mapping.request import FitSpec, GridSpec, Options
+from app.mapping.stations import reasons, without
+from app.mapping.subject import Subject, read_subject
+from app.mapping.submission import Submission
+from app.settings import Settings
+from cesim_core.arrays import Bools, Floats
+from cesim_core.crs import WGS84, km_per_unit, transform
+from cesim_core.errors import InputError
+from cesim_core.fitting import check_enough
+from cesim_core.formats.raster_input import Raster, read_raster
+from cesim_core.formats.sites import read_sites
+from cesim_core.formats.stations import ReadOptions, StationTable
+from cesim_core.grid import Grid
+from cesim_core.model import Points, Problem
+from cesim_core.nearest_neighbor import check_surrogates
+from cesim_core.observations import Observations
+from cesim_core.shaking.ground_motion import extent_km
+from cesim_core.unconditional import Method
+
+# In `shakemap` mode the draws are divided by their SE, which must not be 0 on a station.
+LEAST_OFFICIAL_ERROR = 0.01**2
+OFF_THE_MAP = "outside the map"
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Those on the map. `rows` marks them among the file's `ids`."""
+
+    ids: list[str]
+    rows: Bools
+    places: Places
+    lon: Floats
+    lat: Floats
+
+
+@dataclass(frozen=True)
+class Plan:
+    options: Options  # With every default resolved.
+    subject: Subject
+    problem: Problem  # Only the stations' part: the prior on the cells is heavy work.
+    sites: Sites | None
+    covariates: Raster | None
+    warnings: list[str]
+
+    @property
+    def grid(self) -> Grid:
+        return self.problem.grid
+
+    @property
+    def method(self) -> Method:
+        return Method(self.options.method, self.options.neighborhood_order, self.options.refine)
+
+    @property
+    def has_residuals(self) -> bool:
+        """An official map has already used the stations, so only their list can give a prior."""
+        subject = self.subject
+        return not subject.official or len(subject.stations.predictions) == len(subject.layers)
+
+    @property
+    def values(self) -> int:
+        """How many numbers the realizations come to."""
+        points = self.grid.size + (len(self.sites.lon) if self.sites else 0)
+        return points * len(self.subject.layers) * self.options.realizations
+
+    def report(self) -> Report:
+        table, sites = self.subject.stations, None
+        dropped = [DroppedRow(id=row.id, reason=row.reason) for row in table.dropped]
+        if self.sites:
+            lost = np.flatnonzero(~self.sites.rows)[:1000]
+            rows = [DroppedRow(id=self.sites.ids[row], reason=OFF_THE_MAP) for row in lost]
+            sites = Rows(read=len(self.sites.ids), used=len(self.sites.lon), dropped=rows)
+        return Report(
+            request=self.options.model_dump(mode="json", exclude_none=True),
+            stations=Rows(read=table.read, used=len(table.ids), dropped=dropped),
+            sites=sites,
+            layers=self.subject.layers,
+            warnings=list(dict.fromkeys(self.warnings)),
+        )
+
+
+def make_plan(submission: Submission, settings: Settings) -> Plan:
+    options = Options.model_construct(**{k: v for k, v in submission.request if k != "stations"})
+    subject = read_subject(submission, settings)
+    warnings = [*subject.warnings, *subject.stations.warnings]
+    _resolve(options, subject)
+    spec = options.grid or subject.grid or GridSpec()
+    sites = _read_sites(submission, spec.crs, settings, warnings)
+    if not subject.ground_motion:
+        _require_stations(subject.stations)
+    grid = grids.make_grid(spec, spec.bounds or _default_bounds(subject, sites, spec.crs))
+    bounds = spec.bounds if spec.bounds and spec.shape else list(grid.bounds)
+    options.grid = GridSpec.model_construct(bounds=bounds, shape=list(grid.shape), crs=spec.crs)
+    _check_size(options, grid, len(subject.layers), len(sites.ids) if sites else 0, settings)
+
+    table = subject.stations
+    warnings += grids.scale_warnings(grid)
+    warnings += grids.check_overlap(grid, table.x, table.y, table.geographic)
+    table, problem = _station_problem(subject, grid, options, warnings)
+    subject = replace(subject, stations=table, layers=_with_thresholds(subject.layers, options))
+    if not subject.ground_motion:
+        _require_stations(table)
+    elif not table.ids:
+        lost = f"All {table.read:,} stations were dropped ({reasons(table)})"
+        result = (
+            "the official map's, without their effect" if subject.official else "the prior alone"
+        )
+        warnings.append(
+            f"{lost if table.read else 'There are no stations'}: the result is {result}."
+        )
+    sites = _on_map(sites, grid, warnings) if sites else None
+    covariates = _covariates(submission, settings)
+    plan = Plan(options, subject, problem, sites, covariates, warnings)
+    _check_solvable(plan)
+    return plan
+
+
+def _resolve(options: Options, subject: Subject) -> None:
+    motion = options.ground_motion = subject.ground_motion
+    options.trend = options.trend or ("none" if motion else "constant")
+    fitted = motion.correlation == "fitted" if motion else not options.covariance
+    if options.fit and not fitted:
+        raise InputError(
+            "`fit` has no use here: leave out `covariance`, and in a shaking job set "
+            'ground_motion.correlation to "fitted".',
+            "fit",
+        )
+    options.fit = (options.fit or FitSpec()) if fitted else None
+    if options.fit and len(subject.layers) > 1 and options.fit != FitSpec(reml=options.fit.reml):
+        raise InputError("Several measures are fitted with the isotropic exponential only.", "fit")
+
+
+def _require_stations(table: StationTable) -> None:
+    if not table.ids:
+        cause = f"All {table.read:,} stations were dropped ({reasons(table)})."
+        advice = "There are no stations. List some in `stations`, or send a `stations` file."
+        raise InputError(cause if table.read else advice, "stations")
+
+
+def _default_bounds(subject: Subject, sites: Sites | None, crs: str) -> list[float]:
+    if subject.grid and subject.grid.bounds and subject.grid.crs == crs:
+        return subject.grid.bounds
+    if rupture := subject.rupture:
+        corners = grids.circle(rupture.lon, rupture.lat, extent_km(rupture) / 1.1)
+        return grids.bounds_around(*transform(*corners, WGS84, crs), crs)
+    table = subject.stations
+    x, y = grids.in_crs(table.x, table.y, table.geographic, crs, "stations")
+    if sites:
+        x, y = np.append(sites.places.x, x), np.append(sites.places.y, y)
+    return grids.bounds_around(x, y, crs, keep=len(sites.ids) if sites else 0)
+
+
+def _check_size(options: Options, grid: Grid, layers: int, sites: int, settings: Settings) -> None:
+    fine = math.prod((n - 1) * options.refine + 1 for n in grid.shape)
+    draws = layers * options.realizations
+    for count, most, what, field in [
+        (fine * layers, settings.max_cells, "cells, counting each measure and `refine`", "grid"),
+        (grid.size * draws, settings.max_values, "cells × realizations", "realizations"),
+        (sites * draws, settings.max_site_values, "sites × realizations", "realizations"),
+    ]:
+        if count > most:
+            advice = "Use a coarser or smaller grid." if field == "grid" else "Ask for fewer."
+            raise InputError(
+                f"The job has {count:,} {what}, and the most is {most:,}. {advice}", field
+            )
+
+
+def _station_problem(
+    subject: Subject, grid: Grid, options: Options, warnings: list[str]
+) -> tuple[StationTable, Problem]:
+    """Drops the stations that cannot be placed or have no prior, and poses the rest."""
+    table, crs, layers = subject.stations, grid.crs or WGS84, subject.layers
+    x, y = grids.in_crs(table.x, table.y, table.geographic, crs, "stations")
+    if (lost := ~np.isfinite(x + y)).any():
+        table = without(table, lost, "too far away to have coordinates in the grid's CRS")
+        return _station_problem(replace(subject, stations=table), grid, options, warnings)
+    values = np.array(
+        [
+            np.log(table.values[layer.name]) if layer.logarithmic else table.values[layer.name]
+            for layer in layers
+        ]
+    )
+    error = np.array([table.sigmas[layer.name] ** 2 for layer in layers])
+    found: list[str] = []
+    prior = subject.source.at(Places("stations", x, y, crs, table.vs30), found)
+    if subject.official:
+        models = [table.predictions.get(layer.name) for layer in layers]
+        mean = (
+            np.array([m.ln_median for m in models if m]) if all(models) else np.nan_to_num(values)
+        )
+        prior, error = replace(prior, mean=mean), np.maximum(error, LEAST_OFFICIAL_ERROR)
+    if (lost := np.asarray((np.isnan(prior.mean) & ~np.isnan(values)).any(axis=0))).any():
+        table = without(table, lost, "the prior has no value there")
+        return _station_problem(replace(subject, stations=table), grid, options, warnings)
+    warnings += found if table.ids else []
+    points = Points(
+        grid.positions(np.column_stack([x, y])), replace(prior, covariates=table.covariates)
+    )
+    problem = Problem(grid, points, values, error, options.trend or "none")
+    return table, replace(problem, event_correlation=subject.event_correlation)
+
+
+def _with_thresholds(layers: list[Layer], options: Options) -> list[Layer]:
+    given, names = options.thresholds, [layer.name for layer in layers]
+    if isinstance(given, dict) and not given.keys() <= set(names):
+        raise InputError(f"The thresholds name a measure that is not one of {names}.", "thresholds")
+    if isinstance(given, list) and given and len({layer.units for layer in layers}) > 1:
+        raise InputError(
+            'The measures differ in units. Give thresholds for each: {"PGA": [0.1], "PGV": [10]}.',
+            "thresholds",
+        )
+    result = []
+    for layer in layers:
+        levels = given.get(layer.name, []) if isinstance(given, dict) else given
+        if layer.logarithmic and min(levels, default=1) <= 0:
+            raise InputError(
+                f"Thresholds of {layer.name} are in {layer.units}, above 0.", "thresholds"
+            )
+        result.append(layer.model_copy(update={"thresholds": levels}))
+    return result
+
+
+def _read_sites(
+    submission: Submission, crs: str, settings: Settings, warnings: list[str]
+) -> Sites | None:
+    km_per_unit(crs)
+    if "sites" not in submission.files:
+        return None
+    if submission.request.method != "local":
+        raise InputError('Sites need the method "local".', "method")
+    options = ReadOptions(**submission.request.site_file.model_dump())
+    table = read_sites(submission.files["sites"], options, max_rows=settings.max_sites)
+    warnings += table.warnings
+    x, y = grids.in_crs(table.x, table.y, table.geographic, crs, "sites")
+    lon, lat = (table.x, table.y) if table.geographic else transform(x, y, crs, WGS84)
+    return Sites(table.ids, np.ones(len(x), bool), Places("sites", x, y, crs, table.vs30), lon, lat)
+
+
+def _on_map(sites: Sites, grid: Grid, warnings: list[str]) -> Sites:
+    places = sites.places
+    rows = grids.covers(grid, places.x, places.y)
+    if not rows.any():
+        raise InputError(
+            f"No site lies on the map, whose bounds are {[round(b, 4) for b in grid.bounds]}. "
+            "Check the sites' coordinates, or give a grid that holds them.",
+            "sites",
+        )
+    if not rows.all():
+        warnings.append(
+            f"{np.sum(~rows):,} of the {len(rows):,} sites lie outside the map and have no values: "
+            "see sites_dropped.csv. Give a grid that holds them to include them."
+        )
+    places = replace(places, x=places.x[rows], y=places.y[rows], vs30=np.asarray(places.vs30)[rows])
+    return Sites(sites.ids, rows, places, sites.lon[rows], sites.lat[rows])
+
+
+def _covariates(submission: Submission, settings: Settings) -> Raster | None:
+    names, data = submission.request.covariates, submission.files.get("covariates")
+    if bool(names) != (data is not None) or len(set(names)) < len(names):
+        raise InputError(
+            "Covariates need both their names, each once, in `covariates`, and a `covariates` "
+            "raster with a band for each.",
+            "covariates",
+        )
+    if data is None:
+        return None
+    return bands_named(read_raster(data, "covariates", settings.max_cells), names, "covariates")
+
+
+def _check_solvable(plan: Plan) -> None:
+    options, problem = plan.options, plan.problem
+    if plan.subject.official and (options.trend != "none" or options.covariates):
+        raise InputError("The shakemap prior keeps the official mean, and takes no trend.", "trend")
+    nugget = sum(structure.nugget for structure in options.structures)
+    data = Observations.of(problem, 1.0 if options.fit and not options.ground_motion else nugget)
+    for rows in data.conflicts[:5]:
+        names = ", ".join(repr(plan.subject.stations.ids[row]) for row in rows[:5])
+        plan.warnings.append(
+            f"The stations {names} share a place, differ, and have no error: their average is used."
+        )
+    if len(data.conflicts) > 5:
+        plan.warnings.append(f"In all, {len(data.conflicts):,} such averages are used.")
+    if options.fit:
+        if not plan.has_residuals:
+            raise InputError(
+                "Fitting over the shakemap prior needs a ShakeMap 4 list, with its predictions.",
+                "ground_motion.correlation",
+            )
+        for component in range(problem.components):
+            check_enough(Observations.of(problem.component(component)))
+    if options.method == "nearest_neighbor":
+        method = plan.method
+        check_surrogates(method.lattice(plan.grid), method.order, method.on_lattice(data.places))

@@ -1,0 +1,165 @@
+"""What is known of the shaking before the stations are heard, from each kind of source."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from app.mapping.request import GridSpec, PriorSpec
+from cesim_core.arrays import Floats
+from cesim_core.crs import WGS84, transform
+from cesim_core.errors import InputError
+from cesim_core.formats.raster_input import Raster
+from cesim_core.formats.shakemap_grid import ShakeMapGrid
+from cesim_core.model import Prior
+from cesim_core.shaking.ground_motion import GroundMotionModel
+from cesim_core.shaking.measures import Measure
+
+DEFAULT_VS30 = 760.0
+
+
+@dataclass(frozen=True)
+class Places:
+    """Points in the grid's CRS, as arrays that broadcast. `kind` names them in messages."""
+
+    kind: str
+    x: Floats
+    y: Floats
+    crs: str
+    vs30: Floats | float = np.nan
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(self.x.shape, self.y.shape)
+
+    def sample(self, raster: Raster) -> Floats:
+        return raster.sample(self.x, self.y, self.crs)
+
+    def covered(self, raster: Raster, part: str) -> Floats:
+        """Samples of a raster that must have data at every one of these places."""
+        values = self.sample(raster)
+        if (gaps := np.isnan(values).any(axis=0)).any():
+            x, y = (np.broadcast_to(axis, gaps.shape)[gaps][0] for axis in (self.x, self.y))
+            raise InputError(
+                f"The {part} file has no data for some of the {self.kind}, such as at "
+                f"({x:.8g}, {y:.8g}). Fill its gaps, or choose a grid that it covers.",
+                part,
+            )
+        return values
+
+
+class PriorSource(Protocol):
+    def at(self, places: Places, warnings: list[str]) -> Prior:
+        """A mean of NaN marks a station that the source knows nothing about."""
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """The same prior everywhere, shaped (measures,) or scalar."""
+
+    mean: Floats | float = 0.0
+    phi: Floats | float = 1.0
+    tau: Floats | float = 0.0
+
+    def at(self, places: Places, warnings: list[str]) -> Prior:
+        shape = (-1, *[1] * len(places.shape))
+        mean, phi, tau = (np.reshape(term, shape) for term in (self.mean, self.phi, self.tau))
+        return Prior(mean, phi, tau)
+
+
+@dataclass(frozen=True)
+class FromRaster:
+    ln_median: Raster
+    spread: Uniform
+
+    def at(self, places: Places, warnings: list[str]) -> Prior:
+        stations = places.kind == "stations"
+        mean = (
+            places.sample(self.ln_median) if stations else places.covered(self.ln_median, "prior")
+        )
+        spread = self.spread.at(places, warnings)
+        return Prior(mean, spread.phi, spread.tau)
+
+
+@dataclass(frozen=True)
+class FromModel:
+    model: GroundMotionModel
+    default_vs30: float
+    vs30: Raster | None = None
+
+    def at(self, places: Places, warnings: list[str]) -> Prior:
+        vs30 = np.asarray(places.vs30)
+        if self.vs30 is not None:
+            vs30 = np.where(np.isnan(vs30), places.sample(self.vs30)[0], vs30)
+        if (gaps := np.isnan(vs30)).any():
+            share = "all" if gaps.all() else f"{gaps.sum():,} of the {gaps.size:,}"
+            warnings.append(
+                f"No Vs30 is known for {share} {places.kind}, so they are taken as ground of "
+                f"{self.default_vs30:g} m/s. Softer ground shakes harder: send a vs30 raster."
+            )
+            vs30 = np.where(gaps, self.default_vs30, vs30)
+        distance = self.model.rupture.joyner_boore_km(
+            *transform(places.x, places.y, places.crs, WGS84)
+        )
+        found = self.model.warnings(distance, vs30)
+        warnings.extend(text.replace("of the points", f"of the {places.kind}") for text in found)
+        mean, tau, phi = self.model.predict(distance, vs30)
+        return Prior(mean, phi, tau)
+
+
+@dataclass(frozen=True)
+class Official:
+    """ShakeMap's own mean and standard deviation, which the realizations are to keep."""
+
+    mean: Raster
+    sigma: Raster
+
+    @classmethod
+    def of(
+        cls, grid: ShakeMapGrid, errors: ShakeMapGrid, measures: Sequence[Measure]
+    ) -> "Official":
+        grid.check_same_map(errors)
+        return cls(
+            Raster.from_bounds([grid.mean(measure) for measure in measures], grid.bounds),
+            Raster.from_bounds([errors.sigma(measure) for measure in measures], grid.bounds),
+        )
+
+
+def by_measure(spec: PriorSpec, key: str, measures: Sequence[Measure]) -> Floats:
+    """A key that the prior needs, as one number for each measure."""
+    given = getattr(spec, key)
+    values = [given.get(m.name) if isinstance(given, dict) else given for m in measures]
+    if None in values:
+        raise InputError(
+            f"The {spec.model} prior needs {key} for {measures[values.index(None)].name}: one "
+            "number, or one for each measure.",
+            f"ground_motion.prior.{key}",
+        )
+    return np.array(values)
+
+
+def bands_named(raster: Raster, names: Sequence[str], part: str) -> Raster:
+    """The bands of these names, or all of them in order if the raster names none."""
+    found = [name.strip().upper() for name in raster.band_names]
+    wanted = [name.upper() for name in names]
+    if set(wanted) <= set(found):
+        values = raster.values[[found.index(name) for name in wanted]]
+        return Raster(values, raster.transform, raster.crs, tuple(names))
+    if len(found) == len(wanted) and (len(wanted) == 1 or not any(found)):
+        return raster
+    raise InputError(
+        f"The {part} raster has the bands {list(raster.band_names)[:20]}. Give it bands named "
+        f"{list(names)}, or just that many without names, in that order.",
+        part,
+    )
+
+
+def grid_of(raster: Raster) -> GridSpec | None:
+    """The raster's own cells, if they are north up."""
+    a, (_, rows, columns) = raster.transform, raster.values.shape
+    if a.b or a.d or a.a <= 0 or a.e >= 0 or min(rows, columns) < 2:
+        return None
+    (west, north), (east, south) = a @ (0.5, 0.5), a @ (columns - 0.5, rows - 0.5)
+    bounds = [west, south, east, north]
+    return GridSpec(bounds=bounds, shape=[rows, columns], crs=raster.crs.to_string())

@@ -1,0 +1,253 @@
+"""What a user asks for. These models are the HTTP contract, and check each key on its own."""
+
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    AliasChoices,
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    model_validator,
+)
+
+from cesim_core.errors import InputError
+from cesim_core.shaking.measures import Measure
+
+MAX_REALIZATIONS = 50_000  # A GeoTIFF holds 65,535 bands.
+MAX_SEED = 2**63 - 1
+LARGEST = 1e15  # Squares and sums of such numbers still fit float32.
+
+Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+Variance = Annotated[float, Field(ge=0, le=LARGEST**2)]
+Deviation = Annotated[float, Field(ge=0, le=LARGEST)]
+Name = Annotated[str, Field(max_length=200)]
+MeasureName = Annotated[Name, AfterValidator(lambda name: Measure.parse(name).name)]
+Levels = Annotated[list[Number], Field(max_length=20)]
+Family = Literal["exponential", "matern", "wendland"]
+
+# Choosing a union's branch by the JSON type keeps the other branch's errors out of a reply.
+ONE, LIST, BY_MEASURE = "(one)", "(list)", "(by measure)"
+T = TypeVar("T")
+OrByMeasure = Annotated[
+    Annotated[T, Tag(ONE)] | Annotated[dict[MeasureName, T], Tag(BY_MEASURE)],
+    Discriminator(lambda value: BY_MEASURE if isinstance(value, dict) else ONE),
+]
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", allow_inf_nan=False, strict=True, use_attribute_docstrings=True
+    )
+
+
+class Station(Strict):
+    id: Name | int | None = None
+    name: Name = ""
+    lon: float | None = Field(None, ge=-180, le=360)
+    lat: float | None = None
+    x: Number | None = None
+    """In the grid's CRS, with `y`, instead of `lon` and `lat` (WGS84)."""
+    y: Number | None = None
+    value: Number | None = None
+    values: dict[MeasureName, Deviation] | None = None
+    """For a shaking job: in g, or for PGV in cm/s."""
+    sigma: OrByMeasure[Deviation] = 0.0
+    """The station's own error standard deviation; in natural-log units for shaking."""
+    vs30: float | None = Field(None, ge=10, le=5000)
+    covariates: dict[Name, Number] = {}
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        given = {key for key in ("lon", "lat", "x", "y") if getattr(self, key) is not None}
+        if given not in ({"lon", "lat"}, {"x", "y"}):
+            raise ValueError("Give a station either lon and lat, or x and y.")
+        if self.lat is not None and abs(self.lat) > 90:
+            raise ValueError(f"lat {self.lat:g} is not a latitude. Are lon and lat swapped?")
+        if (self.value is None) == (self.values is None):
+            raise ValueError("Give a station either `value` or, in a shaking job, `values`.")
+        return self
+
+
+class FileOptions(Strict):
+    """Settles what a file leaves open."""
+
+    decimal: Literal[".", ","] | None = None
+    encoding: Name | None = None
+    sheet: Name | None = None
+
+
+class StationFileOptions(FileOptions):
+    units: Literal["g", "%g", "m/s2", "cm/s2"] | None = None
+    velocity_units: Literal["cm/s", "m/s"] | None = None
+    value_column: Name | None = None
+    felt_reports: bool = False
+
+
+class GridSpec(Strict):
+    bounds: list[Number] | None = Field(None, min_length=4, max_length=4)
+    """West, south, east and north of the outermost cell centres, in the CRS's units."""
+    shape: list[Annotated[int, Field(ge=2, le=10**9)]] | None = Field(
+        None, min_length=2, max_length=2
+    )
+    """Rows and columns."""
+    spacing: float | None = Field(None, gt=0, le=LARGEST)
+    crs: str = Field("EPSG:4326", max_length=10_000)
+
+
+class AnisotropySpec(Strict):
+    azimuth: float = Field(ge=-360, le=360)
+    """Of the major range, in degrees clockwise from north."""
+    ratio: float = Field(ge=1e-3, le=1)
+    """The minor range over the major range."""
+
+
+class FamilySpec(Strict):
+    model: Family = "exponential"
+    smoothness: float | None = Field(None, ge=0.01, le=1000)
+    anisotropy: AnisotropySpec | None = None
+
+    @model_validator(mode="after")
+    def _smoothness_suits(self) -> Self:
+        if (self.model == "matern") != (self.smoothness is not None):
+            raise ValueError('The model "matern" takes a smoothness, and no other does.')
+        return self
+
+
+class StructureSpec(FamilySpec):
+    range_km: float = Field(ge=1e-6, le=1e7)
+    """The exponential is exp(-distance / range_km)."""
+    variance: float = Field(1.0, ge=LARGEST**-2, le=LARGEST**2)
+    nugget: Variance = 0.0
+    """Observation error variance. It is not part of the map."""
+    microscale: Variance = 0.0
+    """White variance that is part of the map."""
+
+
+class FitSpec(FamilySpec):
+    """The family whose range, variance and nugget are fitted when `covariance` is absent."""
+
+    reml: bool = False
+
+
+class Origin(Strict):
+    lon: float = Field(ge=-180, le=180)
+    lat: float = Field(ge=-90, le=90)
+    magnitude: float = Field(ge=0, le=10, validation_alias=AliasChoices("magnitude", "mag"))
+    depth_km: float = Field(
+        10.0, ge=-10, le=800, validation_alias=AliasChoices("depth_km", "depth")
+    )
+    rake: float | None = Field(None, ge=-360, le=360)
+    description: Name = ""
+
+
+class PriorSpec(Strict):
+    model: Literal["BSSA14", "shakemap", "raster", "constant"] | None = None
+    """By default the one that the files suit."""
+    region: Name | None = None
+    """Of BSSA14's attenuation: global (default), california, china, italy, japan and others."""
+    vs30: float | None = Field(None, ge=10, le=5000)
+    """For BSSA14, in m/s, wherever no file gives one; 760 by default."""
+    ln_median: OrByMeasure[Annotated[float, Field(ge=-30, le=30)]] | None = None
+    tau: OrByMeasure[Annotated[float, Field(ge=0, le=10)]] | None = None
+    phi: OrByMeasure[Annotated[float, Field(ge=1e-3, le=10)]] | None = None
+
+
+class GroundMotion(Strict):
+    imts: list[MeasureName] = Field(["PGA"], min_length=1, max_length=12)
+    prior: PriorSpec = PriorSpec()
+    correlation: Literal["loth-baker-2013", "jayaram-baker-2009", "fitted"] | None = None
+    """By default Loth-Baker, unless a top-level `covariance` replaces it."""
+    vs30_clustered: bool = True
+    """Chooses between Jayaram and Baker's two ranges below 1 s."""
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        if len(set(self.imts)) < len(self.imts):
+            raise ValueError("A measure is listed twice in imts.")
+        return self
+
+
+class Options(Strict):
+    """A request without its stations."""
+
+    station_file: StationFileOptions = StationFileOptions()
+    site_file: FileOptions = FileOptions()
+    grid: GridSpec | None = None
+    """By default one around the stations, or around the earthquake."""
+    covariance: (
+        Annotated[
+            Annotated[StructureSpec, Tag(ONE)]
+            | Annotated[list[StructureSpec], Field(min_length=1, max_length=8), Tag(LIST)],
+            Discriminator(lambda value: LIST if isinstance(value, list) else ONE),
+        ]
+        | None
+    ) = None
+    """A list of structures is their sum. By default it is fitted."""
+    fit: FitSpec | None = None
+    trend: Literal["none", "constant", "linear"] | None = None
+    """By default constant, or none in a shaking job, where the event term takes its place."""
+    covariates: list[Name] = Field([], max_length=10)
+    """Further trend terms: columns of the stations, and bands of the `covariates` raster."""
+    method: Literal["local", "nearest_neighbor"] = "local"
+    neighborhood_order: int = Field(4, ge=1, le=16)
+    refine: int = Field(1, ge=1, le=16)
+    """Simulates on a grid this many times finer than the output."""
+    realizations: int = Field(100, ge=0, le=MAX_REALIZATIONS)
+    keep_realizations: bool = True
+    """False keeps no raster of them, only their statistics and their values at sites."""
+    seed: int | None = Field(None, ge=0, le=MAX_SEED)
+    thresholds: OrByMeasure[Levels] = []
+    """Levels for exceedance, contours and areas; for shaking in g or cm/s."""
+    quantiles: list[Annotated[float, Field(gt=0, lt=1)]] = Field([], max_length=20)
+    ground_motion: GroundMotion | None = None
+    """Makes it a shaking job, as an origin or a rupture does."""
+    origin: Origin | None = None
+    """The earthquake as a point, instead of a `rupture` file."""
+    webhook: str | None = Field(None, max_length=2000)
+    """A URL to call when the job ends."""
+
+    @property
+    def structures(self) -> list[StructureSpec]:
+        given = self.covariance
+        return [given] if isinstance(given, StructureSpec) else given or []
+
+
+class JobRequest(Options):
+    stations: list[Station] = Field([], fail_fast=True)
+
+
+class InvalidRequestError(InputError):
+    """Holds every key at fault, as (field, message)."""
+
+    def __init__(self, faults: list[tuple[str, str]]) -> None:
+        text = " ".join(f"{field}: {message}" if field else message for field, message in faults)
+        super().__init__(text, faults[0][0] or None)
+        self.faults = faults
+
+
+def parse_request(text: bytes | str) -> JobRequest:
+    if isinstance(text, bytes):
+        text = text.removeprefix(b"\xef\xbb\xbf")
+    try:
+        return JobRequest.model_validate_json(text)
+    except ValidationError as error:
+        raise InvalidRequestError(faults(error.errors(include_url=False))) from None
+
+
+def faults(errors: Any) -> list[tuple[str, str]]:
+    found = []
+    for error in errors[:10]:
+        steps = [step for step in error["loc"] if step not in (ONE, LIST, BY_MEASURE, "[key]")]
+        field = "".join(f"[{s}]" if isinstance(s, int) else f".{s[:80]}" for s in steps).lstrip(".")
+        message = error["msg"].removeprefix("Value error, ").rstrip(".?")
+        message += "?" if error["msg"].endswith("?") else "."
+        if error["type"] == "extra_forbidden":
+            message = "This key is unknown. Check its spelling and its place."
+        elif isinstance(error.get("input"), float | int):
+            message = f"{message[:-1]}, not {error['input']!r:.30}."
+        found.append((field, message))
+    return found

@@ -1,0 +1,172 @@
+"""The stations of a request, from its files and its own list, as one table."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from app.mapping.request import Station, parse_request
+from app.mapping.submission import Submission
+from cesim_core.arrays import Bools
+from cesim_core.errors import InputError, TooLargeError
+from cesim_core.formats.stations import (
+    Dropped,
+    Prediction,
+    ReadOptions,
+    StationTable,
+    read_stations,
+)
+from cesim_core.formats.stations.result import AS_GIVEN
+from cesim_core.shaking.measures import Measure
+
+_OWN_LIST = re.compile(rb'\s*\{\s*"stations"\s*:\s*\[')  # A file with a request's list.
+_COLUMNS = ("ids", "names", "x", "y", "values", "sigmas", "vs30", "predictions", "covariates")
+
+
+def gather(submission: Submission, measures: Sequence[Measure] | None, most: int) -> StationTable:
+    """Files in order, then the request's list. A station replaces any of its id and place."""
+    request = submission.request
+    options = ReadOptions(**request.station_file.model_dump())
+    tables = [
+        _listed(parse_request(data).stations, measures, request.covariates)
+        if _OWN_LIST.match(data)
+        else read_stations(data, measures, options, covariates=request.covariates)
+        for data in submission.station_files
+    ]
+    if request.stations or not tables:
+        tables.append(_listed(request.stations, measures, request.covariates))
+    table = tables[0]
+    for newer in tables[1:]:
+        table = _updated(table, newer)
+    count = sum(int(np.sum(~np.isnan(column))) for column in table.values.values())
+    if count > most:
+        raise TooLargeError(
+            f"The stations hold {count:,} values, and the most is {most:,}. Leave out those far "
+            "from the map, or ask for fewer measures.",
+            "stations",
+        )
+    return table
+
+
+def without(table: StationTable, rows: Bools, reason: str) -> StationTable:
+    """Drops the rows, and lists them with the reason."""
+    dropped = [
+        Dropped(table.ids[row], reason, float(table.x[row]), float(table.y[row]))
+        for row in np.flatnonzero(rows)
+    ]
+    return replace(_rows(table, ~rows), dropped=table.dropped + dropped)
+
+
+def reasons(table: StationTable) -> str:
+    counts = Counter(station.reason for station in table.dropped).most_common(5)
+    return "; ".join(f"{reason}: {count:,}" for reason, count in counts)
+
+
+def _listed(
+    stations: list[Station], measures: Sequence[Measure] | None, covariates: list[str]
+) -> StationTable:
+    keys = ["value"] if measures is None else [measure.name for measure in measures]
+    ids = [str(row if s.id is None else s.id) for row, s in enumerate(stations)]
+    geographic = not stations or stations[0].lon is not None
+    for row, station in enumerate(stations):
+        fault = None
+        if (station.lon is not None) != geographic:
+            fault = "mixes lon and lat with x and y. Use one kind for all stations"
+        elif measures is None and (station.value is None or isinstance(station.sigma, dict)):
+            fault = "has values by measure. Add `ground_motion`, or give one `value` and `sigma`"
+        elif measures is not None and station.values is None:
+            fault = 'has `value`, but a shaking job takes `values`, such as {"PGA": 0.31} in g'
+        elif set(station.covariates) != set(covariates):
+            fault = f"must have just the covariates that the request names: {covariates}"
+        if fault:
+            raise InputError(f"Station {ids[row]!r} {fault}.", f"stations[{row}]")
+
+    def column(values: Any) -> Any:
+        return np.array(list(values), float)  # None becomes NaN.
+
+    values = {
+        key: column(s.value if s.values is None else s.values.get(key) or None for s in stations)
+        for key in keys
+    }
+    zeros = sum(s.values.get(key) == 0 for s in stations if s.values for key in keys)
+    table = StationTable(
+        ids=ids,
+        names=[s.name for s in stations],
+        x=column(s.lon if geographic else s.x for s in stations),
+        y=column(s.lat if geographic else s.y for s in stations),
+        geographic=geographic,
+        values=values,
+        sigmas={
+            key: column(
+                s.sigma.get(key, 0) if isinstance(s.sigma, dict) else s.sigma for s in stations
+            )
+            for key in keys
+        },
+        vs30=column(s.vs30 for s in stations),
+        predictions={},
+        covariates={name: column(s.covariates[name] for s in stations) for name in covariates},
+        component=AS_GIVEN,
+        read=len(stations),
+        dropped=[],
+        warnings=[f"{zeros:,} amplitudes are 0, which has no logarithm, and are not used."]
+        if zeros
+        else [],
+    )
+    empty = np.all([np.isnan(column) for column in values.values()], axis=0)
+    return without(table, empty, f"no {' or '.join(keys)} above 0")
+
+
+def _updated(older: StationTable, newer: StationTable) -> StationTable:
+    if older.ids and newer.ids and older.geographic != newer.geographic:
+        raise InputError(
+            "Some stations have lon and lat, and some x and y. Use one kind.", "stations"
+        )
+    # The place counts too, since rows without ids are numbered from 0 in every file.
+    again = {*zip(newer.ids, newer.x.tolist(), newer.y.tolist(), strict=True)}
+    again |= {(d.id, d.x, d.y) for d in newer.dropped}
+    stale = np.array([key in again for key in zip(older.ids, older.x, older.y, strict=True)], bool)
+    older = without(older, stale, "replaced by a later reading")
+    shared = older.predictions.keys() | newer.predictions.keys()
+    tables = [
+        replace(
+            t,
+            predictions={
+                key: t.predictions.get(key) or Prediction(*np.full((3, len(t.ids)), np.nan))
+                for key in shared
+            },
+        )
+        for t in (older, newer)
+    ]
+    components = dict.fromkeys(t.component for t in tables if t.ids)
+    return replace(
+        newer if newer.ids else older,
+        **{name: _joined(*(getattr(t, name) for t in tables)) for name in _COLUMNS},
+        component=" or ".join(components) or AS_GIVEN,
+        read=older.read + newer.read,
+        dropped=older.dropped + newer.dropped,
+        warnings=older.warnings + newer.warnings,
+    )
+
+
+def _rows(table: StationTable, kept: Bools) -> StationTable:
+    def take(column: Any) -> Any:
+        if isinstance(column, dict):
+            return {key: take(value) for key, value in column.items()}
+        if isinstance(column, Prediction):
+            return Prediction(**take(vars(column)))
+        if isinstance(column, list):
+            return [item for item, keep in zip(column, kept, strict=True) if keep]
+        return column[kept]
+
+    return replace(table, **{name: take(getattr(table, name)) for name in _COLUMNS})
+
+
+def _joined(first: Any, second: Any) -> Any:
+    if isinstance(first, dict):
+        return {key: _joined(first[key], second[key]) for key in first}
+    if isinstance(first, Prediction):
+        return Prediction(**_joined(vars(first), vars(second)))
+    return first + second if isinstance(first, list) else np.append(first, second)

@@ -1,0 +1,130 @@
+"""The GeoJSON outputs and the areas above each threshold. Coordinates are WGS84.
+
+Across the antimeridian, longitudes run on past 180 as the map's do, so that nothing is cut in two.
+"""
+
+import csv
+import json
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from app.mapping.plan import Plan
+from app.mapping.tallies import Tallies, levels_of
+from cesim_core.arrays import Floats
+from cesim_core.cross_validation import CrossValidation
+from cesim_core.crs import WGS84, transform
+from cesim_core.grid import Grid
+from cesim_core.level_sets import contour_band, contour_lines, margins
+from cesim_core.simulation import Simulation
+
+FORMAT_VERSION = 1
+CONFIDENCE = 0.9
+LEAST_DRAWS_FOR_BAND = 19  # With these, a tenth of the draws is more than the single worst one.
+
+
+def write_stations(folder: Path, plan: Plan, checks: list[CrossValidation | None]) -> None:
+    table, layers = plan.subject.stations, plan.subject.layers
+    rows: list[dict[str, Any]] = [
+        {
+            "id": id,
+            "name": name,
+            "used": True,
+            "values": {},
+            "leave_one_out_z": {},
+            "outlier": False,
+        }
+        for id, name in zip(table.ids, table.names, strict=True)
+    ]
+    for layer, check in zip(layers, checks, strict=True):
+        for row, value in zip(rows, table.values[layer.name].tolist(), strict=True):
+            row["values"][layer.name] = None if np.isnan(value) else value
+        if check:
+            for station, z in zip(check.stations.tolist(), check.z.round(3).tolist(), strict=True):
+                rows[station]["leave_one_out_z"][layer.name] = z
+            for station in check.stations[check.outliers]:
+                rows[station]["outlier"] = True
+    rows += [{"id": d.id, "used": False, "reason": d.reason} for d in table.dropped]
+    lost = np.array([(d.x, d.y) for d in table.dropped], float).reshape(-1, 2)
+    points = np.vstack([np.column_stack([table.x, table.y]), lost])
+    points = _lon_lat(plan.grid, points, WGS84 if table.geographic else None)
+    geometries = [
+        {"type": "Point", "coordinates": point} if math.isfinite(sum(point)) else None
+        for point in points.tolist()
+    ]
+    _write(folder / "stations.geojson", zip(rows, geometries, strict=True))
+    if rupture := plan.subject.rupture:
+        about = {
+            key: getattr(rupture, key) for key in ("id", "description", "magnitude", "depth_km")
+        }
+        parts = rupture.geojson()["features"]
+        _write(
+            folder / "rupture.geojson", ((f["properties"] | about, f["geometry"]) for f in parts)
+        )
+
+
+def write_level_sets(
+    folder: Path, plan: Plan, simulation: Simulation, tallies: Tallies
+) -> dict[str, Any]:
+    """Writes contours and areas, and gives a summary of the areas for each layer."""
+    grid, summaries = plan.grid, {}
+
+    def rings(lines: list[Floats]) -> list[Any]:
+        points = _lon_lat(grid, np.vstack([np.empty((0, 2)), *lines]))
+        parts = np.split(points, np.cumsum([len(line) for line in lines], dtype=int))[:-1]
+        return [part.tolist() for part in parts]
+
+    for c, (layer, sets) in enumerate(zip(plan.subject.layers, tallies.level_sets, strict=True)):
+        if not layer.thresholds:
+            continue
+        mean, se, features = simulation.mean.cells[c], simulation.se.cells[c], []
+        for k, (threshold, level) in enumerate(
+            zip(layer.thresholds, levels_of(layer), strict=True)
+        ):
+            about: dict[str, Any] = {"threshold": threshold, "units": layer.units}
+            lines = rings(contour_lines(grid, mean, level))
+            features.append(
+                (about | {"kind": "contour"}, {"type": "MultiLineString", "coordinates": lines})
+            )
+            widths = {"pointwise band": ndtri((1 + CONFIDENCE) / 2)}
+            if len(sets.strays) >= LEAST_DRAWS_FOR_BAND:
+                widths["simultaneous band"] = np.quantile(
+                    sets.strays[:, k], CONFIDENCE, method="weibull"
+                )
+            for kind, width in widths.items():
+                polygons = [rings(p) for p in contour_band(grid, margins(mean, se, level), width)]
+                band = {"kind": kind, "confidence": CONFIDENCE, "standard_errors": float(width)}
+                features.append((about | band, {"type": "MultiPolygon", "coordinates": polygons}))
+        _write(folder / f"{layer.prefix}contours.geojson", features)
+        if len(sets.areas_km2):
+            with (folder / f"{layer.prefix}exceedance_area.csv").open("w", newline="") as file:
+                writer = csv.writer(file)
+                writer.writerow(["realization", "threshold", "area_km2"])
+                for (draw, k), area in np.ndenumerate(sets.areas_km2):
+                    writer.writerow([draw, layer.thresholds[k], f"{area:.7g}"])
+            summaries[layer.name] = [
+                {"threshold": threshold, "mean_km2": float(areas.mean())}
+                | {f"p{p:02d}_km2": float(np.percentile(areas, p)) for p in (5, 50, 95)}
+                for threshold, areas in zip(layer.thresholds, sets.areas_km2.T, strict=True)
+            ]
+    return summaries
+
+
+def _lon_lat(grid: Grid, points: Floats, crs: str | None = None) -> Floats:
+    """Of points in `crs`, by default the grid's."""
+    own = grid.crs or WGS84
+    lon, lat = transform(points[:, 0], points[:, 1], crs or own, WGS84)
+    x, y = (axis.mean(keepdims=True) for axis in grid.axes)
+    middle, _ = transform(x, y, own, WGS84)
+    with np.errstate(invalid="ignore"):
+        return np.column_stack([lon - 360 * np.round((lon - middle) / 360), lat]).round(6)
+
+
+def _write(path: Path, features: Iterable[tuple[dict[str, Any], dict[str, Any] | None]]) -> None:
+    listed = [{"type": "Feature", "properties": p, "geometry": g} for p, g in features]
+    document = {"type": "FeatureCollection", "format_version": FORMAT_VERSION, "features": listed}
+    path.write_text(json.dumps(document, allow_nan=False, separators=(",", ":")))

@@ -1,0 +1,22 @@
+"""A tiny job, so that forked processes find GDAL, PROJ and the numerics already loaded."""
+
+import tempfile
+from pathlib import Path
+
+from app.mapping.plan import make_plan
+from app.mapping.request import parse_request
+from app.mapping.run import Run
+from app.mapping.submission import Submission
+from app.settings import Settings
+
+_REQUEST = """{
+  "stations": [{"lon": 0.1, "lat": 0.1, "value": 1}, {"lon": 0.12, "lat": 0.1, "value": 2}],
+  "grid": {"bounds": [0, 0, 1, 1], "shape": [8, 8]},
+  "covariance": {"range_km": 5}, "realizations": 2, "seed": 0
+}"""
+
+
+def warm_up() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        plan = make_plan(Submission(parse_request(_REQUEST)), Settings.model_construct())
+        Run(plan, threads=1).write(Path(folder))

@@ -1,0 +1,61 @@
+"""The operator's settings, each from the environment variable CESIM_ and its name."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+
+def _split(value: object) -> object:
+    return value.replace(",", " ").split() if isinstance(value, str) else value
+
+
+Words = Annotated[list[str], NoDecode, BeforeValidator(_split)]
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="CESIM_", env_ignore_empty=True)
+
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=0, le=65535)
+    data_dir: Path = Path("cesim-data")
+    redis_url: str | None = Field(None, repr=False)
+    store_url: str | None = None
+    workers: int = Field(2, ge=0)
+    threads: PositiveInt | None = None
+
+    api_keys: Words = Field([], repr=False)
+    read_only_api_keys: Words = Field([], repr=False)
+    allow_keyless: bool = False
+    allowed_hosts: Words = ["earthquake.usgs.gov"]
+
+    max_upload_bytes: PositiveInt = 256 * 2**20
+    max_json_bytes: PositiveInt = 16 * 2**20
+    max_stations: PositiveInt = 20_000
+    max_sites: PositiveInt = 1_000_000
+    max_cells: PositiveInt = 2**25
+    max_values: PositiveInt = 20_000_000_000
+    max_site_values: PositiveInt = 1_000_000_000
+    max_queued_jobs: PositiveInt = 1000
+
+    job_seconds: PositiveFloat = 3600
+    job_memory_bytes: PositiveInt = 16 * 2**30
+    job_tries: PositiveInt = 3
+    lease_seconds: int = Field(15, ge=2)
+    part_values: PositiveInt = 1_000_000_000
+    retention_days: PositiveFloat | None = None
+    cache_bytes: int = Field(512 * 2**20, ge=0)
+    cache_seconds: PositiveInt = 7 * 86_400
+
+    webhook_secret: str | None = Field(None, repr=False)
+    event_webhooks: Words = []
+    webhook_retry_seconds: PositiveFloat = 5
+    usgs_url: str = "https://earthquake.usgs.gov"
+    basemap_url: str | None = None
+    basemap_attribution: str = ""
+
+    @property
+    def redis_socket(self) -> Path:
+        """The embedded server's socket, or a link to it."""
+        return self.data_dir / "redis" / "socket"
