@@ -1,0 +1,84 @@
+"""Who may do what: API keys, and the guards of a local service that has none."""
+
+import hmac
+import ipaddress
+from typing import Annotated
+from urllib.parse import unquote, urlsplit
+
+from fastapi import Depends, HTTPException, Request
+from fastapi.security import APIKeyCookie, APIKeyHeader, HTTPAuthorizationCredentials, HTTPBearer
+
+from app.api.dependencies import TheService
+from app.settings import Settings
+from cesim_core.errors import InputError
+
+READING = ("GET", "HEAD")
+
+_bearer = HTTPBearer(auto_error=False)
+_header = APIKeyHeader(name="X-API-Key", auto_error=False)
+_cookie = APIKeyCookie(
+    name="cesim_key",
+    auto_error=False,
+    description="For a browser's links and tiles: it only reads.",
+)
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def check_exposure(settings: Settings) -> None:
+    if not (is_loopback(settings.host) or _has_keys(settings) or settings.allow_keyless):
+        raise InputError(
+            f"Anyone who can reach {settings.host} could use the service. Set CESIM_API_KEYS, or "
+            "pass --allow-keyless if something else guards it."
+        )
+
+
+async def authorize(
+    request: Request,
+    service: TheService,
+    bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)],
+    header: Annotated[str | None, Depends(_header)],
+    cookie: Annotated[str | None, Depends(_cookie)],
+) -> None:
+    settings, reading = service.settings, request.method in READING
+    if not _has_keys(settings):
+        return _refuse_foreign_pages(request, settings)
+    # A browser sends a cookie for any page that asks, so a cookie must never change anything.
+    key = bearer.credentials if bearer else header or (unquote(cookie or "") if reading else "")
+    if _among(key, settings.api_keys):
+        return None
+    if not _among(key, settings.read_only_api_keys):
+        detail = "Send a valid API key, as `Authorization: Bearer KEY`."
+        raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
+    if not reading:
+        raise HTTPException(403, "This API key can only read.")
+    return None
+
+
+def _refuse_foreign_pages(request: Request, settings: Settings) -> None:
+    host, origin = request.headers.get("host", ""), request.headers.get("origin")
+    try:
+        name = urlsplit(f"//{host}").hostname or ""
+    except ValueError:
+        name = ""
+    # A page can point its own name at 127.0.0.1, and would then count as the same origin.
+    if not (settings.allow_keyless or is_loopback(name)):
+        raise HTTPException(403, "Without API keys, the service answers only as localhost.")
+    foreign = origin is not None and origin.partition("://")[2] != host
+    if request.method not in READING and (
+        foreign or request.headers.get("sec-fetch-site") == "cross-site"
+    ):
+        raise HTTPException(403, "A page from another site may not change anything here.")
+
+
+def _has_keys(settings: Settings) -> bool:
+    return bool(settings.api_keys or settings.read_only_api_keys)
+
+
+def _among(key: str, keys: list[str]) -> bool:
+    return sum(hmac.compare_digest(key.encode(), known.encode()) for known in keys) > 0

@@ -1,0 +1,49 @@
+"""Parameters that several routes share. They document themselves in OpenAPI."""
+
+import asyncio
+import re
+import time
+from typing import Annotated
+
+from fastapi import Depends, Header, Path, Query, Request
+from fastapi.concurrency import run_in_threadpool
+
+from app.events import record as events
+from app.jobs import record as jobs
+from app.service import Service
+
+MAX_WAIT_SECONDS = 600
+
+
+async def _service(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+async def _wait(
+    prefer: Annotated[
+        str,
+        Header(
+            description=f"`wait=N` waits up to N seconds, at most {MAX_WAIT_SECONDS}, for the end.",
+            examples=["wait=30"],
+        ),
+    ] = "",
+) -> float:
+    found = re.search(r'(?:^|[,;\s])wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', prefer, re.IGNORECASE)
+    return min(float(found[1]), MAX_WAIT_SECONDS) if found else 0.0
+
+
+TheService = Annotated[Service, Depends(_service)]
+Wait = Annotated[float, Depends(_wait)]
+JobId = Annotated[str, Path(pattern=jobs.ID_PATTERN)]
+EventId = Annotated[str, Path(pattern=events.ID_PATTERN, examples=["ci38457511"])]
+Limit = Annotated[int, Query(ge=1, le=200)]
+
+
+async def wait_for(service: Service, job_id: str, seconds: float) -> None:
+    """Polls ever more slowly, which adds at most a fiftieth to the time that the job takes."""
+    started = time.monotonic()
+    while (waited := time.monotonic() - started) < seconds:
+        if not await run_in_threadpool(service.jobs.is_open, job_id):
+            return
+        await asyncio.sleep(min(max(0.005, waited / 50), 0.5, seconds - waited))

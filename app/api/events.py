@@ -1,0 +1,121 @@
+"""/v1/events"""
+
+from contextlib import suppress
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from app.api import downloads, examples
+from app.api.bodies import Body, documented_body
+from app.api.dependencies import EventId, Limit, TheService, Wait, wait_for
+from app.api.problems import documented
+from app.errors import NotFoundError
+from app.events.record import Event
+from app.jobs.record import Job
+from app.mapping.report import Documented
+from app.service import Service
+
+router = APIRouter(prefix="/v1/events", tags=["events"])
+
+REVISING: dict[int | str, dict[str, Any]] = {
+    200: {
+        "model": Event,
+        "description": "Nothing changed, or the new version ended within the wait",
+    },
+    **documented(404, 409, 413, 415, 429, 507),
+}
+
+
+class EventPage(Documented):
+    events: list[Event]
+    next: str | None
+    """The path of the next page."""
+
+
+async def revised(
+    service: Service, event_id: str, changed: bool, wait: float, response: Response
+) -> Event:
+    event = await get_event(service, event_id, wait)
+    pending = event.versions[-1].status in ("queued", "running")
+    response.status_code = 202 if changed and (pending or not wait) else 200
+    response.headers["Location"] = f"/v1/events/{event_id}"
+    return event
+
+
+@router.put(
+    "/{event_id}",
+    status_code=202,
+    responses=REVISING,
+    openapi_extra=documented_body(examples.EVENTS),
+)
+async def put_event(
+    service: TheService, event_id: EventId, submission: Body, wait: Wait, response: Response
+) -> Event:
+    """Sets all of an event's inputs, as for a job. A real change makes a new version."""
+    changed = await run_in_threadpool(service.events.put, event_id, submission)
+    return await revised(service, event_id, changed, wait, response)
+
+
+@router.post(
+    "/{event_id}/stations",
+    status_code=202,
+    responses=REVISING,
+    openapi_extra=documented_body(examples.MORE_STATIONS),
+)
+async def add_stations(
+    service: TheService, event_id: EventId, submission: Body, wait: Wait, response: Response
+) -> Event:
+    """Adds stations, listed or in files. One with a known id and place replaces the old reading."""
+    changed = await run_in_threadpool(service.events.add_stations, event_id, submission)
+    return await revised(service, event_id, changed, wait, response)
+
+
+@router.get("")
+def list_events(
+    service: TheService, limit: Limit = 20, offset: Annotated[int, Query(ge=0, le=10**9)] = 0
+) -> EventPage:
+    """The most recently changed first."""
+    ids, events = service.events.page(limit + 1, offset), []
+    for event_id in ids[:limit]:
+        with suppress(NotFoundError):
+            events.append(service.events.get(event_id))
+    more = f"/v1/events?limit={limit}&offset={offset + limit}" if len(ids) > limit else None
+    return EventPage(events=events, next=more)
+
+
+@router.get("/{event_id}", responses=documented(404))
+async def get_event(service: TheService, event_id: EventId, wait: Wait) -> Event:
+    """A wait is for the version that is the newest now."""
+    event = await run_in_threadpool(service.events.get, event_id)
+    if wait:
+        await wait_for(service, event.versions[-1].job, wait)
+        event = await run_in_threadpool(service.events.get, event_id)
+    return event
+
+
+@router.delete("/{event_id}", status_code=204, responses=documented(404))
+def delete_event(service: TheService, event_id: EventId) -> None:
+    """Removes the event and the jobs of all its versions."""
+    service.events.remove(event_id)
+
+
+@router.get("/{event_id}/latest", responses=documented(404))
+def get_latest(service: TheService, event_id: EventId) -> Job:
+    """The job of the newest version that has succeeded."""
+    return service.events.latest(event_id)
+
+
+_LATEST_OUTPUT = "/{event_id}/latest/outputs/{name}"
+
+
+@router.get(_LATEST_OUTPUT, response_class=Response, responses=downloads.RESPONSES)
+@router.head(_LATEST_OUTPUT, response_class=Response, responses=downloads.RESPONSES)
+def get_latest_output(
+    service: TheService, event_id: EventId, name: str, request: Request
+) -> Response:
+    """`Content-Location` names the version served. Read several files, or ranges, from there."""
+    job = service.events.latest(event_id)
+    response = downloads.download(request, service, job, name)
+    response.headers["Content-Location"] = job.outputs[name]
+    return response

@@ -1,0 +1,94 @@
+"""/v1/jobs"""
+
+from contextlib import suppress
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from redis import RedisError
+
+from app.api import downloads, examples
+from app.api.bodies import Body, documented_body
+from app.api.dependencies import JobId, Limit, TheService, Wait, wait_for
+from app.api.problems import documented
+from app.errors import NotFoundError
+from app.jobs.record import ID_PATTERN, Job
+from app.jobs.steps import discard_outputs
+from app.mapping.report import Documented
+
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
+
+
+class JobPage(Documented):
+    jobs: list[Job]
+    next: str | None
+    """The path of the next page."""
+
+
+@router.post(
+    "",
+    status_code=202,
+    responses={
+        200: {"model": Job, "description": "It ended within the wait"},
+        **documented(413, 415, 429, 507),
+    },
+    openapi_extra=documented_body(examples.JOBS),
+)
+async def submit_job(
+    service: TheService,
+    submission: Body,
+    wait: Wait,
+    response: Response,
+    idempotency_key: Annotated[
+        str, Header(max_length=255, description="Within a day, a retry with it gets the same job.")
+    ] = "",
+) -> Job:
+    """Checks a request and queues it."""
+    job = await run_in_threadpool(service.submit, submission, idempotency_key or None)
+    response.headers["Location"] = f"/v1/jobs/{job.id}"
+    if wait:
+        with suppress(RedisError):  # The job is accepted, and the client must learn its id.
+            job = await get_job(service, job.id, wait)
+        response.status_code = 200 if job.ended else 202
+    return job
+
+
+@router.get("")
+def list_jobs(
+    service: TheService,
+    limit: Limit = 20,
+    before: Annotated[str | None, Query(pattern=ID_PATTERN, description="A job's id")] = None,
+) -> JobPage:
+    """The newest first."""
+    ids, jobs = service.jobs.page(limit + 1, before), []
+    for job_id in ids[:limit]:
+        with suppress(NotFoundError):
+            jobs.append(service.jobs.get(job_id))
+    more = f"/v1/jobs?limit={limit}&before={ids[limit - 1]}" if len(ids) > limit else None
+    return JobPage(jobs=jobs, next=more)
+
+
+@router.get("/{job_id}", responses=documented(404))
+async def get_job(service: TheService, job_id: JobId, wait: Wait) -> Job:
+    await wait_for(service, job_id, wait)
+    return await run_in_threadpool(service.jobs.get, job_id)
+
+
+@router.delete(
+    "/{job_id}", response_model=Job, responses={204: {"description": "Removed"}, **documented(404)}
+)
+def delete_job(service: TheService, job_id: JobId) -> Job | Response:
+    """Cancels a job that has not ended. Removes one that has, with its files."""
+    if service.jobs.get(job_id).ended:
+        service.jobs.remove(job_id)
+        return Response(status_code=204)
+    job = service.jobs.cancel(job_id)
+    discard_outputs(service.jobs, job_id)
+    return job
+
+
+@router.get("/{job_id}/outputs/{name}", response_class=Response, responses=downloads.RESPONSES)
+@router.head("/{job_id}/outputs/{name}", response_class=Response, responses=downloads.RESPONSES)
+def get_output(service: TheService, job_id: JobId, name: str, request: Request) -> Response:
+    """With `ETag` and `Range`, so that GDAL and QGIS open the URL directly."""
+    return downloads.download(request, service, service.jobs.get(job_id), name)

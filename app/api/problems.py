@@ -1,0 +1,56 @@
+"""Every error as an RFC 9457 problem document."""
+
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.routing import compile_path
+
+from app.errors import STATUSES, problem, problem_of
+from app.jobs.record import Problem
+from app.logs import log
+from app.mapping.request import InvalidRequestError, faults
+
+MEDIA_TYPE = "application/problem+json"
+RETRY_AFTER_SECONDS = {429: 10, 503: 2}
+
+
+def reply(document: Problem, headers: Any = None) -> Response:
+    response = Response(document.model_dump_json(), document.status, headers, MEDIA_TYPE)
+    if document.status in RETRY_AFTER_SECONDS:
+        response.headers["Retry-After"] = str(RETRY_AFTER_SECONDS[document.status])
+    return response
+
+
+def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    return {s: {"description": problem(s, "").title, "content": content} for s in statuses}
+
+
+def handle_errors(app: FastAPI) -> None:
+    async def handle(request: Request, error: Exception) -> Response:
+        if isinstance(error, HTTPException):
+            headers = dict(error.headers or {})
+            if error.status_code == 405:  # Starlette lists only the first route of the path.
+                headers["Allow"] = _methods(app, request.url.path) or headers.get("Allow", "")
+            return reply(problem(error.status_code, error.detail), headers)
+        if isinstance(error, RequestValidationError):
+            if error.errors()[0]["loc"][0] == "path":
+                return reply(problem(404, "There is nothing with such an id or name."))
+            error = InvalidRequestError(faults(error.errors()))
+        document = problem_of(error)
+        if document.status >= 500:
+            log.error("request failed", extra={"path": request.url.path, "error": repr(error)})
+        return reply(document)
+
+    for kind in (*STATUSES, HTTPException, RequestValidationError, Exception):
+        app.add_exception_handler(kind, handle)
+
+
+def _methods(app: FastAPI, path: str) -> str:
+    routes = app.openapi()["paths"].items()
+    found = {
+        method for route, item in routes if compile_path(route)[0].match(path) for method in item
+    }
+    return ", ".join(sorted(found)).upper()

@@ -1,0 +1,59 @@
+"""The FastAPI application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache
+from typing import Any
+
+from fastapi import Depends, FastAPI
+from fastapi_offline import FastAPIOffline
+
+from app.api import events, health, jobs
+from app.api.access import authorize
+from app.api.problems import documented, handle_errors
+from app.housekeeping import housekeeping
+from app.mapping.request import JobRequest
+from app.service import Service
+from cesim_core.version import __version__
+
+DESCRIPTION = """Near real-time maps with honest uncertainty: the mean, the standard error and
+equally plausible realizations of a field, by conditional simulation. Errors are RFC 9457 problem
+documents."""
+
+
+def create_app(service: Service) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        with housekeeping(service):
+            yield
+
+    app = FastAPIOffline(
+        title="cesim",
+        version=__version__,
+        description=DESCRIPTION,
+        redoc_url=None,
+        lifespan=lifespan,
+        redirect_slashes=False,
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+    app.state.service = service
+    handle_errors(app)
+    app.include_router(health.probes)
+    for router in (jobs.router, events.router, health.router):
+        app.include_router(
+            router, dependencies=[Depends(authorize)], responses=documented(401, 403, 422, 503)
+        )
+    generate = app.openapi
+
+    @cache
+    def openapi() -> dict[str, Any]:
+        document = generate()
+        request = JobRequest.model_json_schema(ref_template="#/components/schemas/{model}")
+        document["components"]["schemas"] |= request.pop("$defs") | {"JobRequest": request}
+        if not (service.settings.api_keys or service.settings.read_only_api_keys):
+            for operation in (op for item in document["paths"].values() for op in item.values()):
+                operation.pop("security", None)
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]
+    return app

@@ -1,0 +1,58 @@
+"""The service's own errors, and the one table from errors to problem documents."""
+
+import errno
+from http import HTTPStatus
+
+from redis import RedisError
+
+from app.jobs.record import Fault, Problem
+from app.mapping.request import InvalidRequestError
+from cesim_core.errors import InputError, TooLargeError
+
+
+class NotFoundError(Exception):
+    pass
+
+
+class ConflictError(Exception):
+    pass
+
+
+class QueueFullError(Exception):
+    pass
+
+
+STATUSES: dict[type[Exception], int] = {
+    TooLargeError: 413,
+    InputError: 422,
+    NotFoundError: 404,
+    ConflictError: 409,
+    QueueFullError: 429,
+    RedisError: 503,
+    OSError: 503,
+}
+
+
+def problem(status: int, detail: str) -> Problem:
+    return Problem(title=HTTPStatus(status).phrase, status=status, detail=detail)
+
+
+def problem_of(error: Exception) -> Problem:
+    status = next((code for kind, code in STATUSES.items() if isinstance(error, kind)), 500)
+    if isinstance(error, RedisError):
+        return problem(status, "Redis is not available. Try again shortly.")
+    if isinstance(error, OSError):
+        cause = error.strerror or str(error)  # Without the server's paths.
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            return problem(507, f"The disk is full. {cause}.")
+        return problem(status, f"The storage is not available: {cause}.")
+    if isinstance(error, MemoryError):
+        return problem(500, "The job ran out of memory. Use fewer cells or stations.")
+    if status == 500:
+        return problem(500, f"An internal error ({type(error).__name__}). The log has the details.")
+    result = problem(status, str(error))
+    if isinstance(error, InvalidRequestError):
+        result.errors = [Fault(field=field, detail=detail) for field, detail in error.faults]
+    elif isinstance(error, InputError) and error.field:
+        result.errors = [Fault(field=error.field, detail=str(error))]
+    return result

@@ -1,0 +1,1 @@
+"""Earthquakes and their versions, the USGS watcher, and webhooks."""

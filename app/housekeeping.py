@@ -1,0 +1,65 @@
+"""The API process's background duties: lost work, webhooks and retention."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import timedelta
+from functools import partial
+
+from redis import RedisError
+
+from app.errors import NotFoundError
+from app.events import webhooks
+from app.jobs.janitor import Janitor
+from app.jobs.record import first_id_at, now
+from app.jobs.registry import INDEX
+from app.logs import log
+from app.service import Service
+
+WEBHOOK_SENDERS = 4  # So that one slow receiver does not hold up the others.
+
+
+@contextmanager
+def housekeeping(service: Service) -> Iterator[None]:
+    jobs, stop = service.jobs, threading.Event()
+
+    def send() -> None:
+        while due := webhooks.claim_due(jobs):
+            webhooks.deliver(jobs, due)
+
+    duties: list[tuple[Callable[[], None], float]] = [
+        (Janitor(jobs, service.events.restore).sweep, 1.0),
+        *[(send, 0.5)] * WEBHOOK_SENDERS,
+    ]
+    if days := service.settings.retention_days:
+        duties.append((partial(_expire, service, days), min(600.0, days * 86_400 / 2)))
+    for duty, seconds in duties:
+        threading.Thread(target=_repeat, args=(duty, seconds, stop), daemon=True).start()
+    yield
+    stop.set()
+
+
+def _repeat(duty: Callable[[], None], seconds: float, stop: threading.Event) -> None:
+    while not stop.is_set():
+        try:
+            duty()
+        except RedisError:
+            pass  # Requests and /readyz report the outage.
+        except Exception:
+            log.exception("housekeeping failed")
+        time.sleep(seconds)
+
+
+def _expire(service: Service, days: float) -> None:
+    jobs, cutoff = service.jobs, now() - timedelta(days=days)
+    for job_id in jobs.redis.zrangebylex(INDEX, "-", f"({first_id_at(cutoff)}"):
+        with suppress(NotFoundError):
+            job = jobs.get(job_id.decode())
+            delivering = any(delivery.next_attempt_at for delivery in job.webhooks)
+            if (
+                job.ended_at
+                and job.ended_at < cutoff
+                and not (delivering or service.events.needs(job))
+            ):
+                jobs.remove(job.id)

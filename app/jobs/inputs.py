@@ -1,0 +1,35 @@
+"""A submission in the store, where any worker can read it."""
+
+from typing import Literal
+
+from pydantic import BaseModel
+
+from app.jobs.store import Store, read
+from app.mapping.request import JobRequest
+from app.mapping.submission import Submission
+
+
+class _Manifest(BaseModel):
+    format_version: Literal[1] = 1
+    request: JobRequest
+    station_files: int
+    files: list[str]
+
+
+def save_submission(store: Store, folder: str, submission: Submission) -> None:
+    numbered = {f"stations.{k}": data for k, data in enumerate(submission.station_files)}
+    for name, data in (numbered | submission.files).items():
+        store.write(f"{folder}/{name}", data)
+    manifest = _Manifest(
+        request=submission.request, station_files=len(numbered), files=list(submission.files)
+    )
+    store.write(f"{folder}/submission.json", manifest.model_dump_json(exclude_none=True).encode())
+
+
+def load_submission(store: Store, folder: str) -> Submission:
+    manifest = _Manifest.model_validate_json(read(store, f"{folder}/submission.json"))
+    return Submission(
+        manifest.request,
+        [read(store, f"{folder}/stations.{k}") for k in range(manifest.station_files)],
+        {name: read(store, f"{folder}/{name}") for name in manifest.files},
+    )

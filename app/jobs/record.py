@@ -1,0 +1,95 @@
+"""A job as clients see it, and as it is stored beside its outputs."""
+
+import secrets
+from datetime import UTC, datetime
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from app.mapping.report import Documented, Report
+
+ID_PATTERN = "^[0-9a-f]{32}$"
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+def new_id() -> str:
+    """Random, after the time in microseconds, so that ids sort by age."""
+    return first_id_at(now())[:14] + secrets.token_hex(9)
+
+
+def first_id_at(moment: datetime) -> str:
+    return f"{max(0, int(moment.timestamp() * 1e6)):014x}".ljust(32, "0")
+
+
+class Fault(Documented):
+    field: str
+    detail: str
+
+
+class Problem(Documented):
+    """An RFC 9457 problem document."""
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+    errors: list[Fault] = []
+    """The request keys or file parts at fault."""
+
+
+class Delivery(Documented):
+    """One webhook call."""
+
+    url: str
+    status: Literal["pending", "delivered", "failed"] = "pending"
+    attempts: int = 0
+    next_attempt_at: datetime | None = None
+    last_error: str | None = None
+
+
+class EventLink(Documented):
+    id: str
+    version: int
+
+
+class _Head(Documented):
+    id: str
+    status: Status = "queued"
+    progress: float = 0.0
+
+
+class Job(Report, _Head):
+    outputs: dict[str, str] = {}
+    """From each file's name to its path."""
+    error: Problem | None = None
+    files: list[str] = []
+    """The parts that were sent."""
+    event: EventLink | None = None
+    webhooks: list[Delivery] = []
+    retries: int = 0
+    """How often a piece of it was started again, after its worker died."""
+    created_at: datetime = Field(default_factory=now)
+    started_at: datetime | None = None
+    ended_at: datetime | None = None
+
+    @property
+    def ended(self) -> bool:
+        return self.status not in ("queued", "running")
+
+
+class Idempotency(BaseModel):
+    key: str  # Both are SHA-256 digests.
+    submission: str
+
+
+class Record(BaseModel):
+    """`job.json`."""
+
+    format_version: Literal[1] = 1
+    job: Job
+    idempotency: Idempotency | None = None

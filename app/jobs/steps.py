@@ -1,0 +1,198 @@
+"""What a worker's forked process does for each task."""
+
+import itertools
+import math
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any, Literal
+
+from pydantic import BaseModel
+from redis import RedisError
+
+from app.errors import NotFoundError, problem, problem_of
+from app.jobs.cache import RedisCache
+from app.jobs.inputs import load_submission
+from app.jobs.record import Job, Problem, now
+from app.jobs.registry import Jobs
+from app.jobs.store import read
+from app.jobs.tasks import Task
+from app.logs import log
+from app.mapping.plan import make_plan
+from app.mapping.report import Report
+from app.mapping.run import Run
+from app.mapping.solve import Fitted, fit_layers
+from cesim_core.errors import InputError
+
+MAX_PARTS = 256
+REDIS_PATIENCE_SECONDS = 60
+
+# RQ calls `perform` by name, so the worker leaves its registry here before it forks.
+registry: list[Jobs] = []
+
+
+class _Split(BaseModel):
+    format_version: Literal[1] = 1
+    fits: list[Fitted]
+    starts: list[int]  # Each part's first realization, and then their number.
+
+
+def scratch_of(jobs: Jobs, task: Task) -> Path:
+    return jobs.settings.data_dir / "scratch" / task.ticket
+
+
+def perform(**keys: Any) -> None:
+    (jobs,), task = registry, Task(**keys)
+
+    def start(job: Job) -> None:
+        jobs.tasks.save(replace(task, started=True))
+        job.status, job.started_at = "running", job.started_at or now()
+
+    if not while_current(jobs, task, start):
+        return
+    log.info("task started", extra={"job": task.job, "task": task.name})
+    scratch = scratch_of(jobs, task)
+    try:
+        scratch.mkdir(parents=True)
+        _work(jobs, task, scratch)
+    except RedisError:
+        raise
+    except Exception as error:
+        if not isinstance(error, InputError):
+            log.exception("task failed", extra={"job": task.job, "task": task.name})
+        shutil.rmtree(scratch, ignore_errors=True)  # First, since the disk may be full.
+        if isinstance(error, ConnectionError):
+            retry(jobs, task, str(error))
+        else:
+            fail(jobs, task, problem_of(error))
+
+
+def while_current(jobs: Jobs, task: Task, change: Callable[[Job], None]) -> bool:
+    """Changes the job, unless it has ended or the task has passed to another worker."""
+    deadline = time.monotonic() + REDIS_PATIENCE_SECONDS
+    while True:
+        try:
+            with jobs.editing(task.job) as job:
+                if current := not job.ended and jobs.tasks.current(task) is not None:
+                    change(job)
+            return current
+        except NotFoundError:
+            return False
+        except RedisError:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.25)
+
+
+def fail(jobs: Jobs, task: Task, error: Problem) -> None:
+    if while_current(jobs, task, lambda job: jobs.end(job, "failed", error)):
+        discard_outputs(jobs, task.job)
+
+
+def retry(jobs: Jobs, task: Task, cause: str | None) -> None:
+    """Queues a task again. `cause` is why its worker died, or None if that is not to count."""
+    deaths = task.deaths + (cause is not None)
+    if deaths >= jobs.settings.job_tries:
+        detail = f"The job was given up after {deaths} tries. The last ended so: {cause}"
+        return fail(jobs, task, problem(500, detail))
+
+    def requeue(job: Job) -> None:
+        job.retries += cause is not None
+        job.status = "queued" if task.name == "run" else job.status
+        jobs.tasks.queue(task.job, task.name, deaths=deaths, urgent=True)
+        log.warning("task requeued", extra={"job": task.job, "task": task.name, "cause": cause})
+
+    while_current(jobs, task, requeue)
+    return None
+
+
+def discard_outputs(jobs: Jobs, job_id: str) -> None:
+    """Removes what a job that ended badly, or was removed, has left in the store."""
+    try:
+        job = jobs.get(job_id)
+    except NotFoundError:
+        return jobs.store.delete(f"jobs/{job_id}")
+    if job.ended:
+        jobs.store.delete(f"jobs/{job_id}/parts")
+    if job.ended and job.status != "succeeded":
+        jobs.store.delete(f"jobs/{job_id}/outputs")
+    return None
+
+
+def _work(jobs: Jobs, task: Task, scratch: Path) -> None:
+    settings, store, folder = jobs.settings, jobs.store, f"jobs/{task.job}"
+    plan = make_plan(load_submission(store, f"{folder}/inputs"), settings)
+    count = plan.options.realizations
+
+    def run(share: float, fits: list[Fitted] | None = None) -> Run:
+        def progress(done: float) -> None:
+            with suppress(RedisError):
+                jobs.tasks.report(task, share * done)
+
+        cache = RedisCache(jobs.redis, settings)
+        return Run(plan, fits=fits, cache=cache, threads=settings.threads, progress=progress)
+
+    if task.name == "run":
+        parts = min(math.ceil(plan.values / settings.part_values), count, MAX_PARTS)
+        if parts <= 1:
+            return _succeed(jobs, task, scratch, run(1).write(scratch))
+        # Fitted once, so that every part has the very same model.
+        starts = [count * k // parts for k in range(parts + 1)]
+        split = _Split(fits=fit_layers(plan, settings.threads), starts=starts)
+        store.write(f"{folder}/parts/split.json", split.model_dump_json().encode())
+        return _follow(jobs, task, [f"part-{k}" for k in range(parts)])
+
+    split = _Split.model_validate_json(read(store, f"{folder}/parts/split.json"))
+    ranges = {f"part-{k}": range(*ends) for k, ends in enumerate(itertools.pairwise(split.starts))}
+    if task.name in ranges:
+        numbers = ranges[task.name]
+        run(len(numbers) / count, split.fits).write_part(scratch / "part", numbers)
+        store.publish(f"{folder}/parts/{task.name}", scratch / "part")
+        return _follow(jobs, task, [])
+    if lost := [name for name in ranges if not _exists(jobs, f"{folder}/parts/{name}")]:
+        return _follow(jobs, task, lost)
+
+    def files() -> Iterator[IO[bytes]]:
+        for name in ranges:
+            with store.open(f"{folder}/parts/{name}") as file:
+                yield file
+
+    return _succeed(jobs, task, scratch, run(0, split.fits).write(scratch, files()))
+
+
+def _follow(jobs: Jobs, task: Task, names: list[str]) -> None:
+    """Ends a task and queues those that come next: `merge`, if nothing else is left."""
+
+    def advance(job: Job) -> None:
+        last = not names and len(jobs.tasks.of(job.id)) == 1
+        for name in ["merge"] if last else names:
+            jobs.tasks.queue(job.id, name, urgent=last or job.event is not None)
+        jobs.tasks.done(task)
+
+    while_current(jobs, task, advance)
+
+
+def _succeed(jobs: Jobs, task: Task, scratch: Path, report: Report) -> None:
+    started, names = time.perf_counter(), sorted(path.name for path in scratch.iterdir())
+    for name in names:
+        jobs.store.publish(f"jobs/{task.job}/outputs/{name}", scratch / name)
+    report.timings["storing"] = round(time.perf_counter() - started, 4)
+
+    def finish(job: Job) -> None:
+        for key, value in report:
+            setattr(job, key, value)
+        job.outputs = {name: f"/v1/jobs/{job.id}/outputs/{name}" for name in names}
+        jobs.end(job, "succeeded")
+
+    while_current(jobs, task, finish)
+
+
+def _exists(jobs: Jobs, key: str) -> bool:
+    try:
+        with jobs.store.open(key):
+            return True
+    except FileNotFoundError:
+        return False

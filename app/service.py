@@ -1,0 +1,39 @@
+"""The parts of the service, wired together."""
+
+from dataclasses import dataclass
+
+from app.events.outbound import check_webhook
+from app.events.registry import Events
+from app.jobs.connection import connect
+from app.jobs.record import Idempotency, Job
+from app.jobs.registry import Jobs
+from app.jobs.store import open_store
+from app.mapping.plan import make_plan
+from app.mapping.submission import Submission
+from app.settings import Settings
+
+
+@dataclass(frozen=True)
+class Service:
+    settings: Settings
+    jobs: Jobs
+    events: Events
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Service":
+        for url in settings.event_webhooks:
+            check_webhook(url, settings)
+        jobs = Jobs(settings, connect(settings), open_store(settings))
+        return cls(settings, jobs, Events(jobs))
+
+    def submit(self, submission: Submission, idempotency_key: str | None) -> Job:
+        def accept(mark: Idempotency | None) -> Job:
+            check_webhook(submission.request.webhook, self.settings)
+            seeded = submission.seeded()
+            report = make_plan(seeded, self.settings).report()
+            return self.jobs.accept(seeded, report, idempotency=mark)
+
+        if idempotency_key is None:
+            return accept(None)
+        with self.jobs.once(idempotency_key, submission) as (earlier, mark):
+            return earlier or accept(mark)
