@@ -1,0 +1,97 @@
+"""A job for other maps and for reports: tiles, a point query and a figure."""
+
+from collections.abc import AsyncIterator
+from functools import partial
+from typing import Annotated, Any
+
+from anyio import Semaphore
+from fastapi import APIRouter, Depends, Path, Query, Request, Response
+
+from app.api.dependencies import JobId, TheService
+from app.api.downloads import open_output
+from app.api.problems import documented
+from app.errors import ConflictError
+from app.pictures import point, tiles
+from app.pictures.surfaces import Outputs, Surface
+
+# Each viewer asks for dozens of tiles at once. They must not take the threads that submit jobs.
+_turns = Semaphore(4)
+
+
+async def _turn() -> AsyncIterator[None]:
+    async with _turns:
+        yield
+
+
+def _outputs(service: TheService, job_id: JobId) -> Outputs:
+    job = service.jobs.get(job_id)
+    if job.status != "succeeded":
+        raise ConflictError(f"The job's status is {job.status}. It has a map once it succeeds.")
+    return Outputs(job.id, job, list(job.outputs), partial(open_output, service, job))
+
+
+TheOutputs = Annotated[Outputs, Depends(_outputs)]
+
+
+async def _surface(
+    outputs: TheOutputs,
+    name: Annotated[str, Path(description="A raster output", examples=["mean.tif"])],
+    band: Annotated[int, Query(ge=1, description="From 1: realization 0 is band 1")] = 1,
+) -> Surface:
+    return outputs.surface(name, band)
+
+
+TheSurface = Annotated[Surface, Depends(_surface)]
+TileIndex = Annotated[int, Path(ge=0, lt=2**tiles.MAX_ZOOM)]
+
+router = APIRouter(
+    prefix="/v1/jobs/{job_id}",
+    tags=["maps"],
+    dependencies=[Depends(_turn, scope="function")],
+    responses=documented(404, 409),
+)
+_PNG: dict[int | str, dict[str, Any]] = {200: {"content": {"image/png": {}}}}
+
+
+def _png(image: bytes) -> Response:
+    return Response(image, 200, {"Cache-Control": "private, max-age=3600"}, "image/png")
+
+
+@router.get("/map.png", response_class=Response, responses=_PNG)
+def get_figure(
+    outputs: TheOutputs,
+    measure: Annotated[str | None, Query(description="By default the job's first")] = None,
+) -> Response:
+    """The median or mean beside its standard error, with the stations and the rupture."""
+    from app.pictures.figure import side_by_side  # matplotlib would slow every start.
+
+    return _png(side_by_side(outputs, outputs.layer(measure)))
+
+
+@router.get("/point")
+def get_point(
+    outputs: TheOutputs,
+    lon: Annotated[float, Query(ge=-360, le=360)],
+    lat: Annotated[float, Query(ge=-90, le=90)],
+    realization: Annotated[int | None, Query(ge=0, description="Counted from 0")] = None,
+) -> point.Point:
+    """Each layer's value, standard error, 90% interval and exceedance. 404 outside the map."""
+    return point.query(outputs, lon, lat, realization)
+
+
+@router.get("/outputs/{name}/tilejson.json")
+def get_tilejson(surface: TheSurface, request: Request) -> tiles.TileJson:
+    """Where a raster's tiles are, and their colour scale."""
+    folder = f"{request.base_url}v1/jobs/{surface.outputs.id}/outputs/{surface.name}"
+    return tiles.describe(surface, f"{folder}/tiles/{{z}}/{{x}}/{{y}}.png?band={surface.band}")
+
+
+@router.get("/outputs/{name}/tiles/{z}/{x}/{y}.png", response_class=Response, responses=_PNG)
+def get_tile(
+    surface: TheSurface,
+    z: Annotated[int, Path(ge=0, le=tiles.MAX_ZOOM)],
+    x: TileIndex,
+    y: TileIndex,
+) -> Response:
+    """An XYZ tile in Web Mercator, 256 pixels wide and transparent off the map."""
+    return _png(tiles.tile(surface, z, x, y))

@@ -1,0 +1,155 @@
+"""The map and its standard error side by side, in the grid's own projection."""
+
+import io
+import math
+import textwrap
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from app.mapping.report import Layer
+from app.pictures.scales import in_units, scale_of, title_of
+from app.pictures.surfaces import Outputs, Surface
+from cesim_core.arrays import Floats
+from cesim_core.crs import km_per_unit
+from cesim_core.version import __version__
+
+INK, MUTED = "#14212e", "#55636f"
+HALO = [withStroke(linewidth=3.5, foreground="white")]
+PANEL_INCHES = 5.4
+DOTS_PER_INCH = 140
+
+_lock = threading.Lock()  # Figures share matplotlib's caches, which are not made for threads.
+
+
+def side_by_side(outputs: Outputs, layer: Layer) -> bytes:
+    with _lock:
+        figure, (left, right) = titled_panels(outputs, heading(outputs, layer))
+        draw_map(left, outputs.of(layer, "mean"))
+        draw_map(right, outputs.of(layer, "se"))
+        figure.supxlabel(_caption(outputs, layer), fontsize=8.5, color=MUTED, parse_math=False)
+        image = io.BytesIO()
+        figure.savefig(image, format="png", metadata={"Title": heading(outputs, layer)})
+    return image.getvalue()
+
+
+def heading(outputs: Outputs, layer: Layer) -> str:
+    for feature in outputs.features("rupture.geojson"):
+        about = feature["properties"]
+        place = "".join(c if c.isprintable() else " " for c in about["description"])
+        place = place.strip(" ,") or "Earthquake"
+        return f"M{about['magnitude']:.1f}  {place[:90]}{'…' * (len(place) > 90)}"
+    return "Conditional simulation" if layer.description == "Value" else layer.description
+
+
+def titled_panels(outputs: Outputs, title: str) -> tuple[Figure, list[Axes]]:
+    west, south, east, north = outputs.grid.bounds
+    shape = np.clip(_aspect(outputs) * (north - south) / (east - west), 0.3, 1.4)
+    size = (2 * PANEL_INCHES + 1.4, PANEL_INCHES * shape + 2.4)
+    figure = Figure(size, DOTS_PER_INCH, layout=ConstrainedLayoutEngine(h_pad=0.1, w_pad=0.12))
+    figure.suptitle(title, fontsize=15, fontweight="bold", color=INK, parse_math=False)
+    return figure, list(figure.subplots(1, 2))
+
+
+def draw_map(axes: Axes, surface: Surface, *, stations: bool = True) -> None:
+    """One band with its colour bar, the rupture and the stations."""
+    outputs, scale = surface.outputs, scale_of(surface)
+    (west, south, east, north), (height, width) = outputs.grid.bounds, outputs.grid.step
+    extent = (west - width / 2, east + width / 2, south + height / 2, north - height / 2)
+    colors: dict[str, Any] = {
+        "cmap": ListedColormap(scale.colors),
+        "norm": (LogNorm if scale.logarithmic else Normalize)(scale.min, scale.max, clip=True),
+    }
+    values = in_units(surface, surface.overview().astype(float))
+    image = axes.imshow(values, extent=extent, aspect=_aspect(outputs), **colors)
+    axes.set_autoscale_on(False)
+    axes.set_title(title_of(surface), loc="left", fontsize=11, color=INK)
+    layout: dict[str, Any] = {"location": "bottom", "shrink": 0.8, "aspect": 32, "pad": 0.02}
+    bar = axes.figure.colorbar(image, ax=axes, extend="both", extendfrac=0.025, **layout)
+    bar.set_ticks(scale.ticks, labels=[f"{tick:.10g}" for tick in scale.ticks], fontsize=9)
+    bar.set_label(scale.units, fontsize=9)
+    bar.minorticks_off()
+    _label_axes(axes, outputs)
+    if stations:
+        _draw_stations(axes, surface, colors if surface.kind in ("mean", "median") else None)
+    for feature in outputs.features("rupture.geojson"):
+        for line in _lines(feature["geometry"]):
+            x, y = _placed(outputs, line)
+            if feature["properties"]["part"] == "epicentre":
+                axes.plot(x, y, "*", ms=13, mfc="white", mec=INK, mew=0.8, zorder=5)
+            else:
+                axes.plot(x, y, color=INK, lw=1.5, path_effects=HALO, zorder=4)
+
+
+def _draw_stations(axes: Axes, surface: Surface, colors: dict[str, Any] | None) -> None:
+    found = [
+        (*feature["geometry"]["coordinates"], value)
+        for feature in surface.outputs.features("stations.geojson")
+        if (value := feature["properties"].get("values", {}).get(surface.layer.name)) is not None
+        and feature["geometry"]
+    ]
+    rows = np.array(found).reshape(-1, 3)
+    rows = rows[np.argsort(rows[:, 2])]  # The strongest on top.
+    x, y = _placed(surface.outputs, rows[:, :2])
+    size = np.clip(600 / math.sqrt(len(rows) + 1), 4, 36)
+    if colors:
+        # A dark ring under a white one shows on every colour.
+        axes.scatter(x, y, 0.8 * size, INK, edgecolors=INK, linewidths=0.9, alpha=0.6)
+        axes.scatter(x, y, 0.8 * size, rows[:, 2], edgecolors="white", linewidths=0.4, **colors)
+    else:
+        axes.scatter(x, y, 0.1 * size, INK, linewidths=0)
+
+
+def _placed(outputs: Outputs, lon_lat: Floats) -> list[Floats]:
+    return outputs.grid.coordinates(list(outputs.positions(*lon_lat.T).T))
+
+
+def _lines(geometry: dict[str, Any]) -> Iterator[Floats]:
+    """Every point, line or ring of any GeoJSON geometry."""
+    for part in geometry.get("geometries", []):
+        yield from _lines(part)
+    if nested := geometry.get("coordinates"):
+        if isinstance(nested[0], list) and isinstance(nested[0][0], list):
+            yield from _lines({"geometries": [{"coordinates": part} for part in nested]})
+        else:
+            yield np.array(nested, ndmin=2)
+
+
+def _aspect(outputs: Outputs) -> float:
+    _, south, _, north = outputs.grid.bounds
+    return 1 / math.cos(math.radians((south + north) / 2)) if outputs.grid.is_geographic else 1
+
+
+def _label_axes(axes: Axes, outputs: Outputs) -> None:
+    unit = km_per_unit(outputs.grid.crs)
+    for axis, sides in ((axes.xaxis, "EW"), (axes.yaxis, "NS")):
+
+        def label(value: float, _: int, sides: str = sides) -> str:
+            if unit:
+                return f"{value * unit:,.8g} km"
+            degrees = round(180 - (180 - value) % 360, 8)
+            return f"{abs(degrees):.8g}°{sides[int(degrees < 0)] * bool(degrees % 180)}"
+
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(label))
+    axes.tick_params(labelsize=8.5, colors=MUTED, length=3)
+    axes.spines[:].set_color(MUTED)
+
+
+def _caption(outputs: Outputs, layer: Layer) -> str:
+    report, (rows, columns) = outputs.report, outputs.grid.shape
+    used, crs = report.stations.used, textwrap.shorten(str(outputs.grid.crs), 40, placeholder="…")
+    parts = [f"{used:,} station{'s' * (used != 1)} (dots)", f"{rows} × {columns} cells in {crs}"]
+    if check := report.diagnostics["cross_validation"].get(layer.name):
+        parts.append(f"90% intervals hold {check['coverage_90']:.0%} of left-out stations")
+    if count := len(report.warnings):
+        parts.append(f"{count} warning{'s' * (count > 1)}: see the job")
+    return "  ·  ".join(parts) + f"\ncesim {__version__}, job {outputs.id}"

@@ -1,0 +1,83 @@
+"""What a job says about one place."""
+
+import numpy as np
+
+from app.errors import NotFoundError
+from app.mapping.report import Documented, Layer
+from app.mapping.tallies import levels_of
+from app.pictures.scales import Z_90, in_units
+from app.pictures.surfaces import Outputs
+from cesim_core.arrays import Floats
+from cesim_core.level_sets import exceedance
+
+
+class Exceedance(Documented):
+    threshold: float
+    probability: float
+
+
+class Estimate(Documented):
+    name: str
+    units: str
+    """Of `value`, `interval_90`, the thresholds and `realization`."""
+    value: float
+    """The median, which is also the mean unless the layer is logarithmic."""
+    interval_90: tuple[float, float]
+    logarithmic: bool
+    """Whether `mean` and `se` are those of the natural log."""
+    mean: float
+    se: float
+    exceedance: list[Exceedance]
+    realization: float | None = None
+    """The value in the realization that was asked for."""
+
+
+class Point(Documented):
+    """The cell that holds a place."""
+
+    row: int
+    column: int
+    lon: float
+    """Of the cell's centre."""
+    lat: float
+    layers: list[Estimate]
+
+
+def query(outputs: Outputs, lon: float, lat: float, realization: int | None) -> Point:
+    cell = np.floor(outputs.positions(np.array([lon]), np.array([lat])) + 0.5)
+    if not np.all((cell >= 0) & (cell < outputs.grid.shape)):
+        raise NotFoundError("This place lies outside the map.")
+    if realization is not None and realization >= (count := outputs.report.request["realizations"]):
+        raise NotFoundError(f"The job has {count:,} realizations, counted from 0.")
+    (row, column), (lon, lat) = cell[0], outputs.lon_lat(cell[:, 0], cell[:, 1])[0]
+    return Point(
+        row=int(row),
+        column=int(column),
+        lon=round((lon + 180) % 360 - 180, 8),
+        lat=round(lat, 8),
+        layers=[_estimate(outputs, layer, cell, realization) for layer in outputs.report.layers],
+    )
+
+
+def _estimate(outputs: Outputs, layer: Layer, cell: Floats, realization: int | None) -> Estimate:
+    surface, drawn = outputs.of(layer, "mean"), None
+    mean, se = surface.at(cell), outputs.of(layer, "se").at(cell)
+    if not np.isfinite(mean + se).all():
+        raise NotFoundError(f"The map of {layer.name} has no value at this place.")
+    low, value, high = in_units(surface, mean + np.array([-Z_90, 0, Z_90]) * se)
+    if realization is not None:
+        drawn = in_units(surface, outputs.of(layer, "realizations", realization + 1).at(cell))[0]
+    return Estimate(
+        name=layer.name,
+        units=layer.units,
+        value=value,
+        interval_90=(low, high),
+        logarithmic=layer.logarithmic,
+        mean=mean[0],
+        se=se[0],
+        exceedance=[
+            Exceedance(threshold=threshold, probability=exceedance(mean, se, level)[0])
+            for threshold, level in zip(layer.thresholds, levels_of(layer), strict=True)
+        ],
+        realization=drawn,
+    )

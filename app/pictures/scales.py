@@ -1,0 +1,155 @@
+"""The colour scales. Tiles, legends, stations and figures all take theirs from here."""
+
+import math
+from functools import cache, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.mapping.report import Documented
+from app.pictures.surfaces import Outputs, Surface
+from cesim_core.arrays import Floats
+
+COLORS = 256
+Z_90 = 1.6448536269514722  # A 90% interval is this many standard errors to each side.
+# The scale of values holds the whole mean, and the 90% intervals of all but this share of the cells
+# at each end, so that realizations fit it too without washing the mean out.
+TAIL = 0.05
+# Shaking below this share of the strongest takes one colour, to leave the rest for what matters.
+FAINTEST = 0.002
+# The share of a palette that is used, where its end is too dark to show stations and the rupture.
+PALETTE_SHARES = {"magma_r": 0.9, "deep": 0.78}
+MAX_LOG = 80.0  # Its exponential fits float32.
+# float32 resolves 1e-7 of a value, so a smaller spread than this is rounding, not a pattern.
+FLAT = 1e-5
+
+
+class Scale(Documented):
+    """`colors` divide `min` to `max` evenly. A value beyond an end takes that end's colour."""
+
+    units: str
+    logarithmic: bool
+    """Whether they divide the logarithm evenly. `min`, `max` and `ticks` are in `units` anyway."""
+    min: float
+    max: float
+    ticks: list[float]
+    colors: list[str]
+
+    def indices(self, values: Floats) -> NDArray[np.uint8]:
+        """Into `colors`, of values in `units`."""
+        ends = np.array([self.min, self.max])
+        values = np.clip(np.nan_to_num(values), *ends)
+        if self.logarithmic:
+            values, ends = np.log(values), np.log(ends)
+        shares = (values - ends[0]) / (ends[1] - ends[0])
+        return np.asarray(np.clip(shares * COLORS, 0, COLORS - 1), np.uint8)
+
+
+def scale_of(surface: Surface) -> Scale:
+    if surface.kind.endswith("exceedance"):
+        return _linear(0, 1, "probability", "amp")
+    make = _of_errors if surface.kind in ("se", "ensemble_se") else _of_values
+    return make(surface.outputs, surface.layer.name)
+
+
+def in_units(surface: Surface, values: Floats) -> Floats:
+    """A band's values in the units of its scale."""
+    if surface.layer.logarithmic and surface.kind in ("mean", "ensemble_mean", "realizations"):
+        return np.exp(np.clip(values, -MAX_LOG, MAX_LOG))
+    return values
+
+
+def title_of(surface: Surface) -> str:
+    layer, request, k = surface.layer, surface.outputs.report.request, surface.band - 1
+    kind = surface.kind.removeprefix("ensemble_")
+    name = "value" if layer.name == "value" else layer.name
+    name = "residual" if _is_residual(layer.units) else name
+    if kind == "exceedance":
+        units = layer.units if layer.logarithmic else ""
+        title = f"Probability that {name} exceeds {layer.thresholds[k]:g} {units}".strip()
+    elif kind == "quantiles":
+        title = f"Quantile {request['quantiles'][k]:g} of {name}"
+    elif kind == "realizations":
+        title = f"Realization {k} of {name}"
+    elif kind == "se":
+        title = f"Standard error of {'ln ' * layer.logarithmic}{name}"
+    else:
+        title = f"{'Median' if layer.logarithmic or kind == 'median' else 'Mean'} {name}"
+    return title if kind == surface.kind else f"{title}, from the realizations"
+
+
+@lru_cache(64)
+def _of_values(outputs: Outputs, name: str) -> Scale:
+    layer = outputs.layer(name)
+    mean, se = (_finite(outputs.of(layer, kind)) for kind in ("mean", "se"))
+    low = float(min(mean.min(), np.quantile(mean - Z_90 * se, TAIL)))
+    high = float(max(mean.max(), np.quantile(mean + Z_90 * se, 1 - TAIL)))
+    if layer.logarithmic:
+        low = max(low, high + math.log(FAINTEST))
+        return _logarithmic(low, high, layer.units, "magma_r")
+    if _is_residual(layer.units):
+        return _linear(-max(-low, high), max(-low, high), layer.units, "balance")
+    if layer.name == "MMI":
+        return _linear(max(low, 1), max(high, 2), layer.units, "magma_r")
+    return _linear(low, high, layer.units, "viridis")
+
+
+@lru_cache(64)
+def _of_errors(outputs: Outputs, name: str) -> Scale:
+    layer = outputs.layer(name)
+    se = _finite(outputs.of(layer, "se"))
+    low, high = float(se.min()), float(se.max())
+    units = "natural-log units" if layer.logarithmic else layer.units
+    # Stretched over all the colours, a nearly constant SE would look like a strong pattern.
+    return _linear(min(low, 0.75 * high), high, units, "deep")
+
+
+def _is_residual(units: str) -> bool:
+    return units == "standard deviations"
+
+
+def _finite(surface: Surface) -> Floats:
+    values = surface.overview()
+    return values[np.isfinite(values)].astype(float) if np.isfinite(values).any() else np.zeros(1)
+
+
+def _linear(low: float, high: float, units: str, palette: str) -> Scale:
+    if high - low <= FLAT * abs(high):
+        high = low + (FLAT * abs(high) or 1)
+    power = 10.0 ** math.floor(math.log10((high - low) / 7))
+    step = next(k * power for k in (1, 2, 5, 10) if k * power >= (high - low) / 7)
+    # The ends are rounded to half a step, and the allowance keeps 1 / 0.1 from rounding up to 11.
+    first, last = math.floor(2 * low / step + 1e-9), math.ceil(2 * high / step - 1e-9)
+    halves = {k: float(f"{k * step / 2:.12g}") for k in range(first, last + 1)}
+    ticks = [value for k, value in halves.items() if k % 2 == 0]
+    return _scale(halves[first], halves[last], ticks, False, units, palette)
+
+
+def _logarithmic(ln_low: float, ln_high: float, units: str, palette: str) -> Scale:
+    low, high = np.exp(np.clip([ln_low - FLAT, ln_high + FLAT], -MAX_LOG, MAX_LOG))
+    rounds = [float(f"{k}e{power}") for power in range(-36, 36) for k in (1, 2, 5)]
+    low, high = max(r for r in rounds if r <= low), min(r for r in rounds if r >= high)
+    ticks = [r for r in rounds if low <= r <= high]
+    if len(ticks) > 8:
+        ticks = [r for r in rounds[::3] if low <= r <= high]
+    return _scale(low, high, ticks[:: math.ceil(len(ticks) / 8)], True, units, palette)
+
+
+def _scale(
+    low: float, high: float, ticks: list[float], logarithmic: bool, units: str, palette: str
+) -> Scale:
+    colors = _colors(palette)
+    return Scale(
+        units=units, logarithmic=logarithmic, min=low, max=high, ticks=ticks, colors=colors
+    )
+
+
+@cache
+def _colors(palette: str) -> list[str]:
+    """All the palettes used are perceptually uniform: matplotlib's and cmocean's."""
+    from rio_tiler.colormap import cmap  # Slow to import, and a worker never needs it.
+
+    table = cmap.get(palette)
+    assert isinstance(table, dict)
+    share = PALETTE_SHARES.get(palette, 1)
+    return [f"#{bytes(table[round(k * share)][:3]).hex()}" for k in range(COLORS)]

@@ -1,0 +1,82 @@
+"""Web Mercator tiles and their TileJSON.
+
+Each pixel takes the cell that holds its centre, as the point query does. rio-tiler's own reader
+would warp every band of the realizations to draw one.
+"""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from app.errors import NotFoundError
+from app.mapping.report import Documented
+from app.pictures.scales import Scale, in_units, scale_of, title_of
+from app.pictures.surfaces import GDAL_LOCK, Outputs, Surface
+
+PIXELS = 256
+MAX_ZOOM = 24
+MAX_LATITUDE = 85.051129  # Where Web Mercator ends.
+CELL_PIXELS = 32  # At `maxzoom`.
+POINTS_A_SIDE = 16  # Of the outline, whose sides are curves on a projected grid.
+
+
+class TileJson(Documented):
+    """TileJSON 3.0, and two keys of our own."""
+
+    tilejson: Literal["3.0.0"] = "3.0.0"
+    name: str
+    tiles: list[str]
+    minzoom: int = 0
+    maxzoom: int
+    bounds: list[float]
+    """TileJSON's bounds cannot wrap, so across the antimeridian they go all around the Earth."""
+    center: tuple[float, float, int]
+    outline: list[tuple[float, float]]
+    """The map's edge as a ring of longitudes and latitudes, which run on past ±180."""
+    scale: Scale
+
+
+def describe(surface: Surface, template: str) -> TileJson:
+    ring = _outline(surface.outputs)
+    (west, south), (east, north) = ring.min(axis=0), ring.max(axis=0)
+    south, north = np.clip([south, north], -MAX_LATITUDE, MAX_LATITUDE)
+    whole = math.log2(360 / (east - west))  # The zoom at which the map is one tile wide.
+    finest = whole + math.log2(surface.outputs.grid.shape[1] * CELL_PIXELS / PIXELS)
+    maxzoom = int(np.clip(math.ceil(finest), 0, MAX_ZOOM))
+    middle = ((west + east) / 2 + 180) % 360 - 180
+    west, east = middle - (east - west) / 2, middle + (east - west) / 2
+    if west < -180 or east > 180:
+        west, east = -180, 180
+    return TileJson(
+        name=title_of(surface),
+        tiles=[template],
+        maxzoom=maxzoom,
+        bounds=np.round([west, south, east, north], 8).tolist(),
+        center=(middle, (south + north) / 2, int(np.clip(whole + 1, 0, maxzoom))),
+        outline=ring.round(8).tolist(),
+        scale=scale_of(surface),
+    )
+
+
+def tile(surface: Surface, z: int, x: int, y: int) -> bytes:
+    """A PNG, transparent off the map."""
+    from rio_tiler.utils import render  # Slow to import, and a worker never needs it.
+
+    if max(x, y) >= 2**z:
+        raise NotFoundError(f"At zoom {z}, x and y run from 0 to {2**z - 1}.")
+    across, down = (np.array([[x], [y]]) + (np.arange(PIXELS) + 0.5) / PIXELS) / 2**z
+    lon, lat = 360 * across - 180, np.degrees(np.arctan(np.sinh(np.pi * (1 - 2 * down))))
+    values = surface.at(surface.outputs.positions(lon, lat[:, None])).reshape(PIXELS, PIXELS)
+    scale = scale_of(surface)
+    palette = np.frombuffer(bytes.fromhex("".join(scale.colors).replace("#", "")), np.uint8)
+    colors = palette.reshape(-1, 3).T[:, scale.indices(in_units(surface, values))]
+    with GDAL_LOCK:
+        return render(colors, np.where(np.isnan(values), 0, 255).astype(np.uint8), zlevel=3)
+
+
+def _outline(outputs: Outputs) -> np.ndarray:
+    corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]) * outputs.grid.shape - 0.5
+    along = np.linspace(0, 4, 4 * POINTS_A_SIDE + 1)
+    rows, columns = (np.interp(along, range(5), axis) for axis in corners.T)
+    return outputs.lon_lat(rows, columns)
