@@ -21,7 +21,7 @@ class Settings(BaseSettings):
     port: int = Field(8000, ge=0, le=65535)
     data_dir: Path = Path("cesim-data")
     redis_url: str | None = Field(None, repr=False)
-    store_url: str | None = None
+    store_url: str | None = Field(None, pattern="^s3://[^/]")
     workers: int = Field(2, ge=0)
     threads: PositiveInt | None = None
 

@@ -8,7 +8,7 @@ from app.api.dependencies import TheService
 from app.api.problems import documented
 from app.jobs.metrics import Metrics
 from app.jobs.registry import DUE, OPEN
-from app.jobs.worker import live_workers
+from app.jobs.roster import live_workers
 
 probes = APIRouter(tags=["health"])
 router = APIRouter(tags=["health"])
@@ -23,7 +23,7 @@ async def healthz() -> dict[str, str]:
 @probes.get("/readyz", responses=documented(503, 507))
 def readyz(service: TheService) -> dict[str, str]:
     """Redis answers, the storage takes a write, and a worker is there."""
-    workers = live_workers(service.jobs)
+    workers = live_workers(service.jobs.redis)
     service.jobs.store.write("probe", b"1")
     if not workers:
         raise HTTPException(503, "No worker is running.")
@@ -37,7 +37,7 @@ def metrics(service: TheService) -> Response:
     gauges = {
         "queue_depth": ("Tasks waiting for a worker", jobs.tasks.rq.count),
         "open_jobs": ("Jobs queued or running", jobs.redis.scard(OPEN)),
-        "workers": ("Workers alive", live_workers(jobs)),
+        "workers": ("Workers alive", len(live_workers(jobs.redis))),
         "pending_webhooks": ("Jobs with a webhook still to deliver", jobs.redis.zcard(DUE)),
     }
     return Response(generate_latest(Metrics(jobs.redis, gauges)), media_type=CONTENT_TYPE_LATEST)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from app.errors import NotFoundError
 from app.jobs.record import new_id
 from app.jobs.registry import OPEN, Jobs
-from app.jobs.steps import retry, scratch_of
+from app.jobs.steps import retry
 from app.jobs.tasks import Task
 
 EPOCH = "cesim:epoch"  # It is new whenever Redis has lost its data.
@@ -44,11 +44,13 @@ class Janitor:
         ):
             if moment - since >= GRACE_SECONDS:
                 self._revive(task)
+        for folder in (jobs.settings.data_dir / "scratch").glob("*-*"):
+            if folder.name not in {task.ticket for task in jobs.tasks.of(folder.name[:32])}:
+                shutil.rmtree(folder, ignore_errors=True)
 
     def _revive(self, task: Task) -> None:
         jobs = self._jobs
         if task.ticket:
-            shutil.rmtree(scratch_of(jobs, task), ignore_errors=True)
             return retry(jobs, task, "Its worker vanished." if task.started else None)
         try:
             with jobs.editing(task.job) as job:  # For an ended job, this stores its record.

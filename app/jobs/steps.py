@@ -1,8 +1,12 @@
 """What a worker's forked process does for each task."""
 
+import errno
 import itertools
 import math
+import os
+import resource
 import shutil
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -23,7 +27,7 @@ from app.jobs.tasks import Task
 from app.logs import log
 from app.mapping.plan import make_plan
 from app.mapping.report import Report
-from app.mapping.run import Run
+from app.mapping.run import SPARE_BYTES, Run
 from app.mapping.solve import Fitted, fit_layers
 from cesim_core.errors import InputError
 
@@ -53,7 +57,7 @@ def perform(**keys: Any) -> None:
 
     if not while_current(jobs, task, start):
         return
-    log.info("task started", extra={"job": task.job, "task": task.name})
+    log.info("task started", extra={"job": task.job, "task": task.name, "worker": os.getppid()})
     scratch = scratch_of(jobs, task)
     try:
         scratch.mkdir(parents=True)
@@ -63,6 +67,9 @@ def perform(**keys: Any) -> None:
     except Exception as error:
         if not isinstance(error, InputError):
             log.exception("task failed", extra={"job": task.job, "task": task.name})
+        # GDAL does not say why a write failed.
+        if isinstance(error, OSError) and not error.errno and _is_full(scratch):
+            error = OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         shutil.rmtree(scratch, ignore_errors=True)  # First, since the disk may be full.
         if isinstance(error, ConnectionError):
             retry(jobs, task, str(error))
@@ -179,6 +186,8 @@ def _succeed(jobs: Jobs, task: Task, scratch: Path, report: Report) -> None:
     started, names = time.perf_counter(), sorted(path.name for path in scratch.iterdir())
     for name in names:
         jobs.store.publish(f"jobs/{task.job}/outputs/{name}", scratch / name)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    report.diagnostics["peak_memory_bytes"] = peak * (1 if sys.platform == "darwin" else 1024)
     report.timings["storing"] = round(time.perf_counter() - started, 4)
 
     def finish(job: Job) -> None:
@@ -188,6 +197,10 @@ def _succeed(jobs: Jobs, task: Task, scratch: Path, report: Report) -> None:
         jobs.end(job, "succeeded")
 
     while_current(jobs, task, finish)
+
+
+def _is_full(folder: Path) -> bool:
+    return folder.exists() and shutil.disk_usage(folder).free < SPARE_BYTES
 
 
 def _exists(jobs: Jobs, key: str) -> bool:

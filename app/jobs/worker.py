@@ -16,21 +16,14 @@ from rq.exceptions import StopRequested
 from rq.serializers import JSONSerializer
 
 from app.errors import problem
-from app.jobs import steps
+from app.jobs import roster, steps
 from app.jobs.janitor import Janitor
 from app.jobs.registry import Jobs, locked
 from app.jobs.tasks import Task
 from app.logs import log
 from app.processes.children import die_with_parent
 
-WORKERS = "cesim:workers"  # By when each was last heard from.
 IDLE_SECONDS = 2  # The longest wait for a task before the next round of housekeeping.
-
-
-def live_workers(jobs: Jobs) -> int:
-    since = jobs.redis.time()[0] - max(jobs.settings.lease_seconds, 3 * IDLE_SECONDS)
-    jobs.redis.zremrangebyscore(WORKERS, 0, since)
-    return int(jobs.redis.zcard(WORKERS))
 
 
 def work(jobs: Jobs) -> None:
@@ -83,7 +76,7 @@ class _Worker(rq.Worker):
         super().heartbeat(timeout, pipeline)
         if pipeline is None and time.monotonic() - self._since > 1:
             self._since = time.monotonic()
-            self._announce()
+            roster.announce(self.connection, self.name)
             with suppress(OSError):  # The store is away; /readyz says so.
                 self._janitor.sweep()
 
@@ -102,6 +95,7 @@ class _Worker(rq.Worker):
 
     def main_work_horse(self, job: rq.job.Job, queue: rq.Queue) -> None:
         die_with_parent(self._pid)
+        os.nice(10)  # On a busy machine, the API and Redis answer first.
         super().main_work_horse(job, queue)
 
     def maintain_heartbeats(self, job: rq.job.Job, execution: Any) -> None:
@@ -114,7 +108,7 @@ class _Worker(rq.Worker):
                 steps.fail(jobs, task, problem(422, excess))
         with suppress(RedisError):  # The work goes on while Redis is away.
             jobs.tasks.renew(task)
-            self._announce()
+            roster.announce(self.connection, self.name)
             super().maintain_heartbeats(job, execution)
             if not jobs.tasks.current(task):  # Cancelled, or given to another worker.
                 with locked(jobs.redis, task.job):  # Never while it is saving the job.
@@ -140,11 +134,8 @@ class _Worker(rq.Worker):
 
     def teardown(self) -> None:
         with suppress(RedisError):
-            self._jobs.redis.zrem(WORKERS, self.name)
+            roster.withdraw(self.connection, self.name)
             super().teardown()  # type: ignore[no-untyped-call]
-
-    def _announce(self) -> None:
-        self._jobs.redis.zadd(WORKERS, {self.name: self._jobs.redis.time()[0]})
 
     def _excess(self) -> str | None:
         settings = self._jobs.settings

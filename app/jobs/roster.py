@@ -1,0 +1,32 @@
+"""Which workers are alive. As a program, it is the health check of this host's workers."""
+
+import socket
+import sys
+from typing import Any
+
+from app.jobs.connection import connect
+from app.settings import Settings
+
+WORKERS = "cesim:workers"  # By when each was last heard from, on Redis's clock.
+SILENCE_SECONDS = 8  # Several times the longest pause between two announcements.
+
+
+def announce(redis: Any, name: str) -> None:
+    redis.zadd(WORKERS, {_entry(name): redis.time()[0]})
+
+
+def withdraw(redis: Any, name: str) -> None:
+    redis.zrem(WORKERS, _entry(name))
+
+
+def live_workers(redis: Any) -> list[str]:
+    redis.zremrangebyscore(WORKERS, 0, redis.time()[0] - SILENCE_SECONDS)
+    return [entry.decode() for entry in redis.zrange(WORKERS, 0, -1)]
+
+
+def _entry(name: str) -> str:
+    return f"{socket.gethostname()}/{name}"
+
+
+if __name__ == "__main__":
+    sys.exit(not any(entry.startswith(_entry("")) for entry in live_workers(connect(Settings()))))

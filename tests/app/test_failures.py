@@ -1,0 +1,157 @@
+"""Real processes are killed, and nothing that was accepted is lost."""
+
+import json
+import shutil
+import signal
+import subprocess
+from contextlib import suppress
+
+import numpy as np
+import psutil
+import pytest
+
+from tests.service import WAIT, Running, plain_request, slow_request, until
+
+REQUEST = slow_request(300)
+
+
+@pytest.fixture(scope="module")
+def own(tmp_path_factory):
+    # A path too long for a socket, as a deep data folder has.
+    with Running(tmp_path_factory.mktemp("failures") / ("deep" * 20), workers=1) as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def undisturbed(own):
+    return own.raster(own.run(REQUEST), "ensemble_se.tif")
+
+
+def in_mid_job(service, request=REQUEST):
+    job_id = service.post(request, headers={}).json()["id"]
+    until(lambda: 0 < service.job(job_id)["progress"] < 0.9)
+    return job_id
+
+
+def ended(service, job_id):
+    return until(lambda: (job := service.job(job_id, WAIT)).get("ended_at") and job, 120)
+
+
+def gone(processes):
+    def alive(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.status() != psutil.STATUS_ZOMBIE
+
+    return until(lambda: not any(map(alive, processes)), 10)
+
+
+@pytest.mark.parametrize("victim", ["job", "worker", "api", "redis", "everything", "redis's data"])
+def test_every_accepted_job_finishes_after_kill_9(own, undisturbed, victim):
+    running = in_mid_job(own)
+    queued = own.post(plain_request(), headers={}).json()["id"]
+    if victim == "job":
+        own.child("worker").children()[0].kill()
+    elif victim in ("worker", "api", "redis"):
+        own.child(victim).kill()
+    else:
+        family = psutil.Process(own.process.pid).children(recursive=True)
+        own.process.kill()
+        assert gone(family)
+        if victim == "redis's data":
+            shutil.rmtree(own.folder / "redis" / "appendonlydir")
+        own.start()
+    job = ended(own, running)
+    assert (job["status"], ended(own, queued)["status"]) == ("succeeded", "succeeded")
+    assert np.array_equal(own.raster(job, "ensemble_se.tif"), undisturbed)
+    assert job["retries"] == (victim in ("job", "worker", "everything"))
+    assert own.http.get("/v1/jobs?limit=200").json()["jobs"][-1]["status"] == "succeeded"
+    assert until(lambda: not list((own.folder / "scratch").iterdir()), 10)
+
+
+def test_a_job_that_keeps_killing_its_process_fails_after_three_tries(own):
+    job_id = own.post(slow_request(20_000), headers={}).json()["id"]
+    for count in (1, 2, 3):
+        starts = until(
+            lambda count=count: [e for e in own.logged("task started") if e["job"] == job_id][
+                count - 1 :
+            ]
+        )
+        psutil.Process(starts[0]["pid"]).kill()
+    job = ended(own, job_id)
+    assert job["status"] == "failed" and "3 tries" in job["error"]["detail"]
+    assert "SIGKILL" in job["error"]["detail"]
+
+
+def test_without_redis_the_api_says_503_and_then_recovers(own):
+    job = own.run(plain_request())
+    record = json.loads((own.folder / "jobs" / job["id"] / "job.json").read_text())
+    assert (record["format_version"], record["job"]) == (1, job)
+    own.process.send_signal(signal.SIGSTOP)  # So that it cannot restart Redis yet.
+    try:
+        own.child("redis").kill()
+        until(lambda: own.http.get("/readyz").status_code == 503)
+        reply = own.post(plain_request())
+        assert (reply.status_code, reply.headers["Retry-After"]) == (503, "2")
+        assert own.http.get("/healthz").status_code == 200
+    finally:
+        own.process.send_signal(signal.SIGCONT)
+    until(lambda: own.http.get("/readyz").status_code == 200)
+    assert own.run(plain_request())["cache"]["embedding"] == "hit"
+
+
+def test_ctrl_c_leaves_no_process_and_loses_no_job(own, undisturbed):
+    job_id = in_mid_job(own)
+    family = psutil.Process(own.process.pid).children(recursive=True)
+    own.process.send_signal(signal.SIGINT)
+    assert own.process.wait(10) == 0 and len(family) == 4 and gone(family)
+    job = ended(own.start(), job_id)
+    assert job["retries"] == 0 and np.array_equal(own.raster(job, "ensemble_se.tif"), undisturbed)
+
+
+def test_limits_on_time_memory_queue_cache_and_age(tmp_path):
+    limits = {"job_seconds": 2, "max_queued_jobs": 2, "cache_bytes": 40_000, "retention_days": 3e-5}
+    with Running(tmp_path, workers=0, **limits) as service:
+        assert "No worker" in service.http.get("/readyz").json()["detail"]
+        long, _ = (
+            service.post(request, headers={}).json()["id"]
+            for request in (slow_request(50_000), plain_request())
+        )
+        reply = service.post(plain_request())
+        assert reply.status_code == 429 and int(reply.headers["Retry-After"]) > 0
+        service.command("worker")
+        assert "time limit of 2 s" in ended(service, long)["error"]["detail"]
+
+        for cells in range(20, 26):
+            job = service.run(plain_request(cells=cells))
+        sizes = [service.redis.strlen(key) for key in service.redis.scan_iter("cesim:cache:v*")]
+        assert 2 <= len(sizes) < 12 and sum(sizes) <= 40_000
+        assert until(lambda: service.job(job["id"])["status"] == 404, 20)
+        assert until(lambda: not (service.folder / "jobs" / job["id"]).exists())
+
+
+def test_a_job_over_its_memory_limit_fails_with_that_reason(tmp_path):
+    with Running(tmp_path, workers=1, job_memory_bytes=2**26) as service:
+        assert (
+            "memory limit of 64 MiB" in service.post(slow_request(50_000)).json()["error"]["detail"]
+        )
+
+
+def test_a_full_disk_fails_the_job_with_that_reason(tmp_path):
+    disk = tmp_path / "data"
+    disk.mkdir()
+    if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=100m", "tmpfs", disk]).returncode:
+        pytest.skip("mounting a small disk takes root")
+    try:
+        with Running(tmp_path, workers=1) as service:
+            job = service.post(plain_request(cells=300, realizations=1000)).json()
+            assert job["status"] == "failed" and "disk is full" in job["error"]["detail"]
+
+            job_id = service.post(plain_request(cells=100, realizations=1800), headers={}).json()[
+                "id"
+            ]
+            until(lambda: service.job(job_id)["progress"] > 0)
+            (disk / "filler").write_bytes(bytes(45 * 2**20))  # Now it fills in mid-job.
+            assert "disk is full" in ended(service, job_id)["error"]["detail"]
+            assert service.run(plain_request())["outputs"]
+    finally:
+        subprocess.run(["umount", "--lazy", disk], check=True)
