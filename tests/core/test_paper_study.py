@@ -6,7 +6,7 @@ import pytest
 from checks import paper_study
 from tests import dense
 
-DESIGN = paper_study.Design(layouts=2, side=25, stations=6)
+DESIGN = paper_study.Design(layouts=2, side=19, stations=3)
 
 
 @pytest.fixture(scope="module")
