@@ -8,15 +8,18 @@ of the torus and the flattening of a lon/lat grid.
 import numpy as np
 
 from cesim_core.arrays import Floats, Ints
-from cesim_core.chebyshev import mesh
+from cesim_core.covariance import Exponential, White
 from cesim_core.model import part_of
 from cesim_core.neighbours import shuffled
 from cesim_core.simulation import Simulation
 from cesim_core.threads import in_parallel
 from cesim_core.unconditional import LatentField
 
-SAMPLE_CELLS = 16
-# Where the SE is less than this share of the field's deviation, errors count against the share.
+# Each cell costs a third of a draw. The errors of a rough, isotropic field are small and even, so
+# few cells show them. Those of any other can be large in a few places.
+FEW_CELLS, MANY_CELLS = 12, 192
+SAMPLE_NOISE = 2**26  # A bound on the cells times the size of the noise, for large grids.
+# Where the SE is less than this share of the map's largest, errors count against the share.
 SE_FLOOR = 0.05
 
 
@@ -30,7 +33,7 @@ def approximate_se(simulation: Simulation, cells: Ints, component: int = 0) -> F
     for k, column in enumerate(problem.regressors(axes, problem.on_grid, component).values()):
         regressors[component * len(data.regressors) + k] = np.broadcast_to(column, shape)[index]
     cross = simulation.update.at(problem.grid, component, cells.astype(float))
-    weights = kriging.projected @ (phi * cross) + kriging.to_beta.T @ regressors
+    weights = kriging.project(phi * cross) + kriging.to_beta.T @ regressors
 
     missed = regressors - data.design.T @ weights  # Nothing is missed of a trend, only of H.
     variance = np.einsum("ic,ij,jc->c", missed, np.linalg.pinv(data.precision), missed)
@@ -44,7 +47,7 @@ def approximate_se(simulation: Simulation, cells: Ints, component: int = 0) -> F
         on_innovations = latent.at_places.on_innovations(on_places)
         variance += latent.at_places.gamma @ on_innovations**2
         own = phi * latent.loading[component]
-        if len(cells) > max(len(on_places), SAMPLE_CELLS):
+        if len(cells) > max(len(on_places), MANY_CELLS):
             variance += _by_station(latent, nodes, own, on_innovations)
         else:
             variance += _by_cell(latent, nodes, own, on_innovations, simulation.threads)
@@ -52,30 +55,38 @@ def approximate_se(simulation: Simulation, cells: Ints, component: int = 0) -> F
 
 
 def se_error(simulation: Simulation) -> float:
-    """The largest relative gap between the draws' SE and the exact one, on a sample of cells.
+    """The largest relative gap between the draws' SE and the exact one, on a sample of cells."""
+    cells, components, errors = _sample(simulation), simulation.problem.components, []
+    for c, se in enumerate(simulation.conditional_se.cells):
+        own = cells[c % len(cells) :: components]
+        exact = se[tuple(own.T)]
+        scale = np.maximum(exact, max(SE_FLOOR * se.max(), 1e-4 * simulation.z.variances[c] ** 0.5))
+        errors.append(np.abs(approximate_se(simulation, own, c) - exact) / scale)
+    return float(np.concatenate(errors).max())
 
-    The sample favours where the method is weakest: beside the stations that lie furthest out or
-    that the others most nearly determine, and the corners.
+
+def _sample(simulation: Simulation) -> Ints:
+    """Cells where the method is weakest: corners, and those beside stations.
+
+    The stations that lie furthest out come first, then those that the others most nearly determine.
     """
     data, last = simulation.data, np.subtract(simulation.problem.grid.shape, 1)
-    places = data.places[data.place]
-    redundant = np.argsort(-np.diag(simulation.kriging.projected))[:4]
-    outermost = (
-        np.append(places.argmin(axis=0), places.argmax(axis=0)) if len(places) else redundant
-    )
-    beside = places[np.concatenate([redundant, outermost, shuffled(len(places))[:2]])]
-    corners = mesh([np.array([0.0, n]) for n in last])[[0, -1]]
-    spread = np.random.RandomState(0).uniform(size=(SAMPLE_CELLS, len(last))) * last
-    sample = np.vstack([np.rint(beside) + 1, corners, spread])[:SAMPLE_CELLS]
-    cells = np.clip(sample, 0, last).astype(int)
-    errors = []
-    for c in range(min(simulation.problem.components, SAMPLE_CELLS)):
-        own = cells[c :: simulation.problem.components]
-        exact = simulation.conditional_se.cells[c][tuple(own.T)]
-        phi = np.mean(part_of(simulation.problem.on_grid.phi, c))
-        floor = SE_FLOOR * phi * np.sqrt(simulation.z.variances[c])
-        errors.append(np.abs(approximate_se(simulation, own, c) - exact) / np.maximum(exact, floor))
-    return float(np.concatenate(errors).max())
+    count = FEW_CELLS
+    if not all(
+        isinstance(s, Exponential | White) and not s.anisotropy for _, s in simulation.z.parts
+    ):
+        noise = sum(latent.on_grid.noise_size for latent in simulation.unconditional.latents)
+        count = min(MANY_CELLS, max(FEW_CELLS, SAMPLE_NOISE // noise))
+    places = np.clip(data.places[data.place], 0, last)
+    chosen = np.argsort(-np.diag(simulation.kriging.projected))[: count // 2]
+    if len(places):
+        ends = places.argmin(axis=0), places.argmax(axis=0)
+        chosen = np.concatenate([*ends, chosen, shuffled(len(places))[:count]])
+    # Every other cell is the next one out, since the nearest may lie on the station itself.
+    beside = np.rint(places[chosen]) + np.arange(len(chosen))[:, None] % 2
+    spread = np.random.RandomState(0).uniform(size=(count, len(last))) * last
+    sample = np.vstack([0 * last, last, beside, spread])[:count]
+    return np.asarray(np.clip(sample, 0, last).astype(int))
 
 
 def _by_cell(

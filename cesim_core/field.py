@@ -68,7 +68,10 @@ class Field:
         """The SE that the realizations really have, everywhere or at indices (cells, axes)."""
         shape = self.mean.shape
         if cells is not None:
-            return approximate_se(self._simulation, np.asarray(cells, int).reshape(-1, len(shape)))
+            index = np.asarray(cells, int).reshape(-1, len(shape))
+            if np.any((index < 0) | (index >= shape)):
+                raise InputError(f"A cell's indices start at 0 and stay below {shape}.")
+            return approximate_se(self._simulation, index)
         return self.approximate_se(np.indices(shape).reshape(len(shape), -1).T).reshape(shape)
 
     def cross_validate(self) -> CrossValidation | None:

@@ -51,8 +51,9 @@ def maximize_likelihood(
     With `white`, the nugget is the field's own microscale part, so phi scales it too.
     """
     data = Observations.of(problem, nugget=0.0 if white else 1.0)
-    known = data.error_variance - (0.0 if white else 1.0)
-    scale = _variance_left(data)
+    data = replace(data, error_variance=data.error_variance - (0.0 if white else 1.0))
+    data, repeats = _without_repeats(data)
+    known, scale = data.error_variance, _variance_left(data)
     points, threads = data.places[data.place], threads or available_threads()
     columns = np.column_stack([data.residual, data.design]) / data.phi[:, None]
     exact = len(points) <= EXACT_UP_TO
@@ -94,7 +95,7 @@ def maximize_likelihood(
         uncorrelated = deviance(np.array([bounds[0, 0], bounds[1, 0], min(total, 0.0)]))
 
     structure, variance, nugget = parameters(best.x)
-    warnings = []
+    warnings = [f"The fit leaves out {repeats:,} exact repeats of a station."] if repeats else []
     if uncorrelated - least < chdtri(2, 0.05):
         warnings.append(
             "The stations show no clear spatial correlation, so the fit cannot tell the field's "
@@ -121,6 +122,15 @@ def check_enough(data: Observations) -> None:
         )
 
 
+def _without_repeats(data: Observations) -> tuple[Observations, int]:
+    """A row that was listed twice would prove to the likelihood that there is no nugget."""
+    rows = np.column_stack([data.place, data.residual, data.error_variance])
+    kept = np.ones(len(rows), bool)
+    kept[1:] = np.any(np.diff(rows, axis=0) != 0, axis=1) | (data.error_variance[1:] > 0)
+    names = ("place", "component", "station", "residual", "phi", "error_variance", "design")
+    return replace(data, **{name: getattr(data, name)[kept] for name in names}), int(np.sum(~kept))
+
+
 def _variance_left(data: Observations) -> float:
     check_enough(data)
     left = data.residual - data.design @ np.linalg.lstsq(data.design, data.residual)[0]
@@ -129,7 +139,10 @@ def _variance_left(data: Observations) -> float:
             "The values do not vary about their trend, so no covariance can be fitted. Give one.",
             "covariance",
         )
-    return float(np.mean((left / data.phi) ** 2))
+    # Stations with a large error of their own say little about the field's variance.
+    return float(
+        np.mean((left / data.phi)[data.error_variance <= np.median(data.error_variance)] ** 2)
+    )
 
 
 def _deviance(data: Observations, log_determinant: float, whitened: Floats, reml: bool) -> float:

@@ -29,6 +29,7 @@ JITTERS = (0.0, 1e-8, 1e-6, 1e-4)
 # Beyond this ratio of an observation's variance to its variance given the others, rounding errors
 # reach the fourth digit of the SE.
 MAX_REDUNDANCY = 2e8
+SMALL_PIVOT = 1e-3  # As a share of the variance.
 BLOCK_ROWS = 64
 THREADED_FROM = 1000  # Observations. Below it, waking BLAS's threads costs more than it gains.
 
@@ -42,6 +43,15 @@ class Kriging:
     beta: Floats
     error_variance: Floats  # With the jitter.
     jitter: float
+    factor: Floats | None  # Of K, kept only where P has lost digits.
+    solved_design: Floats  # K^-1 F
+
+    def project(self, columns: Floats) -> Floats:
+        """P times the columns."""
+        if self.factor is None:
+            return self.projected @ columns
+        solved: Floats = cho_solve((self.factor, False), columns, check_finite=False)
+        return solved - self.solved_design @ (self.to_beta @ columns)
 
     @classmethod
     def solve(cls, grid: Grid, z: Coregionalization, data: Observations, threads: int) -> "Kriging":
@@ -52,7 +62,7 @@ class Kriging:
             matrix = _covariance(grid, z, data, threads)
             matrix[np.diag_indices_from(matrix)] += error
             with blas_threads(threads if len(matrix) >= THREADED_FROM else 1):
-                solved = _invert(matrix, right)
+                solved, factor = _invert(matrix, right, variance)
             if solved is not None and np.all(np.diag(matrix) * variance <= MAX_REDUNDANCY):
                 break
         else:
@@ -66,15 +76,17 @@ class Kriging:
         to_beta = beta_covariance @ solved[:, 1:].T
         beta = to_beta @ data.residual
 
-        def project(top: int) -> None:
+        def symmetrize(top: int) -> None:
             rows = slice(top, top + BLOCK_ROWS)
             block = matrix[rows, : rows.stop] - solved[rows, 1:] @ to_beta[:, : rows.stop]
             block[:, top:] = np.tril(block[:, top:]) + np.tril(block[:, top:], -1).T
             matrix[rows, : rows.stop], matrix[:top, rows] = block, block[:, :top].T
 
-        in_parallel(project, range(0, len(matrix), BLOCK_ROWS), threads)
+        in_parallel(symmetrize, range(0, len(matrix), BLOCK_ROWS), threads)
         alpha = solved[:, 0] - solved[:, 1:] @ beta
-        return cls(matrix, to_beta, beta_covariance, alpha, beta, error, jitter)
+        return cls(
+            matrix, to_beta, beta_covariance, alpha, beta, error, jitter, factor, solved[:, 1:]
+        )
 
 
 def _covariance(grid: Grid, z: Coregionalization, data: Observations, threads: int) -> Floats:
@@ -98,13 +110,17 @@ def _covariance(grid: Grid, z: Coregionalization, data: Observations, threads: i
     return matrix
 
 
-def _invert(matrix: Floats, right: Floats) -> Floats | None:
-    """Turns the lower triangle into that of the inverse, and solves for `right` on the way."""
+def _invert(matrix: Floats, right: Floats, variance: Floats) -> tuple[Floats | None, Floats | None]:
+    """Turns the lower triangle into that of the inverse, and solves for `right` on the way.
+
+    The second result is the Cholesky factor, if the matrix is near enough singular to need it.
+    """
     if not len(matrix):
-        return right
+        return right, None
     factor, failed = dpotrf(matrix.T, overwrite_a=True, clean=False)
     if failed:
-        return None
+        return None, None
     solved: Floats = cho_solve((factor, False), right, check_finite=False)
+    kept = factor.copy("F") if np.any(np.diag(factor) ** 2 < SMALL_PIVOT * variance) else None
     dpotri(factor, overwrite_c=True)
-    return solved
+    return solved, kept

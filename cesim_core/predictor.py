@@ -68,7 +68,7 @@ class Predictor:
         sites: Floats,
         threads: int,
     ) -> None:
-        self._maps, self._projected = cross.maps, kriging.projected
+        self._maps, self._kriging = cross.maps, kriging
         # Over the draws, alpha has covariance P. Data that defy the model can make it larger.
         alpha = np.maximum(np.sqrt(np.abs(np.diag(kriging.projected))), np.abs(kriging.alpha))
         sizes = [abs(m).T @ alpha / sd for m, sd in zip(cross.maps, deviations, strict=True)]
@@ -89,9 +89,11 @@ class Predictor:
         transposed = self._maps[component].T.tocsr()
         form = np.empty((transposed.shape[0],) * 2)
         for top in range(0, len(form), 64):
-            rows = transposed[top : top + 64] @ self._projected
+            rows = transposed[top : top + 64] @ self._kriging.projected
             form[top : top + 64] = (transposed @ rows.T).T
-        return self._tiling.quadratic(form)
+        return self._tiling.quadratic(
+            form, lambda c: transposed @ self._kriging.project(transposed.T @ c)
+        )
 
 
 def _gaps_km(grid: Grid, places: Floats, sites: Floats) -> Floats:

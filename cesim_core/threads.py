@@ -38,4 +38,4 @@ def in_order(function: Callable[[T], R], items: Iterable[T], threads: int) -> It
 
 def in_parallel(function: Callable[[T], R], items: Iterable[T], threads: int) -> list[R]:
     with blas_threads(1), ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(function, items))
+        return list((pool.map if threads > 1 else map)(function, items))

@@ -26,8 +26,8 @@ from cesim_core.threads import in_parallel
 
 NODES = {1: 16, 2: 12, 3: 8}  # On each axis, by dimension.
 # A source is near while its last Chebyshev coefficients, times its likely coefficient a_j, exceed
-# this many standard deviations of the field. The error that is left is some ten times smaller.
-TOLERANCE = 1e-4
+# this many standard deviations of the field. Over all sources, errors reach some 25 times that.
+TOLERANCE = 2e-5
 # A box is a tile once its cells times its near sources are this few. Smaller tiles save arithmetic
 # but cost more calls.
 TILE_WORK = 100_000
@@ -88,9 +88,9 @@ class Box:
     def coefficients(self, of_parent: Floats) -> Floats:
         return np.hstack([self.from_parent.values(of_parent), of_parent[:, self.kept]])
 
-    def form(self, of_parent: Floats) -> Floats:
+    def form(self, of_parent: Floats, to_nodes: Floats | None = None) -> Floats:
         """T' G T, where `coefficients` multiplies by T, without a copy of the large G T."""
-        to_nodes = self.from_parent.values(of_parent)
+        to_nodes = self.from_parent.values(of_parent) if to_nodes is None else to_nodes
         top = self.coefficients(np.ascontiguousarray(to_nodes.T))
         form = np.empty((top.shape[1],) * 2)
         form[: len(top)], form[len(top) :, : len(top)] = top, to_nodes[self.kept]
@@ -102,12 +102,11 @@ class Box:
     def tiles(
         self, carried: Floats, descend: Callable[["Box", Floats], Floats]
     ) -> Iterator[tuple["Box", Floats]]:
-        """Each tile below, with what `descend` makes of the parent's coefficients or form."""
-        carried = descend(self, carried)
+        """Each tile from here down, with what `descend` makes of the coefficients or form."""
         if not self.children:
             yield self, carried
         for child in self.children:
-            yield from child.tiles(carried, descend)
+            yield from child.tiles(descend(child, carried), descend)
 
 
 class Tiling:
@@ -128,19 +127,24 @@ class Tiling:
     def add_sums(self, coefficients: Floats, cells: Floats, sites: Floats) -> None:
         """Adds f for each row of coefficients to cells (rows, *grid) and to sites (rows, sites)."""
         for top in self._tops:
-            for tile, own in top.tiles(coefficients, Box.coefficients):
+            for tile, own in top.tiles(top.coefficients(coefficients), Box.coefficients):
                 assert tile.on_cells
                 own, view = own.astype(cells.dtype), cells[:, *tile.cells]
                 view += tile.on_cells.values(own).reshape(view.shape)
                 for index, patch in tile.on_sites:
                     sites[:, index] += patch.values(own)
 
-    def quadratic(self, form: Floats) -> tuple[Floats, Floats]:
-        """c(s)' form c(s) on the cells and at the sites, with c(s) the sources' covariances."""
+    def quadratic(self, form: Floats, times: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+        """c(s)' form c(s) on the cells and at the sites, with c(s) the sources' covariances.
+
+        `times` multiplies by the form, more exactly than its rounded entries can. The first boxes
+        need that, since only there do whole covariances meet it, rather than small remainders.
+        """
         cells, sites = np.empty(self._grid.shape), np.empty(len(self._sites))
 
         def fill(top: Box) -> None:
-            for tile, own in top.tiles(form, Box.form):
+            first = top.form(form, times(top.from_parent.missed))
+            for tile, own in top.tiles(first, Box.form):
                 assert tile.on_cells
                 cells[tile.cells] = tile.on_cells.quadratic(own).reshape(cells[tile.cells].shape)
                 for index, patch in tile.on_sites:

@@ -43,7 +43,7 @@ class Method:
         """The grid that is simulated."""
         if self.name not in ("local", "nearest_neighbor"):
             raise InputError('The method is "local" or "nearest_neighbor".', "method")
-        if self.refine < 1:
+        if self.refine < 1 or self.refine % 1:
             raise InputError("A grid is refined by a whole number from 1.", "refine")
         if self.order < 1 or (2 * self.order) ** len(grid.shape) > MAX_NEIGHBOURHOOD_NODES:
             raise InputError(

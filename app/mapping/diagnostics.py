@@ -58,6 +58,12 @@ def _approximation(simulation: Simulation, warnings: list[str]) -> dict[str, Any
             "mean and SE rasters are not affected. Raise neighborhood_order or refine, add a "
             "nugget, or use a projected grid."
         )
+    for mean, se in zip(simulation.mean.cells, simulation.se.cells, strict=True):
+        if np.spacing(np.float32(np.abs(mean).max())) > 0.1 * se.max():
+            warnings.append(
+                "The values are so large beside their SE that float32 rasters round the "
+                "realizations coarsely. Subtract a constant from the values."
+            )
     if jitter:
         warnings.append(
             f"Some stations all but determine others, so {jitter:g} of the variance was added to "

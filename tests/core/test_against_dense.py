@@ -155,3 +155,29 @@ def test_leave_one_out_equals_kriging_without_each_station():
         assert error == pytest.approx(values[station] - mean.item())
         assert z == pytest.approx(error / (se.item() ** 2 + 0.2) ** 0.5)
     assert len(result.stations) == 25
+
+
+def test_a_tiny_se_keeps_its_digits():
+    points, structure = np.random.default_rng(0).uniform(0, 49, (100, 2)), Matern(200.0, 2.5)
+    grid = Grid.cartesian((50, 50))
+    field = condition(Stations(points, np.zeros(100)), grid, structure, nugget=1e-8)
+    _, se = dense.krige(
+        dense.kernel(structure), points, np.zeros(100), dense.cells(grid), 1e-8, "constant"
+    )
+    assert field.jitter == 0 and np.median(se) < 2e-4
+    assert field.se.ravel() == pytest.approx(se, rel=0.05)
+
+
+def test_thousands_of_stations_add_up_to_no_more_error():
+    rng, grid, structure = np.random.default_rng(0), Grid.cartesian((400, 400)), Exponential(15.0)
+    points, values = rng.uniform(0, 399, (2500, 2)), rng.normal(size=2500)
+    field, sample = (
+        condition(Stations(points, values), grid, structure, nugget=0.01),
+        slice(0, None, 199),
+    )
+    mean, se = dense.krige(
+        dense.kernel(structure), points, values, dense.cells(grid)[sample], 0.01, "constant"
+    )
+    assert (
+        np.abs([field.mean.ravel()[sample] - mean, field.se.ravel()[sample] - se]).max() < TOLERANCE
+    )

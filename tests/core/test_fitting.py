@@ -85,3 +85,15 @@ def test_ozone_matches_r_fields(data):
     cells = tuple(np.rint(grid.positions(reference[:, :2])).astype(int).T)
     assert field.mean[cells] == pytest.approx(reference[:, 2], abs=1e-3 * 482.698**0.5)
     assert field.se[cells] == pytest.approx(reference[:, 3], abs=1e-3 * 482.698**0.5)
+
+
+def test_neither_a_repeated_row_nor_a_few_vague_stations_move_the_fit():
+    points, values = synthetic(100)
+    clean = fit(Stations(points, values), GRID)
+    repeated = fit(Stations(points[[0, *range(100)]], values[[0, *range(100)]]), GRID)
+    sigma = np.append(np.zeros(100), [3000] * 3)
+    vague = fit(Stations([*points, *points[:3] + 1], [*values, 4000, -2000, 900], sigma), GRID)
+    for other in (repeated, vague):
+        assert other.nugget == pytest.approx(clean.nugget, rel=0.05)
+        assert other.covariance.range_km == pytest.approx(clean.covariance.range_km, rel=0.05)
+    assert "1 exact repeats" in repeated.warnings[0]
