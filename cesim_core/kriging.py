@@ -31,7 +31,9 @@ JITTERS = (0.0, 1e-8, 1e-6, 1e-4)
 MAX_REDUNDANCY = 2e8
 SMALL_PIVOT = 1e-3  # As a share of the variance.
 BLOCK_ROWS = 64
-THREADED_FROM = 1000  # Observations. Below it, waking BLAS's threads costs more than it gains.
+# Observations. BLAS's threads wait by spinning, so on a busy machine they lose more than they gain
+# on an idle one, which only a large matrix makes up for.
+THREADED_FROM = 2000
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,8 @@ class Patch:
 
     def values(self, coefficients: Floats) -> Floats:
         """(rows, points), in the precision of the coefficients."""
-        at_nodes, near = np.split(coefficients, [coefficients.shape[1] - len(self.missed)], axis=1)
+        count = coefficients.shape[1] - len(self.missed)
+        at_nodes, near = coefficients[:, :count], coefficients[:, count:]
         values = near @ self.missed.astype(near.dtype, copy=False)
         if self.weights:
             values += _interpolate(at_nodes, self.weights, self.scattered)

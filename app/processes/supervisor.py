@@ -13,7 +13,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 
 import uvicorn
@@ -93,8 +92,7 @@ def serve(settings: Settings, on_start: Callable[[str], object]) -> None:
             while not stopping:
                 for role in redis + others:
                     role.keep_running()
-                alive = [r.process for r in redis + others if r.process and r.process.is_alive()]
-                wait([process.sentinel for process in alive], timeout=0.2)
+                time.sleep(0.1)
         finally:
             _stop(others)
             _stop(redis)

@@ -155,3 +155,7 @@ def test_a_full_disk_fails_the_job_with_that_reason(tmp_path):
             assert service.run(plain_request())["outputs"]
     finally:
         subprocess.run(["umount", "--lazy", disk], check=True)
+
+
+def test_an_idle_supervisor_sleeps(own):
+    assert until(lambda: psutil.Process(own.process.pid).status() == psutil.STATUS_SLEEPING, 10)
