@@ -14,6 +14,7 @@ from app.api.problems import documented, handle_errors
 from app.housekeeping import housekeeping
 from app.mapping.request import JobRequest
 from app.service import Service
+from app.web.page import add_page
 from cesim_core.version import __version__
 
 DESCRIPTION = """Near real-time maps with honest uncertainty: the mean, the standard error and
@@ -43,6 +44,7 @@ def create_app(service: Service) -> FastAPI:
         app.include_router(
             router, dependencies=[Depends(authorize)], responses=documented(401, 403, 422, 503)
         )
+    add_page(app, service.settings)
     generate = app.openapi
 
     @cache

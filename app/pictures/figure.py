@@ -23,7 +23,6 @@ from cesim_core.crs import km_per_unit
 from cesim_core.version import __version__
 
 INK, MUTED = "#14212e", "#55636f"
-HALO = [withStroke(linewidth=3.5, foreground="white")]
 PANEL_INCHES = 5.4
 DOTS_PER_INCH = 140
 
@@ -86,7 +85,8 @@ def draw_map(axes: Axes, surface: Surface, *, stations: bool = True) -> None:
             if feature["properties"]["part"] == "epicentre":
                 axes.plot(x, y, "*", ms=13, mfc="white", mec=INK, mew=0.8, zorder=5)
             else:
-                axes.plot(x, y, color=INK, lw=1.5, path_effects=HALO, zorder=4)
+                axes.plot(x, y, color="white", lw=3.5, solid_capstyle="round", zorder=3)
+                axes.plot(x, y, color=INK, lw=1.5, solid_capstyle="round", zorder=4)
 
 
 def _draw_stations(axes: Axes, surface: Surface, colors: dict[str, Any] | None) -> None:
@@ -99,11 +99,11 @@ def _draw_stations(axes: Axes, surface: Surface, colors: dict[str, Any] | None) 
     rows = np.array(found).reshape(-1, 3)
     rows = rows[np.argsort(rows[:, 2])]  # The strongest on top.
     x, y = _placed(surface.outputs, rows[:, :2])
-    size = np.clip(600 / math.sqrt(len(rows) + 1), 4, 36)
+    size = np.clip(500 / math.sqrt(len(rows) + 1), 4, 36)
     if colors:
-        # A dark ring under a white one shows on every colour.
-        axes.scatter(x, y, 0.8 * size, INK, edgecolors=INK, linewidths=0.9, alpha=0.6)
-        axes.scatter(x, y, 0.8 * size, rows[:, 2], edgecolors="white", linewidths=0.4, **colors)
+        dots = axes.scatter(x, y, size, rows[:, 2], edgecolors="white", linewidths=0.4, **colors)
+        # A dark ring under the white one, so that one of them shows on every colour.
+        dots.set_path_effects([withStroke(linewidth=1.1, foreground=INK, alpha=0.6)])
     else:
         axes.scatter(x, y, 0.1 * size, INK, linewidths=0)
 

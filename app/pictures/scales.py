@@ -132,7 +132,9 @@ def _logarithmic(ln_low: float, ln_high: float, units: str, palette: str) -> Sca
     ticks = [r for r in rounds if low <= r <= high]
     if len(ticks) > 8:
         ticks = [r for r in rounds[::3] if low <= r <= high]
-    return _scale(low, high, ticks[:: math.ceil(len(ticks) / 8)], True, units, palette)
+        room = (high / low) ** (1 / 8)  # An end is labelled too, if it is this far from a decade.
+        ticks = [low] * (ticks[0] / low > room) + ticks + [high] * (high / ticks[-1] > room)
+    return _scale(low, high, ticks, True, units, palette)
 
 
 def _scale(

@@ -1,0 +1,66 @@
+// The command that repeats a job.
+import { keysOn, stringify } from "./api.js";
+import { copyButton, h } from "./dom.js";
+
+export const EXAMPLE = [["stations", "synthetic-stations.csv"], ["rupture", "synthetic-rupture.json"]];
+const USUAL_NAMES = {
+  stations: "stations.csv",
+  sites: "sites.csv",
+  rupture: "rupture.json",
+  shakemap_grid: "grid.xml",
+  shakemap_uncertainty: "uncertainty.xml",
+};
+
+// The service keeps no file's name, so only the tab that sent the files knows them.
+export function rememberFiles(job, files) {
+  try {
+    sessionStorage.setItem(job.id, JSON.stringify(files));
+  } catch {
+    // Storage is blocked or full. The command then has stand-ins.
+  }
+}
+
+function remembered(job) {
+  try {
+    return JSON.parse(sessionStorage.getItem(job.id));
+  } catch {
+    return null;
+  }
+}
+
+const forShell = (text) => (/^[\w@%=:./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
+// In curl's -F, a comma or a semicolon ends a file's name unless it is in double quotes.
+const forCurl = (name) => (/^\w[\w.-]*$/.test(name) ? name : `"${name.replace(/["\\]/g, "\\$&")}"`);
+
+function standIns(job) {
+  const listed = job.stations.read && !job.files.includes("stations");
+  const parts = listed ? ["stations", ...job.files] : job.files;
+  return parts.map((part, k) => {
+    const name = USUAL_NAMES[part] ?? `${part}.tif`;
+    return [part, parts.indexOf(part) < k ? name.replace(".", `-${k + 1}.`) : name];
+  });
+}
+
+export function repeatSection(job, stations, rupture) {
+  const isExample = rupture?.features[0].properties.id === "synthetic" && job.files.length === 2 &&
+    stations.features[0]?.properties.id === "SYN000";
+  const known = remembered(job) ?? (isExample ? EXAMPLE : null);
+  const files = known ?? standIns(job);
+  const { webhook, ...options } = job.request; // A repeat must not call the sender's webhook.
+  const fetches = isExample && String(files) === String(EXAMPLE)
+    ? files.map(([, name]) => `curl -O ${forShell(`${location.origin}/example/${name}`)}\n`) : [];
+  const command = fetches.join("") + [
+    `curl ${forShell(`${location.origin}/v1/jobs`)}`,
+    "-H 'Prefer: wait=120'",
+    ...(keysOn ? ['-H "Authorization: Bearer $CESIM_KEY"'] : []),
+    ...files.map(([part, name]) => `-F ${forShell(`${part}=@${forCurl(name)}`)}`),
+    `--form-string ${forShell(`request=${stringify(options)}`)}`,
+  ].join(" \\\n  ");
+  const note = known || !files.length
+    ? "The request has every default and the seed filled in."
+    : "The file names are stand-ins: use the files that the job was made from.";
+  return [
+    h("pre", { id: "curl", tabindex: 0, "aria-label": "curl command" }, command),
+    h("div.actions", null, copyButton("Copy", command, "Copy the command"), h("span.hint", null, note)),
+  ];
+}

@@ -1,0 +1,173 @@
+// The map with its controls: which measure, which layer, which band.
+import { pause, request } from "./api.js";
+import { choices, fill, h } from "./dom.js";
+import { number, withUnits } from "./format.js";
+import { colorBar, colorOf, symbolKey } from "./legend.js";
+import { MapView } from "./map.js";
+import { pointPopup, stationPopup } from "./popups.js";
+
+const FRAME_SECONDS = 0.5;
+const KINDS = { mean: "Mean", se: "Standard error", exceedance: "Exceedance", realizations: "Realizations" };
+const ABSENT = { exceedance: "The job has no thresholds", realizations: "The job kept no realizations" };
+
+export class Viewer {
+  #job; #map; #choice; #view; #removed = false;
+  #listeners = [];
+  #turn = 0; // Of the newest call to #show. Slower, older ones give way to it.
+  #playing = null;
+  #asked = null; // The place whose popup is open.
+  #kinds = h("div.segments", { role: "radiogroup", "aria-label": "Layer" });
+  #bands = h("div.bands");
+  #bar = h("div.color-bar");
+  #problem = h("p.error", { role: "alert" });
+  figureLink = h("a.button.small", { download: "map.png" }, "Save figure");
+
+  constructor(job, stations, rupture, state) {
+    this.#job = job;
+    this.#choice = { kind: "mean", threshold: 0, realization: 0, ...state?.choice };
+    this.#view = state?.view;
+    this.#map = new MapView(stations, rupture, {
+      onPlace: (place) => this.#ask(place),
+      onStation: (station) => this.#map.popup(station, stationPopup(station, job.layers)),
+      onClose: () => (this.#asked = null),
+    });
+    const measures = job.layers.length > 1 && h("select",
+      { "aria-label": "Measure", onchange: ({ target }) => this.#measure(target.value) },
+      choices(job.layers.map(({ name }) => [name, name]), this.#layer.name));
+    this.element = h("section.viewer", { "aria-label": "Map" },
+      h("div.toolbar", null, measures, this.#kinds, this.#bands),
+      h("div.stage", null, this.#map.element, this.#problem),
+      h("div.legend", null, this.#bar, symbolKey(stations, rupture, (on) => this.#map.showStations(on))));
+  }
+
+  get #layer() {
+    return this.#job.layers.find(({ name }) => name === this.#choice.measure) ?? this.#job.layers[0];
+  }
+
+  #output(kind) {
+    return this.#job.outputs[`${this.#layer.prefix}${kind}.tif`];
+  }
+
+  get state() {
+    return { choice: this.#choice, view: this.#map.view };
+  }
+
+  /** Call it once the element is on the page, since Leaflet measures it. */
+  start() {
+    return this.#measure(this.#layer.name);
+  }
+
+  remove() {
+    if (!this.#removed) this.#map.remove();
+    this.#removed = true;
+    this.#playing = this.#asked = null;
+    this.#turn++;
+  }
+
+  onMeasure(listener) {
+    this.#listeners.push(listener);
+  }
+
+  showStation(station) {
+    this.element.scrollIntoView({ block: "nearest" });
+    this.#map.popup(station, stationPopup(station, this.#job.layers), { centre: true });
+  }
+
+  #measure(name) {
+    const choice = Object.assign(this.#choice, { measure: name }), layer = this.#layer;
+    if (!this.#output(choice.kind)) choice.kind = "mean";
+    if (choice.threshold >= layer.thresholds.length) choice.threshold = 0;
+    if (choice.realization >= this.#job.request.realizations) choice.realization = 0;
+    fill(this.#kinds, Object.entries(KINDS).map(([kind, label]) => {
+      const disabled = !this.#output(kind);
+      return h("label", { title: disabled && ABSENT[kind] },
+        h("input.unseen", { type: "radio", name: "layer", disabled, checked: kind === choice.kind,
+          onchange: () => this.#kind(kind) }),
+        h("span", null, kind === "mean" && layer.logarithmic ? "Median" : label));
+    }));
+    this.figureLink.href = `/v1/jobs/${this.#job.id}/map.png?measure=${encodeURIComponent(name)}`;
+    this.figureLink.download = `${layer.prefix}map.png`;
+    for (const listener of this.#listeners) listener(layer);
+    return this.#kind(choice.kind);
+  }
+
+  #kind(kind) {
+    this.#choice.kind = kind;
+    this.#playing = null;
+    fill(this.#bands, kind === "exceedance" && this.#thresholds(), kind === "realizations" && this.#player());
+    return this.#show();
+  }
+
+  #thresholds() {
+    const layer = this.#layer;
+    const onchange = ({ target }) => {
+      this.#choice.threshold = target.selectedIndex;
+      this.#show();
+    };
+    return h("label", null, "Threshold ", h("select", { onchange },
+      choices(layer.thresholds.map((level, k) => [k, withUnits(number(level, 9), layer)]), this.#choice.threshold)));
+  }
+
+  #player() {
+    const total = this.#job.request.realizations, choice = this.#choice;
+    const go = (k) => {
+      slider.value = choice.realization = (k + total) % total;
+      return this.#show();
+    };
+    const toggle = async () => {
+      const run = (this.#playing = this.#playing ? null : Symbol());
+      play.textContent = run ? "Pause" : "Play";
+      while (run && this.#playing === run) await Promise.all([go(choice.realization + 1), pause(FRAME_SECONDS)]);
+    };
+    const step = (by, label, sign) =>
+      h("button", { type: "button", "aria-label": label, onclick: () => go(choice.realization + by) }, sign);
+    const play = h("button.play", { type: "button", onclick: toggle }, "Play");
+    const slider = h("input", { type: "range", min: 0, max: total - 1, value: choice.realization,
+      "aria-label": "Realization", onchange: () => go(Number(slider.value)) });
+    return [play, step(-1, "Previous realization", "‹"), slider, step(1, "Next realization", "›")];
+  }
+
+  /** The legend and the stations change only with the tiles, so that they never disagree. */
+  async #show() {
+    const turn = ++this.#turn, { kind, threshold, realization } = this.#choice, layer = this.#layer;
+    const band = 1 + ({ exceedance: threshold, realizations: realization }[kind] ?? 0);
+    const path = this.#output(kind);
+    this.element.setAttribute("aria-busy", "true");
+    try {
+      const tiles = await request(`${path}/tilejson.json?band=${band}`);
+      if (turn !== this.#turn) return;
+      this.#map.frame(tiles, this.#view);
+      // By path: behind a proxy, the service may not know its own address.
+      const url = `${path}/tiles/{z}/{x}/{y}.png?band=${band}`;
+      const failed = () => (this.#problem.textContent = "Part of the map did not load. Choose the layer again.");
+      this.#problem.textContent = "";
+      const reveal = await this.#map.load(url, tiles, failed);
+      if (turn !== this.#turn) return;
+      reveal();
+      fill(this.#bar, colorBar(tiles));
+      const valued = kind === "mean" || kind === "realizations";
+      this.#map.colorStations(layer.name, valued && ((value) => colorOf(tiles.scale, value)));
+      if (this.#asked) this.#ask(this.#asked, { again: true });
+    } catch (error) {
+      if (turn !== this.#turn) return;
+      this.#problem.textContent = `${error.message} The layer was not changed.`;
+    }
+    this.element.removeAttribute("aria-busy");
+  }
+
+  async #ask(place, { again = false } = {}) {
+    const { kind, realization } = this.#choice, layer = this.#layer, turn = this.#turn;
+    const drawn = kind === "realizations" ? `&realization=${realization}` : "";
+    this.#asked = place;
+    let content;
+    try {
+      const point = await request(`/v1/jobs/${this.#job.id}/point?lon=${place.wrap().lng}&lat=${place.lat}${drawn}`);
+      content = pointPopup(point, layer, realization);
+    } catch (error) {
+      content = h("p", null, error.message);
+    }
+    if (this.#asked !== place || (again && turn !== this.#turn)) return;
+    this.#map.popup(place, content, { again });
+    this.#asked = place; // Closing the popup before this one has cleared it.
+  }
+}
