@@ -1,5 +1,6 @@
 """The `cesim` command. Each subcommand imports what it needs, so that --help is quick."""
 
+import signal
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -21,6 +22,10 @@ cli = typer.Typer(
 
 DataDir = Annotated[
     Path | None, typer.Option(help="For results and Redis.", show_default="cesim-data")
+]
+Out = Annotated[Path, typer.Option("--out", "-o", help="A new or empty folder.")]
+JobOptions = Annotated[
+    str, typer.Option(help="Job options, as for POST /v1/jobs: a file, or JSON text.")
 ]
 File = Annotated[Path | None, typer.Option(exists=True, dir_okay=False, rich_help_panel="Files")]
 
@@ -89,9 +94,7 @@ def run(
     stations: Annotated[
         list[Path] | None, typer.Argument(exists=True, dir_okay=False, help="Station files.")
     ] = None,
-    out: Annotated[Path, typer.Option("--out", "-o", help="A new or empty folder.")] = Path(
-        "cesim-out"
-    ),
+    out: Out = Path("cesim-out"),
     request: Annotated[
         str, typer.Option(help="The request of POST /v1/jobs: a file, or JSON text.")
     ] = "{}",
@@ -111,6 +114,67 @@ def run(
     files = {part: given[part].read_bytes() for part in PARTS if part != "stations" and given[part]}
     station_files = [path.read_bytes() for path in stations or []]
     run_here(Submission(read_request(request), station_files, files), out, settings_with())
+
+
+@cli.command()
+def event(
+    event_id: Annotated[str, typer.Argument(help="A USGS id, such as ci38457511.")],
+    out: Out = Path("cesim-out"),
+    request: JobOptions = "{}",
+) -> None:
+    """Fetch an earthquake's preferred ShakeMap from USGS and map it, with no server."""
+    from app.errors import ConflictError, NotFoundError, UpstreamError
+    from app.events import shakemaps, usgs
+    from app.local import read_request, run_here
+
+    settings, options = settings_with(), read_request(request)
+    shakemaps.check_options(options, settings)
+    try:
+        fetched = shakemaps.fetch(usgs.earthquake(event_id, settings), options, settings)
+    except (ConflictError, NotFoundError, UpstreamError) as error:
+        sys.exit(f"Error: {error}")
+    print(f"ShakeMap {fetched.source!r}")
+    for warning in fetched.warnings:
+        print("Warning:", warning)
+    run_here(fetched.submission, out, settings)
+
+
+@cli.command()
+def watch(
+    min_magnitude: Annotated[
+        float | None, typer.Option(min=0, max=10, show_default="4.5, or that of --feed")
+    ] = None,
+    region: Annotated[
+        str | None,
+        typer.Option(
+            metavar="W,S,E,N",
+            help="Of epicentres, in degrees. East < west crosses the antimeridian.",
+        ),
+    ] = None,
+    feed: Annotated[
+        str | None,
+        typer.Option(
+            help="A USGS summary feed, such as significant_month or 2.5_day.",
+            show_default="the week's that holds --min-magnitude",
+        ),
+    ] = None,
+    request: JobOptions = "{}",
+    interval: Annotated[
+        float, typer.Option(min=0.05, max=3600, help="Seconds between polls.")
+    ] = 60,
+    data_dir: DataDir = None,
+) -> None:
+    """Map each new ShakeMap in a USGS feed, on CESIM_REDIS_URL or this data folder's service."""
+    from app.events.feed import Selection
+    from app.events.watcher import Watcher
+    from app.local import read_request
+    from app.service import Service
+
+    selection = Selection.of(feed, min_magnitude, region)
+    jobs = Service.of(settings_with(data_dir=data_dir)).jobs
+    # It is safe to kill at any moment, so Ctrl-C need not wait for a download.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    Watcher(jobs, selection, read_request(request), interval).run()
 
 
 @cli.command()

@@ -22,12 +22,21 @@ class QueueFullError(Exception):
     pass
 
 
+class UpstreamError(Exception):
+    """USGS failed, in a way that may pass. `pause_seconds` is set if it asked to be left alone."""
+
+    def __init__(self, message: str, pause_seconds: float = 0) -> None:
+        super().__init__(message)
+        self.pause_seconds = pause_seconds
+
+
 STATUSES: dict[type[Exception], int] = {
     TooLargeError: 413,
     InputError: 422,
     NotFoundError: 404,
     ConflictError: 409,
     QueueFullError: 429,
+    UpstreamError: 502,
     RedisError: 503,
     OSError: 503,
 }

@@ -1,9 +1,10 @@
 """/v1/events"""
 
+import asyncio
 from contextlib import suppress
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from app.api import downloads, examples
@@ -11,10 +12,13 @@ from app.api.bodies import Body, documented_body
 from app.api.dependencies import EventId, Limit, TheService, Wait, wait_for
 from app.api.problems import documented
 from app.errors import NotFoundError
+from app.events import shakemaps
 from app.events.record import Event
 from app.jobs.record import Job
 from app.mapping.report import Documented
+from app.mapping.request import JobRequest, Options, parse_request
 from app.service import Service
+from cesim_core.errors import TooLargeError
 
 router = APIRouter(prefix="/v1/events", tags=["events"])
 
@@ -24,6 +28,15 @@ REVISING: dict[int | str, dict[str, Any]] = {
         "description": "Nothing changed, or the new version ended within the wait",
     },
     **documented(404, 409, 413, 415, 429, 507),
+}
+MAX_OPTIONS_BYTES = 2**16
+_OPTIONS = Options.model_json_schema(ref_template="#/components/schemas/{model}")
+del _OPTIONS["$defs"], _OPTIONS["properties"]["origin"]  # JobRequest brings the definitions.
+_OPTIONS_BODY = {
+    "application/json": {
+        "schema": _OPTIONS,
+        "example": {"ground_motion": {"imts": ["PGA", "SA(1.0)"]}, "realizations": 20},
+    }
 }
 
 
@@ -39,7 +52,7 @@ async def revised(
     event = await get_event(service, event_id, wait)
     pending = event.versions[-1].status in ("queued", "running")
     response.status_code = 202 if changed and (pending or not wait) else 200
-    response.headers["Location"] = f"/v1/events/{event_id}"
+    response.headers["Location"] = f"/v1/events/{event.id}"
     return event
 
 
@@ -69,6 +82,46 @@ async def add_stations(
     """Adds stations, listed or in files. One with a known id and place replaces the old reading."""
     changed = await run_in_threadpool(service.events.add_stations, event_id, submission)
     return await revised(service, event_id, changed, wait, response)
+
+
+async def _options(request: Request) -> JobRequest:
+    body = b""
+    async for chunk in request.stream():
+        if len(body := body + chunk) > MAX_OPTIONS_BYTES:
+            raise TooLargeError(f"Send only job options, in {MAX_OPTIONS_BYTES:,} bytes or fewer.")
+    kind = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    if body and kind != "application/json":
+        raise HTTPException(415, "Set Content-Type to application/json, or send no body.")
+    return parse_request(body or b"{}")
+
+
+@router.post(
+    "/{event_id}/usgs",
+    status_code=202,
+    responses=REVISING | documented(502),
+    openapi_extra={"requestBody": {"required": False, "content": _OPTIONS_BODY}},
+)
+async def fetch_from_usgs(
+    service: TheService,
+    event_id: EventId,
+    options: Annotated[JobRequest, Depends(_options)],
+    wait: Wait,
+    response: Response,
+) -> Event:
+    """Sets the event's inputs from its preferred ShakeMap. The reply's `id` may be another of its
+    ids. 404: USGS has no such event, or no ShakeMap of it. 409: USGS has deleted it. 502: USGS
+    failed; try again."""
+
+    def fetch() -> tuple[str, bool]:
+        settings, events = service.settings, service.events
+        shakemaps.check_options(options, settings)
+        earthquake = shakemaps.look_up(events, settings, event_id)
+        fetched = shakemaps.fetch(earthquake, options, settings)
+        return shakemaps.file(events, settings, earthquake, fetched)
+
+    # Not in the pool that serves other requests, which slow downloads could fill.
+    filed_as, changed = await asyncio.to_thread(fetch)
+    return await revised(service, filed_as, changed, wait, response)
 
 
 @router.get("")
@@ -103,7 +156,7 @@ def delete_event(service: TheService, event_id: EventId) -> None:
 @router.get("/{event_id}/latest", responses=documented(404))
 def get_latest(service: TheService, event_id: EventId) -> Job:
     """The job of the newest version that has succeeded."""
-    return service.events.latest(event_id)
+    return service.events.annotated(service.events.latest(event_id))
 
 
 _LATEST_OUTPUT = "/{event_id}/latest/outputs/{name}"

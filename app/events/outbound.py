@@ -1,5 +1,8 @@
 """Every call that the service makes, held to the operator's allow-list."""
 
+import base64
+from functools import cache
+
 import httpx
 
 from app.settings import Settings
@@ -7,6 +10,9 @@ from cesim_core.errors import InputError
 from cesim_core.version import __version__
 
 TIMEOUT_SECONDS = 20
+LEAST_SECRET_BYTES = 24  # As Standard Webhooks asks.
+
+_tls = cache(httpx.create_ssl_context)  # Reading the certificates takes longer than most calls.
 
 
 class HostNotAllowedError(InputError):
@@ -20,11 +26,12 @@ def check_url(url: str | httpx.URL, settings: Settings, field: str | None = None
         host = f"[{parsed.host}]" if ":" in parsed.host else parsed.host
     except (httpx.InvalidURL, ValueError):
         parsed, host = httpx.URL(), ""
-    if parsed.scheme not in ("http", "https") or not host or parsed.userinfo:
+    usual = {"http": 80, "https": 443}.get(parsed.scheme)
+    port = usual if parsed.port is None else parsed.port
+    if not (usual and host and port in range(1, 2**16)) or parsed.userinfo:
         raise HostNotAllowedError(
             f"{str(url)[:200]!r} is not an http or https URL without a user name.", field
         )
-    port = parsed.port or {"http": 80, "https": 443}[parsed.scheme]
     if {host, f"{host}:{port}"}.isdisjoint(entry.lower() for entry in settings.allowed_hosts):
         raise HostNotAllowedError(
             f"Calls to {host}:{port} are barred. The operator can add it to CESIM_ALLOWED_HOSTS.",
@@ -42,12 +49,27 @@ def check_webhook(url: str | None, settings: Settings) -> None:
         )
 
 
+def check_secret(settings: Settings) -> None:
+    """The signing library skips what is not base64, so it would sign with a mangled key."""
+    if settings.webhook_secret is None:
+        return
+    text = settings.webhook_secret.removeprefix("whsec_")
+    try:
+        key = base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
+    except ValueError:
+        key = b""
+    if len(key) < LEAST_SECRET_BYTES:
+        raise InputError(
+            f"CESIM_WEBHOOK_SECRET must be whsec_ and then {LEAST_SECRET_BYTES} or more random "
+            "bytes in base64. Make one with: echo whsec_$(openssl rand -base64 32)"
+        )
+
+
 def client(settings: Settings) -> httpx.Client:
-    """The check runs before each request, so on each step of a redirect too."""
+    """The check runs before each request, so on each redirect that a caller follows too."""
     return httpx.Client(
         timeout=TIMEOUT_SECONDS,
-        follow_redirects=True,
-        max_redirects=5,
+        verify=_tls(),
         headers={"User-Agent": f"cesim/{__version__}"},
         event_hooks={"request": [lambda request: check_url(request.url, settings)]},
     )

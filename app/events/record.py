@@ -11,21 +11,29 @@ from app.mapping.report import Documented
 ID_PATTERN = "^[A-Za-z0-9][A-Za-z0-9_.-]{0,99}$"
 
 
-class StoredVersion(Documented):
+class _Version(Documented):
     version: int
     job: str
     created_at: datetime = Field(default_factory=now)
     stations: int
     source: str | None = None
     """The id of the ShakeMap product that it was made from."""
+    warnings: list[str] = []
+    """What that ShakeMap lacked, and what was used instead."""
 
 
-class Version(StoredVersion):
+class Version(_Version):
     status: Status | Literal["superseded", "removed"]
+
+
+class StoredVersion(_Version):
+    outcome: Status | None = None  # Noted by a later version, to spare readers this one's job.
 
 
 class Summary(Documented):
     id: str
+    aliases: list[str] = []
+    """USGS's other ids for the earthquake. Each works in place of `id`."""
     description: str = ""
     magnitude: float | None = None
     withdrawn: bool = False
@@ -48,3 +56,10 @@ class Record(BaseModel):
     summary: Summary
     versions: list[StoredVersion] = []
     content: str = ""  # A digest of what the newest version maps.
+
+
+class Alias(BaseModel):
+    """`aliases/{id}.json`."""
+
+    format_version: Literal[1] = 1
+    event: str

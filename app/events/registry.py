@@ -1,20 +1,21 @@
 """Earthquakes whose data arrives over time. Each real change is a version, with a job."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
-
-import numpy as np
+from itertools import takewhile
 
 from app.errors import ConflictError, NotFoundError
-from app.events.outbound import check_webhook
-from app.events.record import Event, Record, StoredVersion, Summary, Version
+from app.events.content import digest
+from app.events.outbound import check_secret, check_webhook
+from app.events.record import Alias, Event, Record, StoredVersion, Summary, Version
 from app.jobs.inputs import load_submission
 from app.jobs.record import EventLink, Job, now
+from app.jobs.registry import INDEX as JOB_INDEX
 from app.jobs.registry import Jobs, locked
 from app.jobs.store import read
-from app.mapping.plan import Plan, make_plan
+from app.logs import log
+from app.mapping.plan import make_plan
 from app.mapping.submission import Submission
 from cesim_core.errors import InputError
 
@@ -23,16 +24,24 @@ INDEX = "cesim:events"  # By when each last changed.
 # finishing for this long. The one that is running may then finish.
 PATIENCE_SECONDS = 60
 LOCK_SECONDS = 60
+WITHDRAWN = "USGS has deleted this event or its ShakeMap since this map was made."
 
 
 class Events:
     def __init__(self, jobs: Jobs) -> None:
+        check_secret(jobs.settings)
         self._jobs, self._store = jobs, jobs.store
 
-    def put(self, event_id: str, submission: Submission, source: str | None = None) -> bool:
+    def put(
+        self,
+        event_id: str,
+        submission: Submission,
+        source: str | None = None,
+        warnings: Sequence[str] = (),
+    ) -> bool:
         """Sets all of an event's inputs. True if that made a new version."""
         with self._editing(event_id, create=True) as record:
-            return self._revise(record, submission, source)
+            return self._revise(record, submission, source, list(warnings))
 
     def add_stations(self, event_id: str, more: Submission) -> bool:
         if more.files or more.request.model_fields_set - {"stations"}:
@@ -40,48 +49,99 @@ class Events:
         if not (more.station_files or more.request.stations):
             raise InputError("There are no stations to add.", "stations")
         with self._editing(event_id) as record:
+            newest = record.versions[-1]
             try:
-                old = load_submission(self._store, f"jobs/{record.versions[-1].job}/inputs")
+                old = load_submission(self._store, f"jobs/{newest.job}/inputs")
             except FileNotFoundError:
                 raise ConflictError(
                     "The newest version's job was removed. PUT the event again."
                 ) from None
-            return self._revise(record, old.with_stations_of(more), None)
+            withdrawn = record.summary.withdrawn  # More stations do not bring it back.
+            joined = old.with_stations_of(more)
+            return self._revise(record, joined, newest.source, newest.warnings, withdrawn)
+
+    def find(self, event_id: str) -> str | None:
+        """The id under which an id or alias is filed."""
+        try:
+            return self._record(event_id).summary.id
+        except NotFoundError:
+            return None
+
+    def set_aliases(self, event_id: str, ids: Sequence[str]) -> None:
+        """An event that has one of these ids is merged into this one. Its jobs stay, as jobs."""
+        with self._editing(event_id) as record:
+            summary = record.summary
+            aliases = sorted(set(ids) - {summary.id})
+            for alias in aliases:
+                if (known := self.find(alias)) != summary.id:
+                    pointer = Alias(event=summary.id).model_dump_json().encode()
+                    self._store.write(f"aliases/{alias}.json", pointer)
+                if known == alias:
+                    self._unfile(alias)
+                    log.info("events merged", extra={"event": summary.id, "alias": alias})
+            if aliases != summary.aliases:
+                self._drop_aliases(summary, keep=aliases)
+                summary.aliases = aliases
+                self._save(record)
 
     def withdraw(self, event_id: str) -> None:
-        with self._editing(event_id) as record:
-            record.summary.withdrawn = True
-            self._save(record)
+        """Does nothing unless the event is mapped from a ShakeMap."""
+        with suppress(NotFoundError), self._editing(event_id) as record:
+            if record.versions[-1].source and not record.summary.withdrawn:
+                record.summary.withdrawn = True
+                self._save(record)
+                log.warning("event withdrawn", extra={"event": record.summary.id})
 
     def remove(self, event_id: str) -> None:
         with self._editing(event_id) as record:
-            self._store.delete(f"events/{event_id}")
-            self._jobs.redis.zrem(INDEX, event_id)
+            # The jobs go first, so that a removal that breaks off can be repeated.
             for version in record.versions:
                 with suppress(NotFoundError):
                     self._jobs.cancel(version.job, silently=True)
                     self._jobs.remove(version.job)
+            self._drop_aliases(record.summary)
+            self._unfile(record.summary.id)
 
     def get(self, event_id: str) -> Event:
-        record, versions, latest = self._record(event_id), [], None
-        for stored in record.versions:
-            job = self._job(stored)
-            version = Version(**dict(stored), status=job.status if job else "removed")
-            if version.status == "cancelled" and stored is not record.versions[-1]:
+        """Reads only the latest job and those not yet settled, however many versions there are."""
+        record, latest = self._record(event_id), None
+        versions: list[Version] = []
+        outputs: dict[str, str] = {}
+        scores = self._jobs.redis.zmscore(JOB_INDEX, [v.job for v in record.versions])
+        for stored, score in zip(record.versions[::-1], scores[::-1], strict=True):
+            job, status = None, None if score is None else stored.outcome
+            if not stored.outcome or (stored.outcome == "succeeded" and not latest):
+                job = self._job(stored)
+                status = job.status if job else None
+            version = Version(**stored.model_dump(exclude={"outcome"}), status=status or "removed")
+            if status == "cancelled" and versions:
                 version.status = "superseded"
-            latest = (version, job.outputs) if job and job.status == "succeeded" else latest
+            if job and status == "succeeded" and not latest:
+                folder = f"/v1/events/{record.summary.id}/latest/outputs"
+                latest, outputs = version, {name: f"{folder}/{name}" for name in job.outputs}
             versions.append(version)
-        names = latest[1] if latest else {}
-        outputs = {name: f"/v1/events/{event_id}/latest/outputs/{name}" for name in names}
         return Event(
-            **dict(record.summary), versions=versions, latest=latest and latest[0], outputs=outputs
+            **dict(record.summary), versions=versions[::-1], latest=latest, outputs=outputs
         )
 
     def latest(self, event_id: str) -> Job:
         for stored in reversed(self._record(event_id).versions):
-            if (job := self._job(stored)) and job.status == "succeeded":
+            job = self._job(stored) if stored.outcome in (None, "succeeded") else None
+            if job and job.status == "succeeded":
                 return job
-        raise NotFoundError(f"No version of the event {event_id} has finished yet.")
+        raise NotFoundError(f"No version of the event {event_id} has succeeded yet.")
+
+    def annotated(self, job: Job) -> Job:
+        """The job with what its event knows against it among its warnings."""
+        if not job.event:
+            return job
+        try:
+            record = self._record(job.event.id)
+        except NotFoundError:
+            return job
+        warnings = [text for v in record.versions if v.job == job.id for text in v.warnings]
+        warnings = [WITHDRAWN] * record.summary.withdrawn + warnings + job.warnings
+        return job.model_copy(update={"warnings": warnings})
 
     def page(self, limit: int, offset: int) -> list[str]:
         """Ids, the most recently changed first."""
@@ -100,53 +160,77 @@ class Events:
     def restore(self) -> None:
         known = {event_id.decode() for event_id in self._jobs.redis.zrange(INDEX, 0, -1)}
         for event_id in set(self._store.folders("events")) - known:
-            with suppress(NotFoundError):
+            try:
                 self._index(self._record(event_id))
+            except NotFoundError:
+                continue
+            except ValueError as error:
+                log.error("record unreadable", extra={"event": event_id, "error": repr(error)})
 
-    def _revise(self, record: Record, submission: Submission, source: str | None) -> bool:
+    def _revise(
+        self,
+        record: Record,
+        submission: Submission,
+        source: str | None,
+        warnings: list[str],
+        withdrawn: bool = False,
+    ) -> bool:
         jobs, summary = self._jobs, record.summary
         check_webhook(submission.request.webhook, jobs.settings)
         # One seed for all versions, so that their realizations differ only as their data does.
-        submission = submission.seeded(
-            int(hashlib.sha256(summary.id.encode()).hexdigest()[:13], 16)
-        )
+        seed = int(hashlib.sha256(summary.id.encode()).hexdigest()[:13], 16)
+        submission = submission.seeded(seed)
         plan = make_plan(submission, jobs.settings)
-        content, newest = (
-            _content(plan, submission),
-            record.versions and self._job(record.versions[-1]),
-        )
-        if content == record.content and newest and newest.status not in ("failed", "cancelled"):
-            if summary.withdrawn or source not in (None, record.versions[-1].source):
-                summary.withdrawn, record.versions[-1].source = False, source
-                self._save(record)
+        content, summary.withdrawn = digest(plan, submission), withdrawn
+        newest = self._job(record.versions[-1]) if content == record.content else None
+        if newest and newest.status not in ("failed", "cancelled"):
+            if source:
+                record.versions[-1].source, record.versions[-1].warnings = source, warnings
+            self._save(record)
             return False
         link = EventLink(id=summary.id, version=len(record.versions) + 1)
-        job = jobs.accept(submission, plan.report(), event=link)
-        if rupture := plan.subject.rupture:
-            summary.description, summary.magnitude = rupture.description, rupture.magnitude
-        version = StoredVersion(
-            version=link.version, job=job.id, stations=job.stations.used, source=source
+        # After a crash between the job and the record, the same change finds that job again. No
+        # client can send this key, since a header holds no line break.
+        key = f"event\n{link.id}\n{link.version}\n{submission.digest()}"
+        with jobs.once(key, submission) as (earlier, mark):
+            job = earlier or jobs.accept(submission, plan.report(), event=link, idempotency=mark)
+        rupture = plan.subject.rupture
+        summary.description = rupture.description if rupture else ""
+        summary.magnitude = rupture.magnitude if rupture else None
+        stale = self._settle(record.versions)
+        record.content = content
+        record.versions.append(
+            StoredVersion(
+                version=link.version,
+                job=job.id,
+                stations=job.stations.used,
+                source=source,
+                warnings=warnings,
+            )
         )
-        record.versions.append(version)
-        record.content, summary.withdrawn = content, False
         self._save(record)
-        self._supersede(record.versions[:-1])
+        for job_id in stale:
+            with suppress(NotFoundError):
+                jobs.cancel(job_id, silently=True)
         return True
 
-    def _supersede(self, older: list[StoredVersion]) -> None:
+    def _settle(self, older: list[StoredVersion]) -> list[str]:
+        """Notes how their jobs have ended, and gives the unfinished ones that are to stop."""
         unfinished = []
-        for version in reversed(older):
-            if job := self._job(version):
-                if job.status in ("succeeded", "failed"):
-                    break
-                unfinished.append(job)
-        waited = max(((now() - job.created_at).total_seconds() for job in unfinished), default=0)
-        for job in unfinished:
-            if job.status == "queued" or (job.status == "running" and waited < PATIENCE_SECONDS):
-                self._jobs.cancel(job.id, silently=True)
+        for version in older:
+            if not version.outcome and (job := self._job(version)):
+                version.outcome = job.status if job.ended else None
+                unfinished += [] if job.ended else [job]
+        streak = takewhile(lambda v: v.outcome not in ("succeeded", "failed"), reversed(older))
+        starved = any(
+            v.outcome and (now() - v.created_at).total_seconds() > PATIENCE_SECONDS for v in streak
+        )
+        spared = [job.id for job in unfinished if starved and job.status == "running"][:1]
+        return [job.id for job in unfinished if job.id not in spared]
 
     @contextmanager
     def _editing(self, event_id: str, create: bool = False) -> Iterator[Record]:
+        event_id = self.find(event_id) or event_id
         with locked(self._jobs.redis, f"event:{event_id}", LOCK_SECONDS):
             try:
                 record = self._record(event_id)
@@ -157,10 +241,22 @@ class Events:
             yield record
 
     def _record(self, event_id: str) -> Record:
-        try:
-            return Record.model_validate_json(read(self._store, f"events/{event_id}/event.json"))
-        except FileNotFoundError:
-            raise NotFoundError(f"There is no event {event_id}.") from None
+        store = self._store
+        with suppress(FileNotFoundError):
+            return Record.model_validate_json(read(store, f"events/{event_id}/event.json"))
+        with suppress(FileNotFoundError):
+            alias = Alias.model_validate_json(read(store, f"aliases/{event_id}.json"))
+            return Record.model_validate_json(read(store, f"events/{alias.event}/event.json"))
+        raise NotFoundError(f"There is no event {event_id}.")
+
+    def _drop_aliases(self, summary: Summary, keep: Sequence[str] = ()) -> None:
+        for alias in set(summary.aliases) - set(keep):
+            if self.find(alias) == summary.id:  # Another event may have taken it over.
+                self._store.delete(f"aliases/{alias}.json")
+
+    def _unfile(self, event_id: str) -> None:
+        self._jobs.redis.zrem(INDEX, event_id)
+        self._store.delete(f"events/{event_id}")
 
     def _job(self, version: StoredVersion) -> Job | None:
         try:
@@ -178,15 +274,3 @@ class Events:
         self._jobs.redis.zadd(
             INDEX, {record.summary.id: record.versions[-1].created_at.timestamp()}
         )
-
-
-def _content(plan: Plan, submission: Submission) -> str:
-    """The same for the same stations, in whatever order and files they came."""
-    table = plan.subject.stations
-    columns = [table.x, table.y, table.vs30, *table.values.values(), *table.sigmas.values()]
-    columns += [*table.covariates.values(), *(p.ln_median for p in table.predictions.values())]
-    rows = sorted(map(repr, np.column_stack(columns).tolist()))
-    rest = replace(
-        submission, request=submission.request.model_copy(update={"stations": []}), station_files=[]
-    )
-    return hashlib.sha256(repr((rows, rest.digest())).encode()).hexdigest()

@@ -2,6 +2,7 @@
 
 import json
 import time
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import httpx
@@ -9,12 +10,13 @@ from standardwebhooks import Webhook
 
 from app.errors import NotFoundError
 from app.events import outbound
+from app.events.registry import Events
 from app.jobs.record import Job, now
 from app.jobs.registry import DUE, Jobs
 from app.logs import log
 from app.settings import Settings
 
-# The wait doubles from the setting up to an hour, so by default the tries span some 21 hours.
+# The wait doubles from the setting up to an hour, so by default the tries span some 22 hours.
 MAX_ATTEMPTS = 32
 LONGEST_WAIT_SECONDS = 3600
 CLAIM_SECONDS = 3 * outbound.TIMEOUT_SECONDS
@@ -33,15 +35,20 @@ def claim_due(jobs: Jobs) -> str | None:
 
 def deliver(jobs: Jobs, job_id: str) -> None:
     try:
-        job = jobs.get(job_id)
-        outcomes = {
-            k: _call(job, k, jobs.settings)
-            for k, delivery in enumerate(job.webhooks)
+        told = Events(jobs).annotated(jobs.get(job_id))
+        due = [
+            k
+            for k, delivery in enumerate(told.webhooks)
             if delivery.next_attempt_at and delivery.next_attempt_at <= now()
-        }
+        ]
+        # Side by side, since a few receivers that time out in turn would outlast the claim.
+        with ThreadPoolExecutor(len(due) or 1) as pool:
+            outcomes = list(pool.map(lambda k: _call(told, k, jobs.settings), due))
         with jobs.editing(job_id) as job:
-            for k, (error, final) in outcomes.items():
+            for k, (error, final) in zip(due, outcomes, strict=True):
                 delivery = job.webhooks[k]
+                if delivery.status != "pending":  # Another sender has settled it meanwhile.
+                    continue
                 delivery.attempts += 1
                 delivery.last_error, delivery.next_attempt_at = error, None
                 if error and not final and delivery.attempts < MAX_ATTEMPTS:
@@ -75,9 +82,7 @@ def _call(job: Job, index: int, settings: Settings) -> tuple[str | None, bool]:
         # The standard counts a redirect as a failure. Streaming leaves the reply's body unread.
         with (
             outbound.client(settings) as client,
-            client.stream(
-                "POST", url, content=body, headers=headers, follow_redirects=False
-            ) as reply,
+            client.stream("POST", url, content=body, headers=headers) as reply,
         ):
             error = None if reply.is_success else f"The receiver answered {reply.status_code}."
             return error, reply.status_code == httpx.codes.GONE

@@ -1,0 +1,26 @@
+"""What counts as a change to an event."""
+
+import hashlib
+from dataclasses import replace
+
+import numpy as np
+
+from app.mapping.plan import Plan
+from app.mapping.submission import Submission
+
+_REPLACED = "replaced by a later reading"
+
+
+def digest(plan: Plan, submission: Submission) -> str:
+    """The same for the same stations, in whatever order and files they came."""
+    table = plan.subject.stations
+    columns = [table.x, table.y, table.vs30, *table.values.values(), *table.sigmas.values()]
+    columns += table.covariates.values()
+    for _, model in sorted(table.predictions.items()):
+        columns += [model.ln_median, model.tau, model.phi]
+    rows = sorted(map(repr, np.column_stack(columns).tolist()))
+    # A station that cannot be used counts too: only a new version can tell its sender why.
+    dropped = sorted({(row.id, row.reason) for row in table.dropped if row.reason != _REPLACED})
+    request = submission.request.model_copy(update={"stations": []})
+    rest = replace(submission, request=request, station_files=[]).digest()
+    return hashlib.sha256(repr((rows, dropped, table.geographic, rest)).encode()).hexdigest()

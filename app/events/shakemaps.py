@@ -1,0 +1,156 @@
+"""From an earthquake's preferred ShakeMap to a submission, and to a version of an event."""
+
+from dataclasses import dataclass
+
+from pydantic import ValidationError
+
+from app.errors import ConflictError, NotFoundError, UpstreamError
+from app.events import usgs
+from app.events.outbound import check_webhook
+from app.events.registry import Events
+from app.mapping.request import GroundMotion, JobRequest, Origin
+from app.mapping.submission import Submission
+from app.settings import Settings
+from cesim_core.errors import InputError
+
+# The files that can fill each part, the best first.
+FILES = {
+    "stations": ("stationlist.json", "stationlist.xml"),
+    "rupture": ("rupture.json",),
+    "shakemap_grid": ("grid.xml.zip", "grid.xml"),
+    "shakemap_uncertainty": ("uncertainty.xml.zip", "uncertainty.xml"),
+}
+
+
+@dataclass(frozen=True)
+class Fetched:
+    submission: Submission
+    source: str
+    warnings: list[str]
+    incomplete: bool  # A file that the product lists was not found. It may yet turn up.
+
+
+def check_options(options: JobRequest, settings: Settings) -> None:
+    for key in ("stations", "origin"):
+        if getattr(options, key):
+            raise InputError(f"The ShakeMap gives the {key}. Leave `{key}` out.", key)
+    check_webhook(options.webhook, settings)
+
+
+def fetch(earthquake: usgs.Earthquake, options: JobRequest, settings: Settings) -> Fetched:
+    product = earthquake.shakemap
+    if product is None:
+        raise NotFoundError(f"USGS has no ShakeMap of the event {earthquake.id}.")
+    asked = (options.ground_motion or GroundMotion()).prior.model
+    files: dict[str, bytes] = {}
+    lost = []
+    for part in FILES:
+        useless = {
+            "shakemap_grid": asked in ("constant", "raster"),
+            "shakemap_uncertainty": asked == "BSSA14" or "shakemap_grid" not in files,
+        }
+        try:
+            if not useless.get(part) and (data := _file(product, part, settings)) is not None:
+                files[part] = data
+        except NotFoundError as error:
+            lost.append(str(error))
+    official = "shakemap_uncertainty" in files
+    if lost and (not files or (asked == "shakemap" and not official)):
+        raise UpstreamError(f"The ShakeMap lists files that are not there. {lost[0]}")
+    if asked == "shakemap" and not official:
+        raise InputError(
+            "This ShakeMap lacks grid.xml or uncertainty.xml. Leave out the prior's model, to "
+            "fall back to BSSA14.",
+            "ground_motion.prior.model",
+        )
+
+    warnings = []
+    if asked is None and not official:
+        grid = "shakemap_grid" in files
+        warnings.append(
+            f"The ShakeMap's {'uncertainty' if grid else 'grid'}.xml is missing, so this is not "
+            f"the official map: the prior is BSSA14{', with Vs30 from grid.xml' * grid}."
+        )
+    if "rupture" not in files and not official:
+        options = options.model_copy(update={"origin": _origin(earthquake)})
+        warnings.append(
+            "The ShakeMap's rupture.json is missing, so the earthquake is taken as a point at "
+            "USGS's origin, of unknown mechanism."
+        )
+    stations = [files.pop("stations")] if "stations" in files else []
+    if not stations:
+        warnings.append("The ShakeMap's station list is missing.")
+    return Fetched(Submission(options, stations, files), product.id, warnings, bool(lost))
+
+
+def look_up(
+    events: Events, settings: Settings, event_id: str, url: str | None = None
+) -> usgs.Earthquake:
+    """The detail. An event that USGS has deleted, or left without a ShakeMap, is withdrawn."""
+    try:
+        earthquake = usgs.earthquake(event_id, settings, url)
+    except ConflictError:
+        events.withdraw(event_id)
+        raise
+    if earthquake.shakemap is None and (known := known_id(events, settings, earthquake)):
+        events.withdraw(known)
+    return earthquake
+
+
+def known_id(events: Events, settings: Settings, earthquake: usgs.Earthquake) -> str | None:
+    """The id under which the service has filed this earthquake, if it has."""
+    for known in dict.fromkeys(filter(None, map(events.find, earthquake.ids))):
+        if known in earthquake.ids:
+            return known
+        # Only an alias leads there: USGS has dropped that id, or split two earthquakes apart.
+        try:
+            if earthquake.id in usgs.earthquake(known, settings).ids:
+                return known
+        except (NotFoundError, ConflictError):
+            return known
+        events.set_aliases(known, list(set(events.get(known).aliases) - set(earthquake.ids)))
+    return None
+
+
+def file(
+    events: Events, settings: Settings, earthquake: usgs.Earthquake, fetched: Fetched
+) -> tuple[str, bool]:
+    """The event's id, and whether this made a new version of it."""
+    event_id = known_id(events, settings, earthquake) or earthquake.id
+    changed = events.put(event_id, fetched.submission, fetched.source, fetched.warnings)
+    events.set_aliases(event_id, earthquake.ids)
+    return event_id, changed
+
+
+def _file(product: usgs.Product, part: str, settings: Settings) -> bytes | None:
+    """None if the product lists no such file. NotFoundError if it does, but none is there."""
+    contents, absent = product.contents if isinstance(product.contents, dict) else {}, None
+    for name in FILES[part]:
+        content = contents.get(f"download/{name}")
+        if not (content and content.url):
+            continue
+        try:
+            data = usgs.download(content.url, settings)
+        except (NotFoundError, ConflictError) as error:
+            absent = NotFoundError(str(error))
+            continue
+        # An error page with status 200 would otherwise pass for a ShakeMap that cannot be mapped.
+        if content.length not in (None, len(data)):
+            raise UpstreamError(
+                f"The ShakeMap's {name} came with {len(data):,} bytes, where USGS lists "
+                f"{content.length:,}. Try again later."
+            )
+        return data
+    if absent:
+        raise absent
+    return None
+
+
+def _origin(earthquake: usgs.Earthquake) -> Origin:
+    keys = earthquake.model_dump(include={"lon", "lat", "magnitude", "depth_km"})
+    try:
+        return Origin(**keys, description=(earthquake.place or "")[:200])
+    except ValidationError:
+        raise InputError(
+            f"The ShakeMap has no rupture.json, and USGS's origin cannot stand in: {keys}."
+        ) from None

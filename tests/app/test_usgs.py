@@ -1,0 +1,422 @@
+import json
+import math
+import signal
+import threading
+import time
+from email.utils import formatdate
+
+import pygmm
+import pytest
+import rasterio
+from standardwebhooks import Webhook
+
+from app.errors import NotFoundError, UpstreamError
+from app.events import outbound, shakemaps
+from app.events import usgs as client
+from app.events.feed import Selection
+from app.mapping.request import parse_request
+from app.settings import Settings
+from cesim_core import InputError
+from tests.service import SECRET, WAIT, Running, local_server, plain_request, slow_request, until
+from tests.usgs import FEEDS, SIGMA, VS30, fake_usgs, shakemap_files, zipped
+
+QUICK = {"realizations": 0}
+DAY = 86_400
+OLD = 99 * DAY  # Too old for any feed, so that no watcher sees it.
+
+
+@pytest.fixture(scope="module")
+def usgs():
+    with fake_usgs() as fake:
+        yield fake
+
+
+@pytest.fixture(scope="module")
+def station(usgs, tmp_path_factory):
+    """A service that tells `calls` of every event's jobs."""
+    calls = []
+
+    def receive(path, headers, body):
+        calls.append(Webhook(SECRET).verify(body, headers))
+        return 204, {}, b""
+
+    with local_server(receive) as url:
+        settings = usgs.settings | {"webhook_secret": SECRET, "event_webhooks": url}
+        settings["allowed_hosts"] += f",{url.removeprefix('http://')}"
+        settings |= {"max_queued_jobs": 8, "lease_seconds": 15, "threads": 1}
+        with Running(tmp_path_factory.mktemp("usgs"), **settings) as running:
+            running.calls = calls
+            yield running
+
+
+def ask(station, name, options=QUICK):
+    return station.post(options, WAIT, f"/v1/events/{name}/usgs")
+
+
+def event_of(station, name):
+    return station.http.get(f"/v1/events/{name}").json()
+
+
+def mapped(station, name, source):
+    """The event, once its latest map is of this ShakeMap."""
+    until(lambda: (event_of(station, name).get("latest") or {}).get("source") == source)
+    return event_of(station, name)
+
+
+def calls_for(station, name):
+    return [call["data"] for call in station.calls if call["data"]["event"]["id"] == name]
+
+
+def logged(station, message, name):
+    return [entry for entry in station.logged(message) if entry["event"] == name]
+
+
+def without(*names, **keys):
+    return {name: data for name, data in shakemap_files(**keys).items() if name not in names}
+
+
+def fetched(usgs, name, options="{}", **settings):
+    settings = Settings(**usgs.settings | settings)
+    return shakemaps.fetch(client.earthquake(name, settings), parse_request(options), settings)
+
+
+def test_the_route_maps_the_preferred_shakemap_with_its_own_prior(usgs, station):
+    files = {f"{name}.zip": zipped(name, data) for name, data in shakemap_files(20).items()}
+    files |= without("grid.xml", "uncertainty.xml", pga=20)
+    usgs.publish("sy1", age=OLD)
+    source = usgs.publish("sy1", files, age=OLD)
+    usgs.publish("sy1", shakemap_files(30), source="other", preferredWeight=1, age=OLD)
+    event = ask(station, "sy1", {"realizations": 3}).json()
+    assert (event["latest"]["source"], event["latest"]["warnings"]) == (source, [])
+    assert station.raster(event, "pga_median.tif") == pytest.approx(0.2, rel=1e-5)
+    assert station.raster(event, "pga_se.tif") == pytest.approx(SIGMA, rel=1e-5)
+    assert len(station.raster(event, "pga_realizations.tif")) == 3
+
+    same = usgs.publish("sy1", files, age=OLD)
+    event = ask(station, "sy1", {"realizations": 3}).json()
+    assert [version["source"] for version in event["versions"]] == [same]
+    assert station.http.post("/v1/events/sy1/usgs").status_code == 202
+    station.http.delete("/v1/events/sy1")
+
+
+def test_a_fallback_says_so_in_the_event_and_its_webhook(usgs, station):
+    usgs.publish("sy2", without("uncertainty.xml", "rupture.json", "stationlist.json"), age=OLD)
+    event = ask(station, "sy2").json()
+    expected = pygmm.BooreStewartSeyhanAtkinson2014(
+        pygmm.Scenario(mag=6, dist_jb=0, v_s30=VS30, mechanism="U")
+    )
+    assert station.raster(event, "pga_median.tif")[0, 2, 2] == pytest.approx(expected.pga, rel=2e-3)
+    (call,) = until(lambda: calls_for(station, "sy2"))
+    for told in (event["latest"], call, station.http.get("/v1/events/sy2/latest").json()):
+        for words in ("not the official map", "taken as a point", "station list is missing"):
+            assert words in " ".join(told["warnings"])
+    official = {"ground_motion": {"prior": {"model": "shakemap"}}}
+    assert ask(station, "sy2", official).status_code == 422
+
+
+def test_the_route_names_each_trouble(usgs, station):
+    for name in ("sy3", "sy4", "sy5", "sy6"):
+        usgs.publish(name, age=OLD)
+    usgs.publish("sy4", {}, status="DELETE", age=OLD)
+    usgs.delete("sy3")
+    usgs.faults |= {"detail/sy5.": (200, {}, b"<html>"), "/product/sy6/": (503, {}, b"")}
+    for name, status in {"sy0": 404, "sy3": 409, "sy4": 404, "sy5": 502, "sy6": 502}.items():
+        reply = ask(station, name)
+        assert (reply.status_code, reply.json()["status"]) == (status, status)
+        assert reply.headers["content-type"] == "application/problem+json"
+        assert event_of(station, name)["status"] == 404
+    for options in ({"realisations": 1}, {"stations": plain_request()["stations"]}):
+        assert ask(station, "sy6", options).status_code == 422
+    assert station.http.post("/v1/events/sy6/usgs", content="{}").status_code == 415
+    assert ask(station, "sy6", {"webhook": "x" * 10**5}).status_code == 413
+
+
+def test_no_url_leads_past_the_allow_list(usgs, station):
+    with fake_usgs() as barred:
+        elsewhere = {"download/grid.xml": {"url": f"{barred.url}/grid.xml"}}
+        usgs.publish("sy7", contents=elsewhere, age=OLD)
+        usgs.faults["detail/sy8."] = (302, {"Location": f"{barred.url}/detail"}, b"")
+        replies = [ask(station, "sy7"), ask(station, "sy8")]
+        replies.append(station.post(plain_request(webhook=barred.url)))
+        assert [reply.status_code for reply in replies] == [502, 502, 422]
+        assert all("CESIM_ALLOWED_HOSTS" in reply.text for reply in replies)
+        assert not barred.requests
+
+
+def test_ids_merge_and_split_as_usgs_says(station, usgs):
+    usgs.publish("ma", shakemap_files(11), age=OLD)
+    usgs.publish("mb", shakemap_files(12), age=OLD)
+    assert [ask(station, name).json()["id"] for name in ("ma", "mb")] == ["ma", "mb"]
+    usgs.rename("ma", "ma", "mb")
+    usgs.listed.remove("ma")
+    event = ask(station, "mb").json()
+    assert (event["id"], event["aliases"]) == ("ma", ["mb"]) and event_of(station, "mb") == event
+    assert "mb" not in [e["id"] for e in station.http.get("/v1/events").json()["events"]]
+
+    usgs.details["ma"]["properties"]["ids"] = ",ma,"
+    del usgs.details["mb"]
+    usgs.publish("mb", shakemap_files(13), age=OLD)
+    assert station.raster(ask(station, "mb").json(), "pga_median.tif") == pytest.approx(0.13)
+    assert station.raster(event_of(station, "ma"), "pga_median.tif") == pytest.approx(0.11)
+    assert event_of(station, "ma")["aliases"] == []
+
+
+def test_only_an_absent_file_is_a_reason_to_fall_back(monkeypatch):
+    with fake_usgs() as usgs:
+        usgs.publish("sy")
+        usgs.faults["detail/old."] = (301, {"Location": f"{FEEDS}/detail/sy.geojson"}, b"")
+        assert not fetched(usgs, "old").warnings
+        bssa14 = '{"ground_motion": {"prior": {"model": "BSSA14"}}}'
+        assert set(fetched(usgs, "sy", bssa14).submission.files) == {"rupture", "shakemap_grid"}
+        with pytest.raises(InputError, match="CESIM_MAX_UPLOAD_BYTES"):
+            fetched(usgs, "sy", max_upload_bytes=900)
+        usgs.faults["grid.xml"] = (404, {}, b"")
+        assert "grid.xml is missing" in fetched(usgs, "sy").warnings[0]
+
+        monkeypatch.setattr(outbound, "TIMEOUT_SECONDS", 0.5)
+        for fault, words in [
+            ((500, {}, b""), "500"),
+            ((200, {}, b"<html>"), "6 bytes"),
+            ((200, {"Content-Length": 99}, b"cut"), "RemoteProtocolError"),
+            ((302, {"Location": "grid.xml"}, b""), "redirects"),
+            ((429, {"Retry-After": formatdate(time.time() + 1095, usegmt=True)}, b""), "in 10.. s"),
+            (lambda: time.sleep(0.7) or (500, {}, b""), "Timeout"),
+        ]:
+            usgs.faults["grid.xml"] = fault
+            with pytest.raises(UpstreamError, match=words):
+                fetched(usgs, "sy")
+        monkeypatch.setattr(client, "DOWNLOAD_SECONDS", 0)
+        with pytest.raises(UpstreamError, match="took more than"):
+            fetched(usgs, "sy")
+
+
+def test_the_command_maps_into_a_folder(usgs, station, tmp_path):
+    usgs.publish("sy9", shakemap_files(40), age=OLD)
+    good = station.command("event", "sy9", "--out", str(tmp_path), "--request", json.dumps(QUICK))
+    bad = station.command("event", "sy0", "--out", str(tmp_path / "none"))
+    assert (good.wait(60), bad.wait(60)) == (0, 1)
+    assert "Error: USGS has no event sy0." in station.log.read_text()
+    with rasterio.open(tmp_path / "pga_mean.tif") as file:
+        assert file.read() == pytest.approx(math.log(0.4))
+
+
+def test_filters():
+    with fake_usgs() as usgs:
+        places = {"w": (179, -17), "e": (-179, -17), "far": (0, -17), "north": (179, 17)}
+        for name, (lon, lat) in places.items():
+            usgs.publish(name, lon=lon, lat=lat)
+        usgs.publish("small", mag=3.9, lon=179, lat=-17)
+        usgs.publish("unsized", mag=None, lon=179, lat=-17)
+
+        def wanted(*terms):
+            selection = Selection.of(*terms)
+            found = selection.current(Settings(**usgs.settings)).earthquakes
+            return {earthquake.id for earthquake in found if selection.wants(earthquake)}
+
+        assert wanted(None, 4, "170,-30,-170,0") == {"w", "e"}
+        assert usgs.count("/2.5_week.geojson") == 1
+        assert wanted(None, 4, "-170,-30,170,0") == {"far"}
+        assert wanted("all_day", None, "-180,-30,180,0") == {"w", "e", "far", "small", "unsized"}
+    for terms in [("4.5_year", None, None), ("4.5_day", 3, None), (None, 5, "32,-125,42,-114")]:
+        with pytest.raises(InputError):
+            Selection.of(*terms)
+
+
+def test_real_feeds_and_the_northridge_list(data, usgs, station):
+    def serve(path, name):
+        text = (data / "usgs_feeds" / name).read_text()
+        usgs.files[path] = text.replace("https://earthquake.usgs.gov", usgs.url).encode()
+
+    serve(f"{FEEDS}/summary/significant_month.geojson", "significant_month.geojson")
+    serve(f"{FEEDS}/detail/us10007uph.geojson", "detail_us10007uph_all_versions.geojson")
+    serve(f"{FEEDS}/detail/usp00066k9.geojson", "detail_ci3144585.geojson")
+    folder = "/product/shakemap/ci3144585/atlas/1594159786829/download"
+    usgs.files[f"{folder}/stationlist.json"] = (data / "northridge/stationlist.json").read_bytes()
+    settings = Settings(**usgs.settings)
+
+    california = Selection.of("significant_month", 5.5, "-125,32,-114,37")
+    listing = california.current(settings)
+    assert (len(listing.earthquakes), listing.unreadable) == (6, [])
+    assert [found.id for found in listing.earthquakes if california.wants(found)] == ["ci39462536"]
+    assert client.earthquake("us10007uph", settings).shakemap.id.endswith(":1594394562046")
+    with pytest.raises(UpstreamError, match="files that are not there"):
+        fetched(usgs, "us10007uph")
+    with pytest.raises(NotFoundError):
+        fetched(usgs, "ci39462536")
+
+    grid = {"bounds": [-119, 33.8, -118, 34.6], "spacing": 0.02}
+    event = ask(station, "usp00066k9", QUICK | {"grid": grid}).json()
+    assert (event["id"], event["magnitude"]) == ("ci3144585", 6.7)
+    assert event["latest"]["stations"] == 185
+    assert "not the official map" in event["latest"]["warnings"][0]
+    assert event_of(station, "usp00066k9") == event
+
+
+def watch(station, *flags, **settings):
+    usual = "--interval", "0.15", "--request", json.dumps(QUICK)
+    return station.command("watch", *usual, *flags, **settings)
+
+
+def polls(usgs, number=3, feed="4.5_week"):
+    enough = usgs.count(feed) + number
+    until(lambda: usgs.count(feed) >= enough)
+
+
+class TestWatching:
+    @pytest.fixture(scope="class", autouse=True)
+    @staticmethod
+    def watcher(station, usgs):
+        process = watch(station, "--min-magnitude", "5")
+        polls(usgs, 1)
+        yield
+        assert process.poll() is None
+        process.kill()
+        assert not station.logged("event failed")
+
+    def test_a_new_event_leads_to_rasters_and_a_webhook_and_a_second_version_replaces_it(
+        self, usgs, station
+    ):
+        usgs.publish("small", mag=4.9)
+        for version, pga in enumerate((10, 25), 1):
+            usgs.publish("new", shakemap_files(pga))
+            (call,) = until(lambda k=version: calls_for(station, "new")[k - 1 :])
+            assert (call["status"], call["event"]["version"]) == ("succeeded", version)
+            for source in (call, event_of(station, "new")):
+                assert station.raster(source, "pga_median.tif") == pytest.approx(pga / 100)
+        same = usgs.publish("new", shakemap_files(25))
+        assert len(mapped(station, "new", same)["versions"]) == 2
+        usgs.touch("new")
+        polls(usgs)
+        assert (usgs.count("/product/new/"), usgs.count("small")) == (3 * 4, 0)
+        assert len(logged(station, "feed entry unreadable", "unreadable")) == 1
+
+    def test_a_renamed_event_stays_one_event(self, usgs, station):
+        mapped(station, "first", usgs.publish("first"))
+        usgs.rename("first", "second")
+        until(lambda: event_of(station, "second").get("id") == "first")
+        assert usgs.count("/product/second/") + usgs.count("/product/first/") == 4
+        event = mapped(station, "second", usgs.publish("second", shakemap_files(15), mag=4.6))
+        assert (event["aliases"], len(event["versions"])) == (["second"], 2)
+        assert event_of(station, "first") == event
+
+    def test_deletions_withdraw_an_event_and_keep_its_maps(self, usgs, station):
+        sources = {name: usgs.publish(name) for name in ("gone", "bare")}
+        for name, source in sources.items():
+            mapped(station, name, source)
+        usgs.delete("gone")
+        usgs.publish("bare", {}, status="DELETE")
+        until(lambda: all(event_of(station, name)["withdrawn"] for name in sources))
+        assert "deleted" in station.http.get("/v1/events/gone/latest").json()["warnings"][0]
+        assert not mapped(station, "bare", usgs.publish("bare"))["withdrawn"]
+
+    def test_bad_events_block_no_other_and_recover(self, usgs, station):
+        release = threading.Event()
+        faults = {
+            "/product/down/": (503, {}, b""),
+            "detail/garbled.": (200, {}, b'{"id": "../x"}'),
+            "/product/hung/": lambda: release.wait() and (500, {}, b""),
+            "uncertainty.xml": (404, {}, b""),
+        }
+        usgs.faults |= faults
+        sources = {name: usgs.publish(name) for name in ("down", "garbled", "hung", "late")}
+        assert mapped(station, "late", sources["late"])["latest"]["warnings"]
+        until(lambda: all(logged(station, "event postponed", n) for n in ("down", "garbled")))
+        usgs.listed.remove("down")
+        polls(usgs, 2)
+        assert event_of(station, "down")["status"] == 404
+        del usgs.faults["uncertainty.xml"]
+        usgs.publish("absurd", shakemap_files() | {"grid.xml": b"<nonsense/>"})
+        for piece in faults:
+            usgs.faults.pop(piece, None)
+        release.set()
+        usgs.touch("garbled")  # News of an event ends its backoff.
+        for name in ("down", "garbled", "hung"):
+            assert len(mapped(station, name, sources[name])["versions"]) == 1
+        until(lambda: not event_of(station, "late")["latest"]["warnings"])
+        until(lambda: logged(station, "shakemap refused", "absurd"))
+        usgs.touch("absurd")
+        polls(usgs)
+        assert len(logged(station, "shakemap refused", "absurd")) == 1
+        assert usgs.count("/product/absurd/") == 4
+        mapped(station, "absurd", usgs.publish("absurd"))
+
+    def test_a_detail_that_lags_the_feed_is_read_again(self, usgs, station):
+        mapped(station, "lagging", usgs.publish("lagging"))
+        usgs.faults["detail/lagging."] = (200, {}, json.dumps(usgs.details["lagging"]).encode())
+        source = usgs.publish("lagging", shakemap_files(15))
+        until(lambda: usgs.count("detail/lagging.") >= 3)
+        del usgs.faults["detail/lagging."]
+        mapped(station, "lagging", source)
+
+    def test_a_failing_feed_is_outlasted_and_retry_after_is_kept(self, usgs, station):
+        for fault in [(502, {}, b""), (200, {}, b"[1"), (404, {}, b"")]:
+            usgs.faults["/summary/"] = fault
+            polls(usgs, 2)
+        del usgs.faults["/summary/"]
+        limited = []
+
+        def limit():
+            del usgs.faults["detail/limited."]
+            limited.append(time.monotonic())
+            return 429, {"Retry-After": 2}, b""
+
+        usgs.faults["detail/limited."] = limit
+        mapped(station, "limited", usgs.publish("limited"))
+        assert not [path for at, path in usgs.requests if 0.7 < at - limited[0] < 2]
+
+    def test_a_full_queue_and_a_lost_redis_only_delay_it(self, usgs, station):
+        fillers = []
+        while (reply := station.post(slow_request(20_000), headers={})).status_code == 202:
+            fillers.append(reply.headers["location"])
+        source = usgs.publish("patient")
+        until(lambda: logged(station, "event postponed", "patient"))
+        for path in reversed(fillers):
+            station.http.delete(path)
+        job = mapped(station, "patient", source)["latest"]["job"]
+        until(lambda: station.job(job)["webhooks"][0]["status"] == "delivered")
+
+        station.process.send_signal(signal.SIGSTOP)  # Or it would start Redis again at once.
+        try:
+            station.child("redis").kill()
+            source = usgs.publish("patient", shakemap_files(15))
+            until(lambda: "Redis" in logged(station, "event postponed", "patient")[-1]["error"])
+        finally:
+            station.process.send_signal(signal.SIGCONT)
+        assert len(mapped(station, "patient", source)["versions"]) == 2
+        assert usgs.count("/product/patient/") == 2 * 4
+
+
+def test_a_killed_watcher_neither_repeats_nor_misses_work(usgs, station):
+    flags, there = ("--feed", "2.5_day", "--region", "10,40,20,50"), {"lon": 15, "lat": 45}
+    process = watch(station, *flags, max_upload_bytes=50_000)
+    padded = {name: data + b" " * 50_000 for name, data in shakemap_files().items()}
+    sources = {"large": usgs.publish("large", padded, **there)}
+    mapped(station, "done", usgs.publish("done", **there))
+    until(lambda: logged(station, "shakemap refused", "large"))
+    polls(usgs, 2, "2.5_day")
+    release = threading.Event()
+    usgs.faults["/product/midway/"] = lambda: release.wait() and (500, {}, b"")
+    sources["midway"] = usgs.publish("midway", **there)
+    until(lambda: usgs.count("/product/midway/"))
+    process.kill()
+    process.wait()
+    del usgs.faults["/product/midway/"]
+    release.set()
+
+    # Three days pass, in which one earthquake comes and goes, and another leaves the feed.
+    # The restart also lifts the limit that kept the large one out.
+    path = station.folder / station.logged("watching")[-1]["state"]
+    state = json.loads(path.read_text())
+    path.write_text(json.dumps(state | {"complete_at": state["complete_at"] - 3 * DAY}))
+    usgs.listed.remove("midway")
+    sources["missed"] = usgs.publish("missed", age=2 * DAY, **there)
+    usgs.publish("ancient", age=5 * DAY, **there)
+    usgs.faults["/fdsnws/"] = (503, {}, b"")
+    process = watch(station, *flags)
+    mapped(station, "midway", sources["midway"])
+    del usgs.faults["/fdsnws/"]
+    mapped(station, "missed", sources["missed"])
+    until(lambda: all(calls_for(station, name) for name in sources))
+    process.kill()
+    assert [len(calls_for(station, name)) for name in ("done", *sources)] == [1] * 4
+    assert (usgs.count("/product/done/"), usgs.count("ancient")) == (4, 0)

@@ -1,0 +1,104 @@
+import itertools
+import time
+from contextlib import contextmanager
+
+import pytest
+from standardwebhooks import Webhook, WebhookVerificationError
+
+from app.events.outbound import check_url, check_webhook
+from app.processes.launch import launched
+from app.service import Service
+from app.settings import Settings
+from cesim_core import InputError
+from tests.service import SECRET, free_port, local_server, plain_request, slow_request, until
+
+
+@contextmanager
+def receiver(*statuses, headers=None):
+    """Answers with each status in turn, and then with the last."""
+    calls = []
+
+    def answer(path, sent, body):
+        calls.append((time.monotonic(), sent, body))
+        return statuses[min(len(calls), len(statuses)) - 1], headers or {}, b""
+
+    with local_server(answer) as url:
+        yield url, calls
+
+
+def delivery(service, job, condition=lambda state: state["status"] != "pending"):
+    return until(lambda: next(filter(condition, service.job(job["id"])["webhooks"]), None))
+
+
+def test_a_webhook_is_signed_and_retried_with_backoff(service):
+    with receiver(500, 503, 429, 400, 204) as (url, calls):
+        job = service.run(plain_request(webhook=url))
+        waiting = delivery(service, job, lambda state: state["attempts"])
+        assert waiting["status"] == "pending" and waiting["next_attempt_at"]
+        assert "The receiver answered" in waiting["last_error"]
+        done = delivery(service, job)
+    assert (done["status"], done["attempts"], done["last_error"]) == ("delivered", 5, None)
+    gaps = [later[0] - earlier[0] for earlier, later in itertools.pairwise(calls)]
+    assert all(gap >= least for gap, least in zip(gaps, (0.1, 0.2, 0.4, 0.8), strict=True))
+    assert len({headers["webhook-id"] for _, headers, _ in calls}) == 1
+    for _, headers, body in calls:
+        message = Webhook(SECRET).verify(body, headers)
+        assert (message["type"], message["data"]["outputs"]) == ("job.succeeded", job["outputs"])
+    with pytest.raises(WebhookVerificationError):
+        Webhook(b"another key").verify(body, headers)
+
+
+def test_a_cancelled_job_calls_too_and_410_ends_the_tries(service):
+    with receiver(410) as (url, calls):
+        job = service.post(slow_request(20_000, webhook=url), headers={}).json()
+        service.http.delete(f"/v1/jobs/{job['id']}")
+        state = delivery(service, job)
+    ((_, headers, body),) = calls
+    assert (state["status"], state["attempts"]) == ("failed", 1)
+    assert Webhook(SECRET).verify(body, headers)["type"] == "job.cancelled"
+
+
+def test_a_redirect_or_a_dead_receiver_is_a_failed_try(service):
+    with (
+        receiver(200) as (other, followed),
+        receiver(307, headers={"Location": other}) as (url, _),
+    ):
+        for target, cause in [(url, "307"), (f"http://127.0.0.1:{free_port()}", "ConnectError")]:
+            job = service.run(plain_request(webhook=target))
+            assert cause in delivery(service, job, lambda state: state["attempts"])["last_error"]
+            service.http.delete(f"/v1/jobs/{job['id']}")
+    assert not followed
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "http://127.0.0.1:81/",
+        "http://127.0.0.1:0/",
+        "http://127.0.0.1:65616/",
+        "https://127.0.0.1/",
+        "http://user@127.0.0.1/",
+        "ftp://127.0.0.1:80/",
+        "127.0.0.1:80",
+        "http://[",
+    ],
+)
+def test_the_allow_list_takes_only_what_it_names(url):
+    """Nothing is called here."""
+    settings = Settings(allowed_hosts=["127.0.0.1:80"])
+    check_url("http://127.0.0.1/hook", settings)
+    with pytest.raises(InputError):
+        check_url(url, settings)
+
+
+def test_webhooks_need_a_sound_secret(tmp_path):
+    with pytest.raises(InputError, match="CESIM_WEBHOOK_SECRET"):
+        check_webhook("http://127.0.0.1/", Settings(allowed_hosts=["127.0.0.1"]))
+    for secret in ("whsec_", "whsec_c2hvcnQ=", "a pass phrase that is long, but not base64!", "é"):
+        with pytest.raises(InputError, match="CESIM_WEBHOOK_SECRET"):
+            Service.of(Settings(data_dir=tmp_path, webhook_secret=secret))
+    settings = {"CESIM_WEBHOOK_SECRET": "hunter2", "CESIM_DATA_DIR": str(tmp_path)}
+    with launched("serve", "--port", "0", log=tmp_path / "log", settings=settings) as process:
+        assert process.wait(60) == 1
+    log = (tmp_path / "log").read_text()
+    assert "CESIM_WEBHOOK_SECRET must be" in log and "hunter2" not in log
