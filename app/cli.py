@@ -134,9 +134,7 @@ def event(
     except (ConflictError, NotFoundError, UpstreamError) as error:
         sys.exit(f"Error: {error}")
     print(f"ShakeMap {fetched.source!r}")
-    for warning in fetched.warnings:
-        print("Warning:", warning)
-    run_here(fetched.submission, out, settings)
+    run_here(fetched.submission, out, settings, fetched.warnings)
 
 
 @cli.command()

@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from rich.console import Console
@@ -22,13 +23,16 @@ def read_request(given: str) -> JobRequest:
     return parse_request(given if given.lstrip().startswith("{") else Path(given).read_bytes())
 
 
-def run_here(submission: Submission, out: Path, settings: Settings) -> None:
+def run_here(
+    submission: Submission, out: Path, settings: Settings, warnings: Sequence[str] = ()
+) -> None:
     if submission.request.webhook:
         raise InputError("A webhook needs the service. Leave it out.", "webhook")
     # Files of two runs in one folder would look like one result.
     if out.exists() and any(out.iterdir()):
         raise InputError(f"{out} is not empty. Choose another --out, or remove it.")
     plan = make_plan(submission.seeded(), settings)
+    plan.warnings[:0] = warnings
     out.mkdir(parents=True, exist_ok=True)
     with (
         tempfile.TemporaryDirectory(dir=out, prefix=".unfinished-") as scratch,

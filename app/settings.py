@@ -54,8 +54,3 @@ class Settings(BaseSettings):
     usgs_url: str = "https://earthquake.usgs.gov"
     basemap_url: str | None = None
     basemap_attribution: str = ""
-
-    @property
-    def redis_socket(self) -> Path:
-        """The embedded server's socket, or a link to it."""
-        return self.data_dir / "redis" / "socket"

@@ -146,7 +146,9 @@ class White(Structure):
 
 def _decay(x: Floats) -> Floats:
     # Stopping at 1e-44 keeps subnormal numbers, which are slow, out of the linear algebra.
-    return np.exp(np.maximum(-x, -100.0))
+    exponent = np.minimum(x, 100.0)
+    exponent *= -1
+    return np.exp(exponent, out=exponent)
 
 
 @lru_cache(maxsize=8)

@@ -63,8 +63,8 @@ class Embedding:
 
     def apply(self, noise: Floats) -> Floats:
         """The field of this noise, which is overwritten."""
-        spectral, smooth = np.split(noise, [2 * self.amplitudes[0].size])
-        waves = spectral.reshape(self._paired[0].shape)
+        size = self._paired[0].size
+        waves, smooth = noise[:size].reshape(self._paired[0].shape), noise[size:]
         if len(self.blend) == 1:
             waves *= self._paired[0]
             rows = self._leading_axes(waves)

@@ -119,7 +119,8 @@ class Grid:
     def pairs(self, a: Floats, b: Floats) -> Separation:
         """Between positions shaped (..., m, axes) and (..., n, axes), giving (..., m, n)."""
         return self.separation(
-            list(np.moveaxis(a, -1, 0)[..., :, None]), list(np.moveaxis(b, -1, 0)[..., None, :])
+            [a[..., :, None, axis] for axis in range(a.shape[-1])],
+            [b[..., None, :, axis] for axis in range(b.shape[-1])],
         )
 
     def step_km(self, row: float | None = None) -> Floats:

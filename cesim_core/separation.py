@@ -47,7 +47,7 @@ def _norm(components: Sequence[Floats]) -> Floats:
     square = np.square(components[0])
     for component in components[1:]:
         square = square + np.square(component)
-    return np.sqrt(square)
+    return np.sqrt(square, out=square)
 
 
 def _half_sine(a: Floats, b: Floats, scale_a: Floats | float, scale_b: Floats | float) -> Floats:

@@ -14,7 +14,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -24,13 +24,15 @@ from cesim_core.covariance import Covariance, covariance_at
 from cesim_core.grid import Grid
 from cesim_core.threads import in_parallel
 
+Cells = tuple[slice, ...]
+
 NODES = {1: 16, 2: 12, 3: 8}  # On each axis, by dimension.
 # A source is near while its last Chebyshev coefficients, times its likely coefficient a_j, exceed
 # this many standard deviations of the field. Over all sources, errors reach some 25 times that.
 TOLERANCE = 2e-5
 # A box is a tile once its cells times its near sources are this few. Smaller tiles save arithmetic
 # but cost more calls.
-TILE_WORK = 100_000
+TILE_WORK = 250_000
 TILE_CELLS = (256, 128**2)
 
 
@@ -79,7 +81,7 @@ class Patch:
 
 @dataclass
 class Box:
-    cells: tuple[slice, ...]
+    cells: Cells
     from_parent: Patch  # The parent's basis at this box's nodes.
     kept: Ints  # Which of the parent's coefficients are this box's near sources.
     children: list["Box"] = field(default_factory=list)
@@ -156,21 +158,22 @@ class Tiling:
 
     def _box(
         self,
-        parent: tuple[slice, ...] | None,
+        parent: Cells | None,
         candidates: Ints,
         at_parent: Floats,
-        part: tuple[tuple[slice, ...], Ints],
+        part: tuple[Cells, Ints],
     ) -> Box:
         cells, sites = part
         nodes = [chebyshev.nodes(s.start - 0.5, s.stop - 0.5, self._count) for s in cells]
         at_nodes = self._covariances(candidates, np.ix_(*nodes))
         is_near = self._inside(cells, candidates)
-        is_near |= self._tails(at_nodes) * self._sizes[candidates] > TOLERANCE
+        tails = np.abs(at_nodes @ _highest_degrees(self._count, len(cells))).max(axis=1)
+        is_near |= tails * self._sizes[candidates] > TOLERANCE
         near, at_own = candidates[is_near], at_nodes[is_near]
         if parent is None:
             box = Box(cells, Patch([], at_nodes), np.flatnonzero(is_near))
         else:
-            weights = self._weights(parent, nodes)
+            weights = _on_axes(parent, self._count, cells, nodes=True)
             patch = Patch(weights, at_nodes - _interpolate(at_parent, weights, False))
             box = Box(cells, patch, at_nodes.shape[1] + np.flatnonzero(is_near))
 
@@ -179,21 +182,24 @@ class Tiling:
             box.children = [self._box(cells, near, at_own, p) for p in self._halves(cells, sites)]
             return box
 
-        def patch_at(axes: list[Floats], scattered: bool) -> Patch:
-            weights = self._weights(cells, axes)
-            missed = self._covariances(near, axes if scattered else np.ix_(*axes))
+        def patch_at(points: Sequence[Floats], weights: list[Floats], scattered: bool) -> Patch:
+            missed = self._covariances(near, points)
             missed -= _interpolate(at_own, weights, scattered)
             return Patch(weights, missed, scattered)
 
-        box.on_cells = patch_at([np.arange(s.start, s.stop, dtype=float) for s in cells], False)
+        axes = np.ix_(*(np.arange(s.start, s.stop, dtype=float) for s in cells))
+        box.on_cells = patch_at(axes, _on_axes(cells, self._count, cells, nodes=False), False)
         for start in range(0, len(sites), 4096):
             index = sites[start : start + 4096]
-            box.on_sites.append((index, patch_at(list(self._sites[index].T), True)))
+            points = list(self._sites[index].T)
+            weights = [
+                chebyshev.weights(s.start - 0.5, s.stop - 0.5, self._count, axis)
+                for s, axis in zip(cells, points, strict=True)
+            ]
+            box.on_sites.append((index, patch_at(points, weights, True)))
         return box
 
-    def _halves(
-        self, cells: tuple[slice, ...], sites: Ints
-    ) -> list[tuple[tuple[slice, ...], Ints]]:
+    def _halves(self, cells: Cells, sites: Ints) -> list[tuple[Cells, Ints]]:
         """Halves the long axes, so that boxes stay about square on the ground."""
         counts = np.array([s.stop - s.start for s in cells])
         lengths = np.abs(self._grid.step_km()) * counts * (counts > 1)
@@ -210,16 +216,10 @@ class Tiling:
             parts.append((half, sites[np.all((owner >= low) & (owner < high), axis=1)]))
         return parts
 
-    def _weights(self, cells: tuple[slice, ...], axes: Sequence[Floats]) -> list[Floats]:
-        return [
-            chebyshev.weights(s.start - 0.5, s.stop - 0.5, self._count, axis)
-            for s, axis in zip(cells, axes, strict=True)
-        ]
-
     def _groups(self, index: Ints) -> Iterator[tuple[Covariance, Floats]]:
-        parts = np.split(index, np.searchsorted(index, self._ends[:-1]))
-        for group, part in zip(self._sources, parts, strict=True):
-            yield group.covariance, self._positions[part]
+        ends = itertools.pairwise([0, *index.searchsorted(self._ends)])
+        for group, (start, stop) in zip(self._sources, ends, strict=True):
+            yield group.covariance, self._positions[index[start:stop]]
 
     def _covariances(self, index: Ints, points: Sequence[Floats]) -> Floats:
         """(sources, points), for points given as arrays that broadcast."""
@@ -230,9 +230,9 @@ class Tiling:
             blocks.append(block.reshape(len(positions), math.prod(shape)))
         return blocks[0] if len(blocks) == 1 else np.vstack(blocks)
 
-    def _inside(self, cells: tuple[slice, ...], index: Ints) -> Bools:
+    def _inside(self, cells: Cells, index: Ints) -> Bools:
         """The sources in the ball around the box, whose peaks could hide between the nodes."""
-        corners = chebyshev.mesh([np.array([s.start, s.stop]) - 0.5 for s in cells])
+        corners = np.array(list(itertools.product(*((s.start, s.stop) for s in cells)))) - 0.5
         centre, inside = corners.mean(axis=0, keepdims=True), []
         for covariance, positions in self._groups(index):
             separation = self._grid.pairs(centre, np.vstack([corners, positions]))
@@ -244,14 +244,26 @@ class Tiling:
             inside.append(close)
         return np.concatenate(inside)
 
-    def _tails(self, at_nodes: Floats) -> Floats:
-        """For each source, its largest Chebyshev coefficient of the two highest degrees."""
-        axes = len(self._grid.shape)
-        coefficients = chebyshev.along_axes(
-            at_nodes, [chebyshev.to_coefficients(self._count)] * axes
-        )
-        highest = np.indices((self._count,) * axes).max(axis=0).ravel() >= self._count - 2
-        return np.asarray(np.abs(coefficients[:, highest]).max(axis=1))
+
+def _on_axes(box: Cells, count: int, part: Cells, *, nodes: bool) -> list[Floats]:
+    """The weights from a box's nodes to the nodes, or else the cells, of a part of it."""
+    return [
+        _on_axis(s.stop - s.start, count, p.start - s.start, p.stop - s.start, nodes)
+        for s, p in zip(box, part, strict=True)
+    ]
+
+
+@lru_cache(maxsize=1024)
+def _on_axis(size: int, count: int, start: int, stop: int, nodes: bool) -> Floats:
+    points = chebyshev.nodes(start, stop, count) if nodes else np.arange(start, stop) + 0.5
+    return chebyshev.weights(0, size, count, points)
+
+
+@lru_cache
+def _highest_degrees(count: int, axes: int) -> Floats:
+    """The matrix from values at the nodes to Chebyshev coefficients of the two highest degrees."""
+    every = chebyshev.along_axes(np.eye(count**axes), [chebyshev.to_coefficients(count)] * axes)
+    return every[:, np.indices((count,) * axes).max(axis=0).ravel() >= count - 2].copy()
 
 
 def _interpolate(at_nodes: Floats, weights: list[Floats], scattered: bool) -> Floats:

@@ -71,7 +71,7 @@ def list_jobs(
 @router.get("/{job_id}", responses=documented(404))
 async def get_job(service: TheService, job_id: JobId, wait: Wait) -> Job:
     await wait_for(service, job_id, wait)
-    return await run_in_threadpool(service.jobs.get, job_id)
+    return await run_in_threadpool(lambda: service.events.annotated(service.jobs.get(job_id)))
 
 
 @router.delete(

@@ -120,7 +120,7 @@ def _await_redis(settings: Settings, role: _Role) -> None:
             connect(settings).ping()
             return
         time.sleep(0.02)
-    folder = settings.redis_socket.parent
+    folder = settings.data_dir / "redis"
     raise InputError(
         f"The embedded Redis did not start: see {folder / 'log'}. If its data is damaged, remove "
         f"{folder}; the jobs are then restored from their records."
