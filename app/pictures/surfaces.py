@@ -10,6 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 import rasterio
+from rasterio.errors import RasterioIOError
 from rasterio.windows import Window
 
 from app.errors import NotFoundError
@@ -130,16 +131,19 @@ class Surface:
                 raise FileNotFoundError(path)
             return self.outputs.open(path)
 
-        with (
-            GDAL_LOCK,
-            rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR", GDAL_CACHEMAX=16 * 2**20),
-            rasterio.open(self.name, driver="GTiff", opener=opener) as file,
-        ):
-            block: Floats = file.read(
-                self.band,
-                window=Window(*first[::-1], *shape[::-1]),
-                out_shape=tuple(math.ceil(n / step) for n in shape),
-            )
+        try:
+            with (
+                GDAL_LOCK,
+                rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR", GDAL_CACHEMAX=16 * 2**20),
+                rasterio.open(self.name, driver="GTiff", opener=opener) as file,
+            ):
+                block: Floats = file.read(
+                    self.band,
+                    window=Window(*first[::-1], *shape[::-1]),
+                    out_shape=tuple(math.ceil(n / step) for n in shape),
+                )
+        except RasterioIOError as error:
+            raise OSError(f"{self.name} cannot be read") from error
         return block
 
 

@@ -68,7 +68,7 @@ function downloads(job, layer) {
       h("li", null, h("a", { href: job.outputs[name], download: name, title: name },
         h("span", null, (OUTPUTS[kindOf(name)] ?? "File").replace("{log}", layer.logarithmic ? " (ln)" : "")),
         " ", h("small", null, name.slice(name.lastIndexOf("."))))))),
-    others.length > 0 && h("p.hint", null, "Choose another measure above the map for its files."),
+    others.length > 0 && h("p.hint", null, `The rasters are of ${layer.name}. Choose another measure for its files.`),
   ];
 }
 

@@ -16,7 +16,7 @@ function row(address, title, status, about) {
 
 function eventRow(event) {
   const newest = event.versions.at(-1);
-  const about = [event.id, `version ${newest.version}`, time(newest.created_at)];
+  const about = [earthquake(event) && event.id, `version ${newest.version}`, time(newest.created_at)];
   const status = event.withdrawn ? "withdrawn" : newest.status;
   return row(`#/events/${event.id}`, earthquake(event) || event.id, status, about);
 }

@@ -18,8 +18,8 @@ const Station = L.CircleMarker.extend({
     pen.beginPath();
     if (shape === "cross") {
       for (const side of [-r, r]) pen.moveTo(x - r, y + side), pen.lineTo(x + r, y - side);
-      stroke("#ffffffcc", 3);
-      return stroke(INK, 1.2);
+      stroke("#ffffff99", 2.6);
+      return stroke(`${INK}b0`, 1);
     }
     if (shape === "diamond") {
       for (const [dx, dy] of [[0, -r], [r, 0], [0, r], [-r, 0]]) pen.lineTo(x + dx, y + dy);
@@ -37,7 +37,7 @@ export class MapView {
   #spoken = h("div.unseen", { role: "status" });
   #stations; #rupture; #handlers; #map; #bounds; #popup; #shown; #loading; #coloring; #resizing;
   #markers = L.featureGroup();
-  #onMap = 0; // How many stations are, which sets their size.
+  #onMap = 0; // The number of used stations within the bounds, which sets their size.
 
   constructor(stations, rupture, handlers) {
     this.#stations = stations.features.filter(({ geometry }) => geometry);
@@ -96,6 +96,9 @@ export class MapView {
     map.on("keypress", ({ originalEvent: { key, target } }) => {
       if (key === "Enter" && target === this.element) this.#handlers.onPlace(map.getCenter());
     });
+    // Not :focus-visible, which also matches after a tap, since Leaflet moves the focus by script.
+    this.element.addEventListener("keyup", () => this.element.classList.add("by-keyboard"));
+    this.element.addEventListener("pointerdown", () => this.element.classList.remove("by-keyboard"));
     map.on("popupclose", this.#handlers.onClose);
     this.#resizing = new ResizeObserver(() => map.invalidateSize());
     this.#resizing.observe(this.element);
@@ -107,7 +110,7 @@ export class MapView {
     // Leaflet would leave out the tiles beyond ±180°. Without bounds, those off the map are just empty.
     const bounds = this.#bounds.getWest() >= -180 && this.#bounds.getEast() <= 180 ? this.#bounds : null;
     const layer = (this.#loading = L.tileLayer(url, {
-      pane: "raster", bounds, opacity: 0, maxNativeZoom: maxzoom, maxZoom: maxzoom + 1,
+      pane: "raster", bounds, className: "waiting", maxNativeZoom: maxzoom, maxZoom: maxzoom + 1,
     }));
     await new Promise((resolve) => {
       layer.on("load remove", resolve).on("tileerror", onError).addTo(this.#map);
@@ -115,7 +118,9 @@ export class MapView {
     });
     return () => {
       this.#shown?.remove();
-      this.#shown = layer.setOpacity(1);
+      // Not setOpacity, which fades each tile in: colours that are not the legend's, and a flicker.
+      layer.getContainer().classList.remove("waiting");
+      this.#shown = layer;
       this.#loading = null;
     };
   }
@@ -124,11 +129,11 @@ export class MapView {
   colorStations(measure, colorOf) {
     this.#coloring = [measure, colorOf];
     const width = this.#map.project(this.#bounds.getNorthEast()).x - this.#map.project(this.#bounds.getSouthWest()).x;
-    const radius = Math.max(2, Math.min(6, width / 7.5 / Math.sqrt(this.#onMap + 1)));
+    const radius = Math.max(2, Math.min(6, width / 10 / Math.sqrt(this.#onMap + 1)));
     this.#markers.eachLayer((marker) => {
       const { used, outlier, values } = marker.options.station.properties, value = values?.[measure];
       const fillColor = colorOf && value != null ? colorOf(value) : null;
-      const size = !used ? 0.65 : outlier ? 1.7 : fillColor ? 1 : 0.45;
+      const size = !used ? 0.55 : outlier ? 1.7 : fillColor ? 1 : 0.45;
       marker.setStyle({ fillColor, radius: radius * size });
     });
   }
@@ -159,7 +164,7 @@ export class MapView {
     const height = ({ properties }) => properties.used + Boolean(properties.outlier);
     for (const station of this.#stations.toSorted((a, b) => height(a) - height(b))) {
       const at = this.#near(station.geometry.coordinates), shape = ["cross", "circle", "diamond"][height(station)];
-      this.#onMap += this.#bounds.contains(at);
+      this.#onMap += station.properties.used && this.#bounds.contains(at);
       new Station(at, { station, shape, renderer, radius: 0, bubblingMouseEvents: false }).addTo(this.#markers);
     }
     this.#markers.on("click", ({ layer }) => this.#handlers.onStation(layer.options.station)).addTo(this.#map);

@@ -48,20 +48,12 @@ async function present(view, job, signal, { about, notices, versions, before } =
   return viewer;
 }
 
-/** What an event knows against the map of one of its jobs. */
-const doubts = (event, jobId) => [
-  ...(event.withdrawn ? ["USGS has withdrawn this event or its ShakeMap. This map may be wrong."] : []),
-  ...(event.versions.find(({ job }) => job === jobId)?.warnings ?? []),
-];
-
 export async function showJob(view, id, signal) {
   const job = await ended(view, id, signal);
   if (job.status !== "succeeded") throw failure(job);
-  const event = job.event && (await request(`/v1/events/${job.event.id}`, { signal }));
-  const notices = event && h("div.notices", null,
-    doubts(event, id).map((text) => h("p.notice", null, text)),
-    h("p.notice", null, `This is version ${job.event.version} of the event ${event.id}, and will not change. `,
-      h("a", { href: `#/events/${event.id}` }, "Follow the latest version")));
+  const notices = job.event && h("div.notices", null, h("p.notice", null,
+    `This is version ${job.event.version} of the event ${job.event.id}, and will not change. `,
+    h("a", { href: `#/events/${job.event.id}` }, "Follow the latest version")));
   await present(view, job, signal, { notices });
 }
 
@@ -73,7 +65,8 @@ function versionRow({ version, job, stations, created_at: created, status }) {
 }
 
 async function newsOf(event, signal) {
-  const newest = event.versions.at(-1), news = doubts(event, event.latest.job);
+  const newest = event.versions.at(-1), news = [...event.latest.warnings];
+  if (event.withdrawn) news.push("USGS has withdrawn this event or its ShakeMap. This map may be wrong.");
   if (isOpen(newest)) news.push(`Version ${newest.version} is being made, and will replace this map.`);
   else if (newest.status === "failed") {
     const { error } = await request(`/v1/jobs/${newest.job}`, { signal });
