@@ -14,6 +14,9 @@ from cesim_core.separation import Separation
 from cesim_core.spline import UniformSpline
 
 SAME_PLACE_KM = 1e-6  # A millimetre: far above rounding, far below any survey.
+# Stopping exp(-x) here, at 4e-18, keeps slow subnormal numbers out of the linear algebra.
+FARTHEST = 40.0
+_HALF_INTEGERS = {0.5: (1,), 1.5: (1, 1), 2.5: (1 / 3, 1, 1)}  # Matérn is these times exp(-x).
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,9 @@ class Exponential(Structure):
     """exp(-r)."""
 
     def correlation(self, r: Floats) -> Floats:
-        return _decay(r)
+        exponent = np.minimum(r, FARTHEST)
+        exponent *= -1
+        return np.exp(exponent, out=exponent)
 
 
 @dataclass(frozen=True)
@@ -116,12 +121,9 @@ class Matern(Structure):
 
     def correlation(self, r: Floats) -> Floats:
         x = r * math.sqrt(2 * self.smoothness)
-        if self.smoothness == 0.5:
-            return _decay(x)
-        if self.smoothness == 1.5:
-            return (1 + x) * _decay(x)
-        if self.smoothness == 2.5:
-            return np.asarray((1 + x * (1 + x / 3)) * _decay(x))
+        if polynomial := _HALF_INTEGERS.get(self.smoothness):
+            x = np.minimum(x, FARTHEST)
+            return np.asarray(np.polyval(polynomial, x) * np.exp(-x))
         table = _matern_table(self.smoothness)
         return np.where(r > 1e-13, table(np.log(np.maximum(x, 1e-300))), 1.0)
 
@@ -142,13 +144,6 @@ class White(Structure):
 
     def correlation(self, r: Floats) -> Floats:
         return (r < 1).astype(float)
-
-
-def _decay(x: Floats) -> Floats:
-    # Stopping at 1e-44 keeps subnormal numbers, which are slow, out of the linear algebra.
-    exponent = np.minimum(x, 100.0)
-    exponent *= -1
-    return np.exp(exponent, out=exponent)
 
 
 @lru_cache(maxsize=8)

@@ -81,13 +81,13 @@ class Embedding:
         """The weights on the noise that give sum(weights * field)."""
         rows = fft.rfft(weights, self.torus[-1])
         rows[..., 1:-1] *= 2  # These columns stand for their mirror images too.
-        waves = 0
+        bands = []
         for share, amplitudes in zip(self.blend, self.amplitudes, strict=True):
             band = rows if len(self.blend) == 1 else share[:, None] * rows
             for axis, size in enumerate(self.torus[:-1]):
                 band = fft.fft(band, size, axis=axis)
-            waves = waves + band * amplitudes
-        spectral = np.ravel(waves).view(weights.dtype)
+            bands.append(np.multiply(band, amplitudes, out=band))
+        spectral = np.ravel(sum(bands[1:], bands[0])).view(weights.dtype)
         if not self.smooth_factor.size:
             return spectral
         at_nodes = along_axes(weights.reshape(1, -1), [w.T for w in self._smooth_weights])

@@ -1,4 +1,4 @@
-"""The algebra among the stations: universal Kriging, in float64.
+"""The algebra among the stations: universal Kriging, mostly in float64.
 
 With K the covariance of the observations, F the design and L the prior precision of its
 coefficients, a prediction from data z is k' alpha + f' beta, where
@@ -12,8 +12,7 @@ synthetic data, not to the predictor.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_solve
-from scipy.linalg.lapack import dpotrf, dpotri
+from scipy.linalg import cho_solve, get_lapack_funcs
 
 from cesim_core.arrays import Floats
 from cesim_core.coregionalization import Coregionalization
@@ -30,6 +29,11 @@ JITTERS = (0.0, 1e-8, 1e-6, 1e-4)
 # reach the fourth digit of the SE.
 MAX_REDUNDANCY = 2e8
 SMALL_PIVOT = 1e-3  # As a share of the variance.
+# float32 halves the time and memory of many stations. The mean's rounding error grows with K's
+# condition number, and the SE's with that times the number of stations within a range. Up to these
+# bounds both stay within the tiles' error, 3e-4 of the field's deviation.
+SINGLE_FROM = 1000
+SINGLE_CONDITION, SINGLE_SE_CONDITION, SINGLE_DESIGN_CONDITION = 2500, 1e5, 10
 BLOCK_ROWS = 64
 # Observations. BLAS's threads wait by spinning, so on a busy machine they lose more than they gain
 # on an idle one, which only a large matrix makes up for.
@@ -51,17 +55,20 @@ class Kriging:
     def project(self, columns: Floats) -> Floats:
         """P times the columns."""
         if self.factor is None:
-            return self.projected @ columns
+            return self.projected @ columns.astype(self.projected.dtype, copy=False)
         solved: Floats = cho_solve((self.factor, False), columns, check_finite=False)
         return solved - self.solved_design @ (self.to_beta @ columns)
 
     @classmethod
     def solve(cls, grid: Grid, z: Coregionalization, data: Observations, threads: int) -> "Kriging":
         variance = data.phi**2 * z.variances[data.component]
-        right = np.column_stack([data.residual, data.design])
+        # Solving for what a rough trend leaves keeps the digits of values with a large offset.
+        rough = np.linalg.lstsq(data.design, data.residual)[0]
+        right = np.column_stack([data.residual - data.design @ rough, data.design])
+        precision = np.float32 if _is_benign(grid, z, data) else np.float64
         for jitter in JITTERS:
             error = data.error_variance + jitter * variance
-            matrix = _covariance(grid, z, data, threads)
+            matrix = _covariance(grid, z, data, threads, precision)
             matrix[np.diag_indices_from(matrix)] += error
             with blas_threads(threads if len(matrix) >= THREADED_FROM else 1):
                 solved, factor = _invert(matrix, right, variance)
@@ -85,28 +92,53 @@ class Kriging:
             matrix[rows, : rows.stop], matrix[:top, rows] = block, block[:, :top].T
 
         in_parallel(symmetrize, range(0, len(matrix), BLOCK_ROWS), threads)
-        alpha = solved[:, 0] - solved[:, 1:] @ beta
+        alpha = solved[:, 0] - solved[:, 1:] @ (beta - rough)
         return cls(
             matrix, to_beta, beta_covariance, alpha, beta, error, jitter, factor, solved[:, 1:]
         )
 
 
-def _covariance(grid: Grid, z: Coregionalization, data: Observations, threads: int) -> Floats:
+def _is_benign(grid: Grid, z: Coregionalization, data: Observations) -> bool:
+    """Whether K is large, and its condition number surely small enough for float32.
+
+    The least eigenvalue is at least the least error variance, and the greatest at most the greatest
+    row sum, which a sample of rows finds nearly enough.
+    """
+    if len(data.place) < SINGLE_FROM or len(z.variances) > 1:
+        return False
+    places = data.places[data.place]
+    separation = grid.pairs(places[:: len(places) // 64], places)
+    row_sums = sum(covariance_at(covariance, separation).sum(axis=1) for _, covariance in z.terms())
+    most = min(SINGLE_CONDITION, SINGLE_SE_CONDITION * z.variances[0] / np.max(row_sums))
+    design = data.design / np.maximum(np.linalg.norm(data.design, axis=0), np.finfo(float).tiny)
+    return bool(
+        np.max(row_sums) * np.max(data.phi) ** 2 < most * data.error_variance.min()
+        and (not design.size or np.linalg.cond(design) < SINGLE_DESIGN_CONDITION)
+    )
+
+
+def _covariance(
+    grid: Grid, z: Coregionalization, data: Observations, threads: int, precision: type
+) -> Floats:
     """The lower triangle of K, less the error variance."""
-    matrix, terms = np.zeros((len(data.place),) * 2), z.terms()
+    matrix: Floats = np.zeros((len(data.place),) * 2, precision)
+    terms = z.terms()
+    # Far below float32's rounding, yet it keeps the factors' entries from turning subnormal.
+    floor = 1e-9 * z.variances[0] if precision is np.float32 else 0.0
 
     def fill(top: int) -> None:
         rows, columns = slice(top, top + BLOCK_ROWS), slice(top + BLOCK_ROWS)
         # Observations are sorted by place, and the components at one place share its distances.
         low, high = data.place[rows][[0, -1]]
         separation = grid.pairs(data.places[low : high + 1], data.places[: high + 1])
+        total: Floats | float = floor
         for between, covariance in terms:
             block = covariance_at(covariance, separation)
             if len(data.place) > len(data.places) or len(between) > 1:
                 block = block[data.place[rows] - low].take(data.place[columns], axis=1)
                 block *= between[data.component[rows]].take(data.component[columns], axis=1)
-            matrix[rows, columns] += block
-        matrix[rows, columns] *= data.phi[rows, None] * data.phi[columns]
+            total = np.add(block, total, out=block)
+        matrix[rows, columns] = total * data.phi[rows, None] * data.phi[columns]
 
     in_parallel(fill, range(0, len(matrix), BLOCK_ROWS), threads)
     return matrix
@@ -119,10 +151,11 @@ def _invert(matrix: Floats, right: Floats, variance: Floats) -> tuple[Floats | N
     """
     if not len(matrix):
         return right, None
-    factor, failed = dpotrf(matrix.T, overwrite_a=True, clean=False)
+    potrf, potri = get_lapack_funcs(("potrf", "potri"), (matrix,))
+    factor, failed = potrf(matrix.T, overwrite_a=True, clean=False)
     if failed:
         return None, None
-    solved: Floats = cho_solve((factor, False), right, check_finite=False)
+    solved: Floats = cho_solve((factor, False), right.astype(factor.dtype), check_finite=False)
     kept = factor.copy("F") if np.any(np.diag(factor) ** 2 < SMALL_PIVOT * variance) else None
-    dpotri(factor, overwrite_c=True)
-    return solved, kept
+    potri(factor, overwrite_c=True)
+    return solved.astype(float), kept

@@ -14,20 +14,23 @@ class Noise:
     def normals(self, count: int) -> Floats:
         """float32, by Box-Muller, three times as fast as NumPy's ziggurat.
 
-        The radius comes from 31 bits, so the numbers reach 6.6 standard deviations.
+        The radius comes from 31 bits, so the numbers reach 6.6 standard deviations. The angle
+        has 16, which keeps every moment below the 65,536th.
         """
         result = np.empty(count + count % 2, np.float32)
         for start in range(0, count, BLOCK):
             block = result[start : start + BLOCK].reshape(2, -1)
-            bits = self._bits.random_raw(block.shape[1]).view(np.int32).reshape(2, -1)
-            radius, angle = bits.astype(np.float32)
+            pairs = block.shape[1]
+            bits = self._bits.random_raw(-(-3 * pairs // 4))
+            radius = bits.view(np.int32)[:pairs].astype(np.float32)
+            angle = bits.view(np.int16)[-pairs:].astype(np.float32)
             radius += 0.5
             np.abs(radius, out=radius)
             radius *= 2.0**-31
             np.log(radius, out=radius)
             radius *= -2
             np.sqrt(radius, out=radius)
-            angle *= np.pi * 2.0**-31
+            angle *= np.pi * 2.0**-15
             np.cos(angle, out=block[0])
             np.sin(angle, out=block[1])
             block *= radius

@@ -14,6 +14,7 @@ from cesim_core.grid import Grid
 from cesim_core.kriging import Kriging
 from cesim_core.nearest_neighbor import regression
 from cesim_core.observations import Observations
+from cesim_core.threads import in_parallel
 from cesim_core.tiles import Sources, Tiling
 from cesim_core.unconditional import Unconditional
 
@@ -68,7 +69,7 @@ class Predictor:
         sites: Floats,
         threads: int,
     ) -> None:
-        self._maps, self._kriging = cross.maps, kriging
+        self._maps, self._kriging, self._threads = cross.maps, kriging, threads
         # Over the draws, alpha has covariance P. Data that defy the model can make it larger.
         alpha = np.maximum(np.sqrt(np.abs(np.diag(kriging.projected))), np.abs(kriging.alpha))
         sizes = [abs(m).T @ alpha / sd for m, sd in zip(cross.maps, deviations, strict=True)]
@@ -86,14 +87,19 @@ class Predictor:
 
     def explained(self, component: int) -> tuple[Floats, Floats]:
         """k(s)' P k(s) on the cells and at the sites."""
-        transposed = self._maps[component].T.tocsr()
-        form = np.empty((transposed.shape[0],) * 2)
-        for top in range(0, len(form), 64):
-            rows = transposed[top : top + 64] @ self._kriging.projected
-            form[top : top + 64] = (transposed @ rows.T).T
-        return self._tiling.quadratic(
-            form, lambda c: transposed @ self._kriging.project(transposed.T @ c)
-        )
+        projected = self._kriging.projected
+        to_sources = self._maps[component].T.tocsr().astype(projected.dtype)
+        count = to_sources.shape[0]
+
+        def fill(top: int) -> None:
+            form[top : top + 16] = (to_sources @ (to_sources[top : top + 16] @ projected).T).T
+
+        form = projected  # In the plainest case each observation is a source.
+        if to_sources.shape != form.shape or (to_sources != sparse.eye_array(count)).nnz:
+            form = np.empty((count, count), projected.dtype)
+            in_parallel(fill, range(0, count, 16), self._threads)
+        exact = self._maps[component]
+        return self._tiling.quadratic(form, lambda c: exact.T @ self._kriging.project(exact @ c))
 
 
 def _gaps_km(grid: Grid, places: Floats, sites: Floats) -> Floats:

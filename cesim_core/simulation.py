@@ -140,7 +140,7 @@ class Simulation:
             synthetic = data.phi[:, None] * draws.places[data.component, data.place]
             synthetic += data.design @ beta
             synthetic += np.sqrt(kriging.error_variance)[:, None] * noise[len(event) :]
-            predictor.add(kriging.projected @ -synthetic, draws.cells, draws.sites)
+            predictor.add(kriging.project(-synthetic), draws.cells, draws.sites)
             errors = Values(draws.cells, draws.sites)
             assemble(errors, beta - kriging.to_beta @ synthetic)
             return errors

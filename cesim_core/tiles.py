@@ -95,7 +95,7 @@ class Box:
         """T' G T, where `coefficients` multiplies by T, without a copy of the large G T."""
         to_nodes = self.from_parent.values(of_parent) if to_nodes is None else to_nodes
         top = self.coefficients(np.ascontiguousarray(to_nodes.T))
-        form = np.empty((top.shape[1],) * 2)
+        form = np.empty((top.shape[1],) * 2, top.dtype)
         form[: len(top)], form[len(top) :, : len(top)] = top, to_nodes[self.kept]
         for start in range(0, len(self.kept), 256):
             rows = slice(len(top) + start, len(top) + start + 256)
@@ -146,7 +146,7 @@ class Tiling:
         cells, sites = np.empty(self._grid.shape), np.empty(len(self._sites))
 
         def fill(top: Box) -> None:
-            first = top.form(form, times(top.from_parent.missed))
+            first = top.form(form, times(top.from_parent.missed).astype(form.dtype))
             for tile, own in top.tiles(first, Box.form):
                 assert tile.on_cells
                 cells[tile.cells] = tile.on_cells.quadratic(own).reshape(cells[tile.cells].shape)

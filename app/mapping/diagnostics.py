@@ -90,12 +90,13 @@ def _cross_validation(
         "rmse": check.rmse,
         "z_sd": check.z_sd,
         "coverage_90": check.coverage_90,
+        "verdict": "calibrated",
         "outliers": outliers,
     }
     warnings, size = [], float(np.sqrt(np.mean(check.z**2)))
     factor = max(MISCALIBRATION, math.exp(3 / math.sqrt(2 * len(check.z))))
     if not 1 / factor <= size <= factor:
-        verdict = "overconfident" if size > 1 else "underconfident"
+        verdict = summary["verdict"] = "overconfident" if size > 1 else "underconfident"
         advice = "Try another family or trend." if fitted else "A fitted covariance may do better."
         warnings.append(
             f"The model is {verdict}: left out in turn, stations miss by {size:.2g} times what it "

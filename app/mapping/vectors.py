@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
+from shapely.affinity import translate
+from shapely.geometry import shape
 
 from app.mapping.plan import Plan
 from app.mapping.tallies import Tallies, levels_of
@@ -61,7 +63,10 @@ def write_stations(folder: Path, plan: Plan, checks: list[CrossValidation | None
         about = {
             key: getattr(rupture, key) for key in ("id", "description", "magnitude", "depth_km")
         }
-        parts = rupture.geojson()["features"]
+        parts, epicentre = rupture.geojson()["features"], np.array([[rupture.lon, rupture.lat]])
+        turns = round((_lon_lat(plan.grid, epicentre, WGS84)[0, 0] - rupture.lon) / 360)
+        for part in parts:
+            part["geometry"] = translate(shape(part["geometry"]), 360 * turns).__geo_interface__
         _write(
             folder / "rupture.geojson", ((f["properties"] | about, f["geometry"]) for f in parts)
         )

@@ -168,15 +168,20 @@ def test_a_tiny_se_keeps_its_digits():
     assert field.se.ravel() == pytest.approx(se, rel=0.05)
 
 
-def test_thousands_of_stations_add_up_to_no_more_error():
-    rng, grid, structure = np.random.default_rng(0), Grid.cartesian((400, 400)), Exponential(15.0)
-    points, values = rng.uniform(0, 399, (2500, 2)), rng.normal(size=2500)
+@pytest.mark.parametrize(("range_km", "nugget"), [(15, 0.01), (15, 0.04), (1800, 0.5)])
+def test_thousands_of_stations_add_up_to_no_more_error(range_km, nugget):
+    rng, grid, structure = (
+        np.random.default_rng(0),
+        Grid.cartesian((400, 400)),
+        Exponential(range_km),
+    )
+    points, values = rng.uniform(0, 399, (2500, 2)), 1e6 + rng.normal(size=2500)
     field, sample = (
-        condition(Stations(points, values), grid, structure, nugget=0.01),
+        condition(Stations(points, values), grid, structure, nugget=nugget),
         slice(0, None, 199),
     )
     mean, se = dense.krige(
-        dense.kernel(structure), points, values, dense.cells(grid)[sample], 0.01, "constant"
+        dense.kernel(structure), points, values, dense.cells(grid)[sample], nugget, "constant"
     )
     assert (
         np.abs([field.mean.ravel()[sample] - mean, field.se.ravel()[sample] - se]).max() < TOLERANCE

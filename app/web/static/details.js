@@ -40,17 +40,14 @@ function crossValidation(job, layer) {
   if (!check) return h("p", null, "This map could not be checked against stations left out in turn.");
   const share = `${Math.round(100 * check.coverage_90)}%`;
   const miss = layer.logarithmic ? `×${Math.exp(check.rmse).toFixed(2)}` : withUnits(number(check.rmse, 2), layer);
-  // The service decides when a model is miscalibrated, and says so in a warning.
-  const lead = layer.name === "value" ? "" : `${layer.name}: `;
-  const warned = (word) => job.warnings.some((text) => text.startsWith(`${lead}The model is ${word}`));
   let verdict = "The model’s uncertainty is about right.";
-  if (warned("overconfident")) verdict = "The model understates its errors.";
-  else if (warned("underconfident")) verdict = "The model overstates its errors.";
+  if (check.verdict === "overconfident") verdict = "The model understates its errors.";
+  else if (check.verdict === "underconfident") verdict = "The model overstates its errors.";
   else if (check.stations < FEW_STATIONS) verdict = "So few stations say little about the model.";
   return [
     h("div.figures", null,
       h("p", null, h("strong", null, share), "inside their 90% interval"),
-      h("p", null, h("strong", null, miss), `typical miss${lead && ` in ${layer.name}`}`)),
+      h("p", null, h("strong", null, miss), `typical miss${layer.name === "value" ? "" : ` in ${layer.name}`}`)),
     h("p", null, `Each of ${count(check.stations, "station")} was left out in turn and predicted from the rest. `,
       h("b", null, verdict)),
     job.request.ground_motion?.prior.model === "shakemap" && h("p.hint", null,
