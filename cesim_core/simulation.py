@@ -33,6 +33,8 @@ T = TypeVar("T")
 # Each batch pays once for reading P and for walking the tiles. Several are in memory at a time.
 BATCH_DRAWS = 25
 BATCH_BYTES = 2**29
+# Cells and pairs of stations. On fewer, threads only wait for Python's lock.
+THREADED_FROM = 10_000
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,8 @@ class Simulation:
         threads: int | None = None,
     ) -> None:
         self.problem, self.z, self.method = problem, z, method or Method()
-        self.threads, self.setups = threads or available_threads(), Setups(cache)
+        small = problem.grid.size + problem.values.size**2 < THREADED_FROM and not problem.sites
+        self.threads, self.setups = threads or (1 if small else available_threads()), Setups(cache)
         self.seconds: dict[str, float] = {}
         grid, sites = problem.grid, problem.sites
         self.method.lattice(grid)

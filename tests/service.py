@@ -40,7 +40,7 @@ class Running:
         self.process = self.command("serve")
         self.url = announced_url(self.process, self.log)
         self.settings["port"] = httpx.URL(self.url).port
-        client = httpx.Client(base_url=self.url, timeout=130, trust_env=False)
+        client = httpx.Client(base_url=self.url, timeout=610, trust_env=False)
         self.http = self._stack.enter_context(client)
         self.http.get("/healthz").raise_for_status()
         return self

@@ -1,4 +1,4 @@
-"""Prometheus metrics. They are kept in Redis, since each job's process is gone once it ends."""
+"""Prometheus metrics. They are kept in Redis, where every worker can add to them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

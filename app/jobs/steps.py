@@ -1,4 +1,4 @@
-"""What a worker's forked process does for each task."""
+"""What a worker's runner does for each task."""
 
 import errno
 import itertools
@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any, Literal
+from typing import IO, Literal
 
 from pydantic import BaseModel
 from redis import RedisError
@@ -34,9 +34,6 @@ from cesim_core.errors import InputError
 MAX_PARTS = 256
 REDIS_PATIENCE_SECONDS = 60
 
-# RQ calls `perform` by name, so the worker leaves its registry here before it forks.
-registry: list[Jobs] = []
-
 
 class _Split(BaseModel):
     format_version: Literal[1] = 1
@@ -48,9 +45,7 @@ def scratch_of(jobs: Jobs, task: Task) -> Path:
     return jobs.settings.data_dir / "scratch" / task.ticket
 
 
-def perform(**keys: Any) -> None:
-    (jobs,), task = registry, Task(**keys)
-
+def perform(jobs: Jobs, task: Task) -> None:
     def start(job: Job) -> None:
         jobs.tasks.save(replace(task, started=True))
         job.status, job.started_at = "running", job.started_at or now()

@@ -39,7 +39,7 @@ class Tasks:
         task = Task(job_id, name, f"{job_id}-{name}-{secrets.token_hex(4)}", deaths)
         self.save(task)
         self.rq.enqueue_call(
-            "app.jobs.steps.perform",
+            "app.jobs.worker.watch",
             kwargs=asdict(task),
             job_id=task.ticket,
             at_front=urgent,

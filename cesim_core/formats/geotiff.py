@@ -32,7 +32,9 @@ class Legend:
 
 def write_cog(path: Path, grid: Grid, bands: Sequence[Floats], legend: Legend) -> None:
     """A Cloud Optimized GeoTIFF. Compression would take longer than the maps do to compute."""
-    with _created(path, grid, legend, "COG", compress="NONE", resampling="AVERAGE") as file:
+    side = next(side for side in (128, 256, 512) if side >= min(max(grid.shape), 512))
+    options = {"compress": "NONE", "resampling": "AVERAGE", "blocksize": side}
+    with _created(path, grid, legend, "COG", **options) as file:
         for number, band in enumerate(bands, 1):
             file.write(band.astype(np.float32), number)
 
@@ -47,6 +49,9 @@ class BandWriter:
         for band in bands:
             self._written += 1
             self._file.write(band[None], [self._written])
+        if hasattr(os, "posix_fadvise"):  # Has the disk take these while the next are drawn.
+            with Path(self._file.name).open("rb") as file:
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 @contextmanager

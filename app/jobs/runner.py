@@ -1,0 +1,80 @@
+"""The process in which a worker's tasks run, so that one can be watched, killed or crash alone.
+
+It serves one task after another. A fork for each would cost a tiny job more than its own work, in
+copying the pages that it touches.
+"""
+
+import multiprocessing
+import os
+import signal
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+import psutil
+
+from app.jobs.registry import Jobs
+from app.jobs.steps import perform
+from app.jobs.tasks import Task
+from app.processes.children import die_with_parent
+
+MAX_IDLE_BYTES = 2**29  # A process that holds on to more after a task is replaced.
+
+
+class Runner:
+    def __init__(self, jobs: Jobs) -> None:
+        self._pipe, theirs = multiprocessing.Pipe()
+        context = multiprocessing.get_context("fork")
+        self._process = context.Process(
+            target=_serve, args=(jobs, theirs, os.getpid()), daemon=True
+        )
+        self._process.start()
+        theirs.close()
+
+    @property
+    def is_usable(self) -> bool:
+        return self._process.is_alive() and self.memory_bytes() <= MAX_IDLE_BYTES
+
+    def start(self, task: Task) -> None:
+        with suppress(ConnectionError):  # It has just died, which `has_ended` will show.
+            self._pipe.send(task)
+
+    def has_ended(self, seconds: float) -> bool:
+        """Waits that long for the task to end, well or by the process's death."""
+        if not self._pipe.poll(seconds):
+            return False
+        try:
+            self._pipe.recv()
+        except (EOFError, ConnectionError):
+            self._process.join()
+        return True
+
+    def memory_bytes(self) -> int:
+        try:
+            return int(psutil.Process(self._process.pid).memory_info().rss)
+        except psutil.Error:
+            return 0
+
+    def cause_of_death(self) -> str:
+        if (code := self._process.exitcode or 0) >= 0:
+            return "Its process ended."
+        return (
+            f"Its process was killed by {signal.Signals(-code).name}, perhaps for want of memory."
+        )
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.join()
+
+
+def _serve(jobs: Jobs, pipe: Connection, parent: int) -> None:
+    die_with_parent(parent)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The worker decides what Ctrl-C means.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    os.nice(10)  # On a busy machine, the API and Redis answer first.
+    while True:
+        task = pipe.recv()
+        with suppress(OSError):  # On Linux, this makes the peak memory the task's own.
+            Path("/proc/self/clear_refs").write_text("5")
+        perform(jobs, task)
+        pipe.send(None)
