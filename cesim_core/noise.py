@@ -4,7 +4,7 @@ import numpy as np
 
 from cesim_core.arrays import Floats
 
-BLOCK = 2**16  # Numbers at a time: the temporaries stay in the processor's cache.
+BLOCK = 2**17  # Numbers at a time: the temporaries stay in the processor's cache.
 
 
 class Noise:

@@ -8,11 +8,12 @@
 """
 
 import math
+import operator
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from cesim_core.model import Prior, Problem, part_of
 from cesim_core.noise import Noise
 from cesim_core.observations import Observations
 from cesim_core.predictor import CrossCovariance, Predictor
-from cesim_core.threads import available_threads, blas_threads, in_order
+from cesim_core.threads import available_threads, blas_threads, in_order, in_parallel
 from cesim_core.unconditional import STATION_NOISE, Method, Unconditional
 
 T = TypeVar("T")
@@ -49,7 +50,10 @@ class Values:
 
 
 class Simulation:
-    """The distribution of Y given the data. `cesim_core.condition` is its public face."""
+    """The distribution of Y given the data. `cesim_core.condition` is its public face.
+
+    The setup for drawing waits for the first draw, unless it is `eager`.
+    """
 
     def __init__(
         self,
@@ -60,6 +64,7 @@ class Simulation:
         method: Method | None = None,
         cache: Cache | None = None,
         threads: int | None = None,
+        eager: bool = False,
     ) -> None:
         self.problem, self.z, self.method = problem, z, method or Method()
         small = problem.grid.size + problem.values.size**2 < THREADED_FROM and not problem.sites
@@ -81,17 +86,20 @@ class Simulation:
         self.data = Observations.of(problem, nugget)
         self.kriging = self._timed("factorization", Kriging.solve, grid, z, self.data, self.threads)
         self.cross = CrossCovariance.exact(grid, z, self.data, self._sites)
-        self._predictor = self._timed("tiles", self._predictor_of, self.cross)
+        steps: list[Callable[[], Any]] = [
+            lambda: self._timed("tiles", self._predictor_of, self.cross)
+        ]
+        # Tiling waits much on Python's lock, which leaves a core for the embedding meanwhile.
+        also: list[Callable[[], Any]] = (
+            [lambda: self.unconditional] if eager and self.method.name == "local" else []
+        )
+        self._predictor: Predictor = in_parallel(operator.call, [*steps, *also], self.threads)[0]
         self.mean, self.se = self._timed("mean_and_se", self._moments)
         self.conditional_se = self.se
 
     def stretch(self, mean: Values, se: Values) -> None:
         """Gives the draws this mean and SE instead, and leaves them their correlation."""
         self.mean, self.se = mean, se
-
-    def prepare(self) -> None:
-        """Does now the setup that the first draw would."""
-        _ = self.unconditional, self.update
 
     @cached_property
     def unconditional(self) -> Unconditional:

@@ -30,8 +30,10 @@ from app.mapping.report import Report
 from app.mapping.run import SPARE_BYTES, Run
 from app.mapping.solve import Fitted, fit_layers
 from cesim_core.errors import InputError
+from cesim_core.threads import in_parallel
 
 MAX_PARTS = 256
+UPLOADS = 4  # At once, since each mostly waits for the disk or the network.
 REDIS_PATIENCE_SECONDS = 60
 
 
@@ -179,8 +181,8 @@ def _follow(jobs: Jobs, task: Task, names: list[str]) -> None:
 
 def _succeed(jobs: Jobs, task: Task, scratch: Path, report: Report) -> None:
     started, names = time.perf_counter(), sorted(path.name for path in scratch.iterdir())
-    for name in names:
-        jobs.store.publish(f"jobs/{task.job}/outputs/{name}", scratch / name)
+    folder = f"jobs/{task.job}/outputs"
+    in_parallel(lambda name: jobs.store.publish(f"{folder}/{name}", scratch / name), names, UPLOADS)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     report.diagnostics["peak_memory_bytes"] = peak * (1 if sys.platform == "darwin" else 1024)
     report.timings["storing"] = round(time.perf_counter() - started, 4)

@@ -51,7 +51,6 @@ class Run:
         """Every output. The realizations are drawn here, unless `parts` has them all in order."""
         plan, simulation, tallies = self._plan, self._simulation, self._tallies
         self._check_room(folder, plan.options.realizations)
-        simulation.prepare()
         with self._stage("diagnostics"):
             checks = [check if plan.has_residuals else None for check in cross_validate(simulation)]
             diagnostics = diagnose(plan, simulation, self._fits, checks)

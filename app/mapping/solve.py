@@ -78,7 +78,7 @@ def simulate(
         problem = replace(problem, sites=Points(positions, prior_at(sites.places)))
     z, nugget = _covariance(plan, fits)
     simulation = Simulation(
-        problem, z, nugget=nugget, method=plan.method, cache=cache, threads=threads
+        problem, z, nugget=nugget, method=plan.method, cache=cache, threads=threads, eager=True
     )
     if official := subject.official:
         points = sites.places if sites else Places("sites", np.empty(0), np.empty(0), cells.crs)
