@@ -12,8 +12,9 @@ serve: install
 
 install: .venv/installed
 
+# The tests' dense judges would otherwise take the cores from each other.
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -110,13 +110,13 @@ def test_stations_are_added_and_later_readings_replace_earlier_ones(service):
 
 
 def test_the_examples_run_and_a_useless_station_is_reported(service):
-    put(service, "example", EVENTS["shaking"]["value"])
-    event = add(service, "example", MORE_STATIONS["station"]["value"]).json()
+    put(service, "drill", EVENTS["shaking"]["value"])
+    event = add(service, "drill", MORE_STATIONS["station"]["value"]).json()
     assert (event["magnitude"], event["latest"]["stations"]) == (5.8, 5)
     useless = {"stations": [{"id": "V", "lon": -117.5, "lat": 36, "values": {"PGV": 3}}]}
     for _ in range(2):
-        assert add(service, "example", useless).json()["latest"]["version"] == 3
-    job = service.http.get("/v1/events/example/latest").json()
+        assert add(service, "drill", useless).json()["latest"]["version"] == 3
+    job = service.http.get("/v1/events/drill/latest").json()
     assert [row["id"] for row in job["stations"]["dropped"]] == ["V"]
 
 

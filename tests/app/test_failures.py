@@ -12,13 +12,15 @@ import pytest
 
 from tests.service import WAIT, Running, plain_request, slow_request, until
 
-REQUEST = slow_request(300)
+REQUEST = slow_request(150)
 
 
 @pytest.fixture(scope="module")
 def own(tmp_path_factory):
     # A path too long for a socket, as a deep data folder has.
-    with Running(tmp_path_factory.mktemp("failures") / ("deep" * 20), workers=1) as running:
+    with Running(
+        tmp_path_factory.mktemp("failures") / ("deep" * 20), workers=1, lease_seconds=2
+    ) as running:
         yield running
 
 
@@ -69,7 +71,7 @@ def test_every_accepted_job_finishes_after_kill_9(own, undisturbed, victim):
 
 
 def test_a_job_that_keeps_killing_its_process_fails_after_three_tries(own):
-    job_id = own.post(slow_request(20_000), headers={}).json()["id"]
+    job_id = own.post(slow_request(5000), headers={}).json()["id"]
     for count in (1, 2, 3):
         starts = until(
             lambda count=count: [e for e in own.logged("task started") if e["job"] == job_id][

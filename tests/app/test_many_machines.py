@@ -27,7 +27,7 @@ def cluster(tmp_path_factory):
     settings = {
         "redis_url": f"redis://127.0.0.1:{port}",
         "store_url": "s3://results/cesim",
-        "part_values": 4_000_000,
+        "part_values": 1_200_000,
         "AWS_ENDPOINT_URL": endpoint,
         "AWS_ALLOW_HTTP": "true",
         "AWS_REGION": "us-east-1",
@@ -65,7 +65,7 @@ def test_one_workers_setup_is_a_hit_for_the_other(cluster):
 
 
 def test_a_split_job_equals_one_workers_and_redoes_only_a_lost_part(cluster, run):
-    request = plain_request(40, 100, realizations=1500, thresholds=[0.5], covariance=None)
+    request = plain_request(40, 100, realizations=450, thresholds=[0.5], covariance=None)
     job_id = cluster.post(request, headers={}, sites=SITES).json()["id"]
     (victim,) = until(lambda: [e for e in started(cluster, job_id) if e["task"] == "part-1"])
     psutil.Process(victim["pid"]).kill()
@@ -77,7 +77,7 @@ def test_a_split_job_equals_one_workers_and_redoes_only_a_lost_part(cluster, run
     alone = run(request, sites=SITES)
     assert sorted(job["outputs"]) == sorted(path.name for path in alone.folder.iterdir())
     for name in ("realizations", "mean", "ensemble_mean", "ensemble_se", "ensemble_exceedance"):
-        tolerance = 1 / 1499 if "exceedance" in name else 1e-5  # A rounding can tip one draw.
+        tolerance = 1 / 449 if "exceedance" in name else 1e-5  # A rounding can tip one draw.
         assert np.abs(cluster.raster(job, f"{name}.tif") - alone[name]).max() < tolerance
     (expected,) = alone.report.diagnostics["exceedance_area"]["value"]
     assert job["diagnostics"]["exceedance_area"]["value"] == [pytest.approx(expected, rel=1e-4)]

@@ -2,7 +2,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.service import Running, free_port
+from tests.service import Running, local_server, plain_request
 
 CHECKS = (
     "not_a_server_error,status_code_conformance,content_type_conformance,"
@@ -11,10 +11,23 @@ CHECKS = (
 
 
 def test_schemathesis_finds_no_500_and_no_undocumented_reply(tmp_path):
-    # The allow-list holds one closed port of loopback, so no generated request goes anywhere.
-    nowhere = f"127.0.0.1:{free_port()}"
-    settings = {"allowed_hosts": nowhere, "usgs_url": f"http://{nowhere}", "max_cells": 300_000}
-    with Running(tmp_path, workers=1, max_values=10**7, **settings) as service:
+    # The allow-list holds only a USGS of our own, so no generated request goes anywhere else.
+    with (
+        local_server(lambda *request: (404, {}, b"")) as usgs,
+        Running(
+            tmp_path,
+            workers=1,
+            usgs_url=usgs,
+            allowed_hosts=usgs.removeprefix("http://"),
+            max_cells=300_000,
+            max_values=10**7,
+        ) as service,
+    ):
+        job = service.run(plain_request())
+        (tmp_path / "schemathesis.toml").write_text(
+            f'[[operations]]\ninclude-method = "GET"\n'
+            f'parameters = {{ job_id = "{job["id"]}", name = "mean.tif" }}\n'
+        )
         command = [
             Path(sys.executable).with_name("schemathesis"),
             "run",

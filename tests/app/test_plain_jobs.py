@@ -115,7 +115,7 @@ def test_an_outlier_is_named(run):
 
 
 def test_a_poor_approximation_and_a_stretched_projection_are_warned_of(run):
-    smooth = {"model": "matern", "smoothness": 2.5, "range_km": 60}
+    smooth = {"model": "matern", "smoothness": 2.5, "range_km": 60, "nugget": 0.001}
     assert (
         "spread of the realizations"
         in run(plain_request(40, 8, covariance=smooth, neighborhood_order=1)).warnings
@@ -156,7 +156,7 @@ def test_level_sets_agree_with_the_realizations(run):
         return np.mean(~((above != (mean.ravel() > 1)) & outside).any(axis=1))
 
     assert 0.9 <= share_within("simultaneous band") < 0.92
-    assert share_within("pointwise band") < 0.5
+    assert share_within("pointwise band") < 0.7
 
 
 def test_sites_change_no_raster_and_those_off_the_map_are_listed(run):

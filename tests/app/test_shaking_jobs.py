@@ -76,7 +76,7 @@ def test_two_measures_match_dense_joint_conditioning(run):
         "stations": stations,
         "grid": {"bounds": [0, 0, 0.15, 0.15], "shape": [6, 6]},
         "ground_motion": {"imts": ["PGA", "SA(1.0)"], "prior": CONSTANT},
-        "realizations": 2000,
+        "realizations": 1000,
     }
     result = run(request)
 

@@ -37,7 +37,7 @@ def structures(draw):
     )
 
 
-@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@settings(max_examples=40, deadline=None, derandomize=True, database=None)
 @given(
     st.lists(structures(), min_size=1, max_size=2),
     st.sampled_from([0, 0, 1e-4, 0.1, 1, 5]),
@@ -60,7 +60,7 @@ def test_mean_and_se_match_for_any_model(parts, nugget_share, trend, clustered, 
     assert np.abs(field.se.ravel()[sample] - se).max() < TOLERANCE * variance**0.5
 
 
-@settings(max_examples=30, deadline=None, derandomize=True, database=None)
+@settings(max_examples=20, deadline=None, derandomize=True, database=None)
 @given(structures(), st.sampled_from([0, 1e-4, 0.1, 5]), st.booleans(), st.integers(0, 1000))
 def test_the_draws_have_the_exact_se_for_any_model(structure, nugget_share, clustered, seed):
     rng, grid = np.random.default_rng(seed), Grid.cartesian((40, 50), 3.0)

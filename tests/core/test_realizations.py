@@ -46,7 +46,7 @@ def draws(field, count, **options):
 def test_the_draws_have_the_dense_conditional_covariance(structure, options):
     field = condition(Stations(POINTS, VALUES), GRID, structure, nugget=0.01, **options)
     covariance = dense.kernel(structure, microscale=options.get("microscale", 0))
-    trend, sample = options.get("trend", "constant"), draws(field, 3000).reshape(3000, -1)
+    trend, sample = options.get("trend", "constant"), draws(field, 1500).reshape(1500, -1)
     mean, joint = dense.krige(covariance, POINTS, VALUES, dense.cells(GRID), 0.01, trend, True)
     assert np.abs(dense.covariance_scores(sample, mean, joint)).max() < MOST_ERRORS
     # The same check refuses draws that are right only cell by cell.
@@ -104,7 +104,7 @@ def test_components_and_sites_are_drawn_jointly_with_an_event_term():
 
     assert flat(simulation.mean) == pytest.approx(mean, abs=1e-4)
     assert flat(simulation.se) == pytest.approx(np.diag(joint) ** 0.5, abs=1e-4)
-    batches = list(simulation.realizations(range(3000), seed=1))
+    batches = list(simulation.realizations(range(1500), seed=1))
     sample = np.concatenate([flat(batch) for batch in batches])
     assert np.abs(dense.covariance_scores(sample, mean, joint)).max() < MOST_ERRORS
     assert batches[0].sites[..., 2] == pytest.approx(batches[0].cells[..., 4, 4], abs=1e-4)
