@@ -30,11 +30,12 @@ class Case:
     def square(cls, side, count):
         """The paper's timing design: synthetic stations, uniform on cells of 1 km."""
         rng = np.random.default_rng(count)
+        half = 500 * (side - 1)
         grid = Grid.from_bounds(
-            (0, 0, side - 1, side - 1), spacing=1, crs="+proj=tmerc +datum=WGS84 +units=km"
+            (5e5 - half, 0, 5e5 + half, 2 * half), spacing=1000, crs="EPSG:32611"
         )
         # fields takes no station within a neighbourhood of the edge.
-        points = rng.uniform(6, side - 7, (count, 2))
+        points = grid.bounds[:2] + 1000 * rng.uniform(6, side - 7, (count, 2))
         return cls(f"{side}², {count:,}", grid, points, rng.normal(size=count), 0.04)
 
     @classmethod
@@ -76,10 +77,9 @@ class Case:
         """Some cells, with their mean and SE by dense Kriging."""
         sample = np.random.default_rng(0).integers(0, self.grid.size, 500)
         kernel = dense.kernel(Exponential(RANGE_KM), self.grid.is_geographic)
-        cells = dense.cells(self.grid)[sample]
-        return sample, *dense.krige(
-            kernel, self.points, self.values, cells, self.nugget, "constant"
-        )
+        unit = 1 if self.grid.is_geographic else 1000
+        points, cells = self.points / unit, dense.cells(self.grid)[sample] / unit
+        return sample, *dense.krige(kernel, points, self.values, cells, self.nugget, "constant")
 
 
 def timed(function):

@@ -70,9 +70,16 @@ def dense_cholesky(case):
     factor = linalg.cholesky(covariance(points, points) + case.nugget * np.eye(len(points)), True)
     explained = linalg.solve_triangular(factor, covariance(points, cells), lower=True)
     mean = linalg.solve_triangular(factor, case.values, lower=True) @ explained
-    left = linalg.blas.dsyrk(-1, explained, 1, covariance(cells, cells).T, trans=1, overwrite_c=1)
-    upper = linalg.cholesky(left, overwrite_a=True, check_finite=False)
-    return mean + np.random.default_rng(0).normal(size=(DRAWS, len(cells))) @ upper
+    left = covariance(cells, cells)
+    # In two blocks, since OpenBLAS's threads crash on the whole.
+    a, b = slice(len(cells) // 2), slice(len(cells) // 2, None)
+    first = linalg.cholesky(left[a, a] - explained[:, a].T @ explained[:, a], check_finite=False)
+    left[a, b] -= explained[:, a].T @ explained[:, b]
+    between = linalg.solve_triangular(first, left[a, b], trans="T", check_finite=False)
+    left[b, b] -= explained[:, b].T @ explained[:, b]
+    second = linalg.cholesky(left[b, b] - between.T @ between, check_finite=False)
+    noise = np.random.default_rng(0).normal(size=(DRAWS, len(cells)))
+    return mean + np.hstack([noise[:, a] @ first, noise[:, a] @ between + noise[:, b] @ second])
 
 
 def main(service, options):

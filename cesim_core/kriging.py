@@ -20,7 +20,7 @@ from cesim_core.covariance import covariance_at
 from cesim_core.errors import InputError
 from cesim_core.grid import Grid
 from cesim_core.observations import Observations
-from cesim_core.threads import blas_threads, in_parallel
+from cesim_core.threads import factoring, in_parallel
 
 # Shares of the variance to add to the diagonal, tried in turn. A smooth field without a nugget
 # needs one when some observations all but determine another.
@@ -35,9 +35,6 @@ SMALL_PIVOT = 1e-3  # As a share of the variance.
 SINGLE_FROM = 1000
 SINGLE_CONDITION, SINGLE_SE_CONDITION, SINGLE_DESIGN_CONDITION = 2500, 1e5, 10
 BLOCK_ROWS = 64
-# Observations. BLAS's threads wait by spinning, so on a busy machine they lose more than they gain
-# on an idle one, which only a large matrix makes up for.
-THREADED_FROM = 2000
 
 
 @dataclass(frozen=True)
@@ -70,7 +67,7 @@ class Kriging:
             error = data.error_variance + jitter * variance
             matrix = _covariance(grid, z, data, threads, precision)
             matrix[np.diag_indices_from(matrix)] += error
-            with blas_threads(threads if len(matrix) >= THREADED_FROM else 1):
+            with factoring(len(matrix), threads):
                 solved, factor = _invert(matrix, right, variance)
             if solved is not None and np.all(np.diag(matrix) * variance <= MAX_REDUNDANCY):
                 break

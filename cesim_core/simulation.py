@@ -26,7 +26,7 @@ from cesim_core.model import Prior, Problem, part_of
 from cesim_core.noise import Noise
 from cesim_core.observations import Observations
 from cesim_core.predictor import CrossCovariance, Predictor
-from cesim_core.threads import available_threads, blas_threads, in_order, in_parallel
+from cesim_core.threads import available_threads, blas_threads, factoring, in_order, in_parallel
 from cesim_core.unconditional import STATION_NOISE, Method, Unconditional
 
 T = TypeVar("T")
@@ -103,7 +103,9 @@ class Simulation:
 
     @cached_property
     def unconditional(self) -> Unconditional:
-        with blas_threads(self.threads if self.method.name == "nearest_neighbor" else 1):
+        # Nearest neighbour Kriging factors at most this many nodes and stations together.
+        dense = len(self.data.places) * (1 + (2 * self.method.order) ** self.data.places.shape[1])
+        with factoring(dense if self.method.name == "nearest_neighbor" else 0, self.threads):
             field = Unconditional(
                 self.problem.grid,
                 self.z.latents(),

@@ -24,6 +24,15 @@ def blas_threads(count: int) -> AbstractContextManager[object]:
     return cast(AbstractContextManager[object], _controller.limit(limits=count, user_api="blas"))
 
 
+def factoring(size: int, threads: int) -> AbstractContextManager[object]:
+    """BLAS's threads for factoring a matrix of this size.
+
+    They wait by spinning, so on a busy machine they lose more than a small matrix gains on an idle
+    one. And OpenBLAS 0.3.30's threaded Cholesky crashes at 16,384 rows, on one core it does not.
+    """
+    return blas_threads(threads if 2000 <= size <= 12_000 else 1)
+
+
 def in_order(function: Callable[[T], R], items: Iterable[T], threads: int) -> Iterator[R]:
     """Like `map`, working at most `threads` items ahead of the reader, so memory is bounded."""
     with blas_threads(1), ThreadPoolExecutor(threads) as pool:
