@@ -9,17 +9,16 @@ from app.mapping import grids
 from app.mapping.priors import Places, bands_named
 from app.mapping.report import DroppedRow, Layer, Report, Rows
 from app.mapping.request import FitSpec, GridSpec, Options
+from app.mapping.sites import Sites, on_map, sites_of
 from app.mapping.stations import reasons, without
 from app.mapping.subject import Subject, read_subject
 from app.mapping.submission import Submission
 from app.settings import Settings
-from cesim_core.arrays import Bools, Floats
-from cesim_core.crs import WGS84, km_per_unit, transform
+from cesim_core.crs import WGS84, transform
 from cesim_core.errors import InputError
 from cesim_core.fitting import check_enough
 from cesim_core.formats.raster_input import Raster, read_raster
-from cesim_core.formats.sites import read_sites
-from cesim_core.formats.stations import ReadOptions, StationTable
+from cesim_core.formats.stations import StationTable
 from cesim_core.grid import Grid
 from cesim_core.model import Points, Problem
 from cesim_core.nearest_neighbor import check_surrogates
@@ -30,17 +29,6 @@ from cesim_core.unconditional import Method
 # In `shakemap` mode the draws are divided by their SE, which must not be 0 on a station.
 LEAST_OFFICIAL_ERROR = 0.01**2
 OFF_THE_MAP = "outside the map"
-
-
-@dataclass(frozen=True)
-class Sites:
-    """Those on the map. `rows` marks them among the file's `ids`."""
-
-    ids: list[str]
-    rows: Bools
-    places: Places
-    lon: Floats
-    lat: Floats
 
 
 @dataclass(frozen=True)
@@ -94,7 +82,7 @@ def make_plan(submission: Submission, settings: Settings) -> Plan:
     warnings = [*subject.warnings, *subject.stations.warnings]
     _resolve(options, subject)
     spec = options.grid or subject.grid or GridSpec()
-    sites = _read_sites(submission, spec.crs, settings, warnings)
+    sites = sites_of(submission, spec.crs, settings, warnings)
     if not subject.ground_motion:
         _require_stations(subject.stations)
     grid = grids.make_grid(spec, spec.bounds or _default_bounds(subject, sites, spec.crs))
@@ -117,7 +105,7 @@ def make_plan(submission: Submission, settings: Settings) -> Plan:
         warnings.append(
             f"{lost if table.read else 'There are no stations'}: the result is {result}."
         )
-    sites = _on_map(sites, grid, warnings) if sites else None
+    sites = on_map(sites, grid, warnings) if sites else None
     covariates = _covariates(submission, settings)
     plan = Plan(options, subject, problem, sites, covariates, warnings)
     _check_solvable(plan)
@@ -227,40 +215,6 @@ def _with_thresholds(layers: list[Layer], options: Options) -> list[Layer]:
             )
         result.append(layer.model_copy(update={"thresholds": levels}))
     return result
-
-
-def _read_sites(
-    submission: Submission, crs: str, settings: Settings, warnings: list[str]
-) -> Sites | None:
-    km_per_unit(crs)
-    if "sites" not in submission.files:
-        return None
-    if submission.request.method != "local":
-        raise InputError('Sites need the method "local".', "method")
-    options = ReadOptions(**submission.request.site_file.model_dump())
-    table = read_sites(submission.files["sites"], options, max_rows=settings.max_sites)
-    warnings += table.warnings
-    x, y = grids.in_crs(table.x, table.y, table.geographic, crs, "sites")
-    lon, lat = (table.x, table.y) if table.geographic else transform(x, y, crs, WGS84)
-    return Sites(table.ids, np.ones(len(x), bool), Places("sites", x, y, crs, table.vs30), lon, lat)
-
-
-def _on_map(sites: Sites, grid: Grid, warnings: list[str]) -> Sites:
-    places = sites.places
-    rows = grids.covers(grid, places.x, places.y)
-    if not rows.any():
-        raise InputError(
-            f"No site lies on the map, whose bounds are {[round(b, 4) for b in grid.bounds]}. "
-            "Check the sites' coordinates, or give a grid that holds them.",
-            "sites",
-        )
-    if not rows.all():
-        warnings.append(
-            f"{np.sum(~rows):,} of the {len(rows):,} sites lie outside the map and have no values: "
-            "see sites_dropped.csv. Give a grid that holds them to include them."
-        )
-    places = replace(places, x=places.x[rows], y=places.y[rows], vs30=np.asarray(places.vs30)[rows])
-    return Sites(sites.ids, rows, places, sites.lon[rows], sites.lat[rows])
 
 
 def _covariates(submission: Submission, settings: Settings) -> Raster | None:

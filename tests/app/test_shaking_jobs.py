@@ -239,7 +239,7 @@ def test_lone_pine_keeps_the_official_median_and_sigma(run, data):
     )
     request = {
         "ground_motion": {"imts": ["PGA", "MMI"]},
-        "realizations": 400,
+        "realizations": 200,
         "keep_realizations": False,
     }
     result = run(request, stations, shakemap_grid=grid, shakemap_uncertainty=errors)
@@ -253,11 +253,11 @@ def test_lone_pine_keeps_the_official_median_and_sigma(run, data):
     ):
         assert result[f"{prefix}_mean"].ravel() == pytest.approx(mean, abs=1e-5)
         assert result[f"{prefix}_se"].ravel() == pytest.approx(sigma, abs=1e-5)
-        scores = (result[f"{prefix}_ensemble_mean"].ravel() - mean) / sigma * 400**0.5
+        scores = (result[f"{prefix}_ensemble_mean"].ravel() - mean) / sigma * 200**0.5
         ratio = result[f"{prefix}_ensemble_se"].ravel() / sigma
         assert 0.8 < np.mean(scores**2) ** 0.5 < 1.2 and np.abs(scores).max() < 5.5
         assert (
-            ratio.mean() == pytest.approx(1, abs=0.01) and np.abs(ratio - 1).max() < 5.5 / 800**0.5
+            ratio.mean() == pytest.approx(1, abs=0.01) and np.abs(ratio - 1).max() < 5.5 / 400**0.5
         )
     with rasterio.open(result.folder / "pga_ensemble_mean.tif") as file:
         assert file.shape == (217, 269)

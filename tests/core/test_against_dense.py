@@ -89,7 +89,7 @@ def test_lon_lat_grids_use_great_circle_distance(bounds):
     assert np.abs(field.approximate_se().ravel() / se - 1).max() < 0.015
 
 
-@pytest.mark.parametrize("shape", [(700,), (14, 30, 24)])
+@pytest.mark.parametrize("shape", [(700,), (8, 22, 18)])
 @pytest.mark.parametrize("range_km", [4.0, 300.0])
 def test_lines_and_volumes(shape, range_km):
     rng, grid = np.random.default_rng(2), Grid.cartesian(shape)

@@ -1,5 +1,8 @@
 """Tables of points from CSV, xlsx and GeoJSON, as people save them."""
 
+import re
+from itertools import islice
+
 from cesim_core.errors import InputError
 from cesim_core.formats.containers import is_workbook, unzipped
 from cesim_core.formats.table.columns import Query, Table
@@ -10,6 +13,8 @@ from cesim_core.formats.text import first_character
 
 __all__ = ["Query", "ReadOptions", "Table", "opened", "read_table"]
 
+_HEADER = re.compile(rb"(?i)\b(lat|latitude|y)\b[^\n]*")
+_NUMBERED_LINE = re.compile(rb"[0-9][^\n]*")
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password",
     b"%PDF": "a PDF",
@@ -45,4 +50,8 @@ def read_table(content: bytes, query: Query) -> Table:
         return read_workbook(content, query)
     if first_character(content) in ("{", "["):
         return tabulate_records(read_features(content, query), query, "Feature")
+    # Counting the lines with a number refuses an oversized file ten times sooner than parsing does.
+    if content.count(b"\n") > query.max_rows and (header := _HEADER.search(content, 0, 2**16)):
+        lines = _NUMBERED_LINE.finditer(content, header.end())
+        query.check_count(sum(1 for _ in islice(lines, query.max_rows + 1)))
     return read_delimited(content, query)
