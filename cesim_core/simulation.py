@@ -32,7 +32,7 @@ from cesim_core.unconditional import STATION_NOISE, Method, Unconditional
 T = TypeVar("T")
 
 # Each batch pays once for reading P and for walking the tiles. Several are in memory at a time.
-BATCH_DRAWS = 25
+BATCH_DRAWS, BATCH_DRAWS_OF_MANY, MANY_STATIONS = 25, 50, 1000
 BATCH_BYTES = 2**29
 # Cells and pairs of stations. On fewer, threads only wait for Python's lock.
 THREADED_FROM = 10_000
@@ -136,7 +136,8 @@ class Simulation:
         )
         assemble = self._assembler()
         per_draw = 4 * (self.mean.cells.size + len(field.latents) * 4 * len(self._sites))
-        most = min(BATCH_DRAWS, max(1, BATCH_BYTES // per_draw))
+        many = len(data.places) >= MANY_STATIONS
+        most = min(BATCH_DRAWS_OF_MANY if many else BATCH_DRAWS, max(1, BATCH_BYTES // per_draw))
         rounds = math.ceil(len(numbers) / most / self.threads)
         size = batch_size or math.ceil(len(numbers) / rounds / self.threads)
         event = np.flatnonzero(np.diag(data.precision))
