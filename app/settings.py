@@ -43,7 +43,7 @@ class Settings(BaseSettings):
     job_memory_bytes: PositiveInt = 16 * 2**30
     job_tries: PositiveInt = 3
     lease_seconds: int = Field(15, ge=2)
-    part_values: PositiveInt = 1_000_000_000
+    part_values: PositiveInt | None = None
     retention_days: PositiveFloat | None = None
     cache_bytes: int = Field(512 * 2**20, ge=0)
     cache_seconds: PositiveInt = 7 * 86_400

@@ -71,7 +71,7 @@ def _serve(jobs: Jobs, pipe: Connection, parent: int) -> None:
     die_with_parent(parent)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The worker decides what Ctrl-C means.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    os.nice(10)  # On a busy machine, the API and Redis answer first.
+    os.nice(5)  # On a busy machine, the API and Redis answer first.
     while True:
         task = pipe.recv()
         with suppress(OSError):  # On Linux, this makes the peak memory the task's own.

@@ -33,6 +33,7 @@ from cesim_core.errors import InputError
 from cesim_core.threads import in_parallel
 
 MAX_PARTS = 256
+PART_VALUES = 10**9
 UPLOADS = 4  # At once, since each mostly waits for the disk or the network.
 REDIS_PATIENCE_SECONDS = 60
 
@@ -140,7 +141,9 @@ def _work(jobs: Jobs, task: Task, scratch: Path) -> None:
         return Run(plan, fits=fits, cache=cache, threads=settings.threads, progress=progress)
 
     if task.name == "run":
-        parts = min(math.ceil(plan.values / settings.part_values), count, MAX_PARTS)
+        # The embedded Redis means one machine, where parts would only repeat the setup.
+        size = settings.part_values or (PART_VALUES if settings.redis_url else math.inf)
+        parts = min(math.ceil(plan.values / size), count, MAX_PARTS)
         if parts <= 1:
             return _succeed(jobs, task, scratch, run(1).write(scratch))
         # Fitted once, so that every part has the very same model.

@@ -62,6 +62,10 @@ class _Worker(rq.SimpleWorker):
     def dequeue_timeout(self) -> int:
         return IDLE_SECONDS
 
+    def get_heartbeat_ttl(self, job: rq.job.Job, working_time: float = 0.0) -> int:
+        """Or RQ would log a long task as abandoned. The lease is what shows that."""
+        return int(self._jobs.settings.job_seconds) + 60
+
     def subscribe(self) -> None:
         """RQ's commands go unused, and their thread would make forking unsafe."""
 
