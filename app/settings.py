@@ -54,3 +54,7 @@ class Settings(BaseSettings):
     usgs_url: str = "https://earthquake.usgs.gov"
     basemap_url: str | None = None
     basemap_attribution: str = ""
+
+    @property
+    def has_keys(self) -> bool:
+        return bool(self.api_keys or self.read_only_api_keys)

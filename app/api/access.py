@@ -31,7 +31,7 @@ def is_loopback(host: str) -> bool:
 
 
 def check_exposure(settings: Settings) -> None:
-    if not (is_loopback(settings.host) or _has_keys(settings) or settings.allow_keyless):
+    if not (is_loopback(settings.host) or settings.has_keys or settings.allow_keyless):
         raise InputError(
             f"Anyone who can reach {settings.host} could use the service. Set CESIM_API_KEYS, or "
             "pass --allow-keyless if something else guards it."
@@ -46,7 +46,7 @@ async def authorize(
     cookie: Annotated[str | None, Depends(_cookie)],
 ) -> None:
     settings, reading = service.settings, request.method in READING
-    if not _has_keys(settings):
+    if not settings.has_keys:
         return _refuse_foreign_pages(request, settings)
     # A browser sends a cookie for any page that asks, so a cookie must never change anything.
     key = bearer.credentials if bearer else header or (unquote(cookie or "") if reading else "")
@@ -74,10 +74,6 @@ def _refuse_foreign_pages(request: Request, settings: Settings) -> None:
         foreign or request.headers.get("sec-fetch-site") == "cross-site"
     ):
         raise HTTPException(403, "A page from another site may not change anything here.")
-
-
-def _has_keys(settings: Settings) -> bool:
-    return bool(settings.api_keys or settings.read_only_api_keys)
 
 
 def _among(key: str, keys: list[str]) -> bool:

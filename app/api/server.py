@@ -52,7 +52,7 @@ def create_app(service: Service) -> FastAPI:
         document = generate()
         request = JobRequest.model_json_schema(ref_template="#/components/schemas/{model}")
         document["components"]["schemas"] |= request.pop("$defs") | {"JobRequest": request}
-        if not (service.settings.api_keys or service.settings.read_only_api_keys):
+        if not service.settings.has_keys:
             for operation in (op for item in document["paths"].values() for op in item.values()):
                 operation.pop("security", None)
         return document

@@ -37,7 +37,7 @@ def add_page(app: FastAPI, settings: Settings) -> None:
     values = {
         "basemap_url": settings.basemap_url or "",
         "basemap_attribution": settings.basemap_attribution,
-        "keys": "on" if settings.api_keys or settings.read_only_api_keys else "off",
+        "keys": "on" if settings.has_keys else "off",
         "version": __version__,
     }
     template = Template((FOLDER / "index.html").read_text("utf-8"))
