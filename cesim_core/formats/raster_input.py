@@ -16,6 +16,7 @@ from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 from rasterio.transform import Affine
 
 from cesim_core.arrays import Floats
+from cesim_core.crs import WGS84
 from cesim_core.errors import InputError, TooLargeError
 from cesim_core.formats.containers import unzipped
 
@@ -45,12 +46,10 @@ class Raster:
     band_names: tuple[str, ...]
 
     @classmethod
-    def from_bounds(
-        cls, values: ArrayLike, bounds: Sequence[float], crs: str = "EPSG:4326"
-    ) -> "Raster":
+    def from_bounds(cls, values: ArrayLike, bounds: Sequence[float]) -> "Raster":
         """From (rows, columns) or (bands, rows, columns) arrays, with row 0 north.
 
-        `bounds` is west, south, east and north of the outermost cell centres.
+        `bounds` is west, south, east and north of the outermost cell centres, in degrees.
         East < west crosses the antimeridian.
         """
         bands = np.array(values, dtype=float, ndmin=3, order="C")
@@ -58,7 +57,7 @@ class Raster:
         width = (east - west + (360 if east < west else 0)) / (bands.shape[2] - 1)
         height = (north - south) / (bands.shape[1] - 1)
         transform = Affine(width, 0, west - width / 2, 0, -height, north + height / 2)
-        return cls(bands, transform, CRS(crs), ("",) * len(bands))
+        return cls(bands, transform, CRS(WGS84), ("",) * len(bands))
 
     def sample(self, x: ArrayLike, y: ArrayLike, crs: str) -> Floats:
         """Bilinear values, (bands, *points), at x and y in `crs`, which broadcast.
@@ -178,7 +177,7 @@ def _checked_crs(source: Any, field: str) -> CRS:
         )
     try:
         crs = CRS(wkt)
-        Transformer.from_crs("EPSG:4326", crs)
+        Transformer.from_crs(WGS84, crs)
     except ProjError:
         raise InputError(
             f"The CRS of the {field} raster is not tied to the Earth. "

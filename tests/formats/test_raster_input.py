@@ -126,6 +126,6 @@ def test_an_overview_file_is_never_fetched(domain):
 
 
 def test_a_datum_grid_is_never_opened(tmp_path):
-    crs = f"+proj=sinu +ellps=GRS80 +nadgrids={tmp_path}/shift.gsb +lon_wrap=180 +wktext"
+    crs = f"+proj=eck4 +ellps=GRS80 +nadgrids={tmp_path}/shift.gsb +lon_wrap=180 +wktext"
     with pytest.raises(InputError, match="refers to another file"):
-        read(geotiff(crs=crs.replace("sinu", "eck4"), GEOTIFF_KEYS_FLAVOR="ESRI_PE"))
+        read(geotiff(crs=crs, GEOTIFF_KEYS_FLAVOR="ESRI_PE"))

@@ -5,18 +5,22 @@ import pytest
 
 from cesim_core.errors import InputError, TooLargeError
 from cesim_core.formats.sites import read_sites
+from cesim_core.formats.table import ReadOptions
+
+
+def read(data, max_rows=100):
+    return read_sites(data, ReadOptions(), max_rows)
 
 
 def test_sites_keep_their_order_their_ids_and_their_repeats():
     text = "asset_id;Lon;Lat;Vs30 (m/s);slope\n=1+1;10,5;45;760;1\n007;10,5;45;;2\n"
-    sites = read_sites(text.encode("utf-16"), covariates=["slope"])
+    sites = read(text.encode("utf-16"))
     assert (sites.ids, sites.x.tolist(), sites.geographic) == (["=1+1", "007"], [10.5, 10.5], True)
     np.testing.assert_array_equal(sites.vs30, [760, np.nan])
-    assert sites.covariates["slope"].tolist() == [1, 2]
 
 
 def test_ids_default_to_the_position_from_zero():
-    sites = read_sites(b"Title\nx,y\n5,6\n\n7,8\n")
+    sites = read(b"Title\nx,y\n5,6\n\n7,8\n")
     assert (sites.ids, sites.y.tolist(), sites.geographic) == (["0", "1"], [6, 8], False)
 
 
@@ -24,7 +28,7 @@ def test_geojson_sites_take_their_place_from_the_geometry():
     point = {"type": "Point", "coordinates": [10, 45]}
     properties = {"id": 12, "vs30": 300, "Latitude": 0}
     feature = {"type": "Feature", "geometry": point, "properties": properties}
-    sites = read_sites(json.dumps({"features": [feature]}).encode())
+    sites = read(json.dumps({"features": [feature]}).encode())
     assert (sites.ids, sites.x[0], sites.y[0], sites.vs30[0]) == (["12"], 10, 45, 300)
 
 
@@ -32,7 +36,6 @@ def test_geojson_sites_take_their_place_from_the_geometry():
     ("rows", "message"),
     [
         ("A,1,2,760,1\nB,,2,760,1", r"Row 3 \(site 'B'\) has no coordinates"),
-        ("A,1,2,760,", "has no slope"),
         ("A,1,2,0.76,1", "vs30 '0.76' is not from 10 to 5000 m/s"),
         ("A,35,-117,760,1", "swapped"),
         ('A,1.5,2,"1,200",1', r"site_file\.decimal"),
@@ -41,11 +44,11 @@ def test_geojson_sites_take_their_place_from_the_geometry():
 )
 def test_a_bad_row_is_an_error(rows, message):
     with pytest.raises(InputError, match=message) as caught:
-        read_sites(f"id,lon,lat,vs30,slope\n{rows}".encode(), covariates=["slope"])
+        read(f"id,lon,lat,vs30,slope\n{rows}".encode())
     assert caught.value.field == "sites"
 
 
 def test_the_limit_is_inclusive():
-    assert len(read_sites(b"x,y\n" + b"1,2\n" * 50, max_rows=50).ids) == 50
+    assert len(read(b"x,y\n" + b"1,2\n" * 50, max_rows=50).ids) == 50
     with pytest.raises(TooLargeError, match="more than 50 sites"):
-        read_sites(b"x,y\n" + b"1,2\n" * 51, max_rows=50)
+        read(b"x,y\n" + b"1,2\n" * 51, max_rows=50)
