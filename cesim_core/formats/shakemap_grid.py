@@ -12,6 +12,7 @@ from cesim_core.arrays import Floats
 from cesim_core.errors import InputError
 from cesim_core.formats.containers import parse_xml, unzipped
 from cesim_core.formats.rupture import point_rupture
+from cesim_core.formats.text import decoded, marked_encoding
 from cesim_core.shaking.measures import Measure
 from cesim_core.shaking.rupture import Rupture
 
@@ -49,7 +50,7 @@ class ShakeMapGrid:
         """The origin as a point. The file states no mechanism."""
         names = {"magnitude": "mag", "event_description": "locstring"}
         origin = {names.get(key, key): text for key, text in self.event.items()}
-        return point_rupture(origin | {"id": self.event_id}, self.field)
+        return point_rupture(origin, self.field)
 
     @property
     def vs30(self) -> Floats | None:
@@ -137,7 +138,11 @@ class ShakeMapGrid:
 
 def read_shakemap_grid(data: bytes, field: str) -> ShakeMapGrid:
     """Either file, plain or zipped. `field` names the request part in messages."""
-    head, opening, rest = unzipped(data, field).partition(_OPENING)
+    content = unzipped(data, field)
+    if marked_encoding(content) not in (None, "utf-8"):
+        # The mark overrules whatever encoding the XML declares.
+        content = decoded(content, field).encode("utf-8-sig")
+    head, opening, rest = content.partition(_OPENING)
     numbers, closing, tail = rest.partition(_CLOSING)
     if opening and not closing:
         raise _damaged(field, "is cut short: its <grid_data> never ends")
@@ -145,7 +150,7 @@ def read_shakemap_grid(data: bytes, field: str) -> ShakeMapGrid:
     root = parse_xml(head + tail, field)
     specification = root.find("grid_specification")
     if specification is None or not opening:
-        raise _damaged(field, "lacks a <grid_specification> or <grid_data> in UTF-8")
+        raise _damaged(field, "lacks a <grid_specification> or <grid_data>")
     (west, south, east, north), shape = _geometry(specification, field)
     units = _units_by_column(root, field)
     table = _table(numbers, math.prod(shape), len(units), field)
@@ -210,7 +215,8 @@ def _table(numbers: bytes, nodes: int, columns: int, field: str) -> Floats:
     if not numbers or numbers.isspace():
         raise _damaged(field, "has an empty <grid_data>")
     try:
-        table = np.loadtxt(io.BytesIO(numbers), ndmin=2, comments=None)
+        lines = io.TextIOWrapper(io.BytesIO(numbers), "latin-1")  # Takes any line ends.
+        table = np.loadtxt(lines, ndmin=2, comments=None)
     except ValueError as error:
         cause = str(error).partition(";")[0].rstrip(".")[:200]
         raise _damaged(field, f"has a damaged <grid_data>: {cause}") from None

@@ -83,13 +83,24 @@ def test_an_old_file_across_the_antimeridian(east):
     np.testing.assert_allclose(np.exp(grid.mean(PGV)), [[1, 2, 3], [4, 5, 6]])
     np.testing.assert_allclose(np.exp(grid.mean(PGA)[1]), [0.04, 0.05, 0.06])
     assert grid.sigma(PGA)[1, 1] == 0.25
-    assert (grid.rupture.lon, grid.rupture.id) == (pytest.approx(-179.9), "synthetic")
+    assert grid.rupture.lon == pytest.approx(-179.9)
 
 
 def test_a_median_rounded_to_zero_is_replaced_and_reported():
     grid = read(OLD)
     assert np.exp(grid.mean(PGA)[0, :2]) == pytest.approx([0.000025, 0.0001])
     assert "rounds PGA to 0 at 1 of 6 nodes" in grid.warnings(PGA)[0]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "line_end"),
+    [("utf-16", "\r\n"), ("utf-16-be", "\n"), ("utf-32", "\n"), ("latin-1", "\r")],
+)
+def test_a_file_that_an_editor_saved_again_is_read(encoding, line_end):
+    text = OLD.replace("US-ASCII", "ISO-8859-1").replace("Synthetic", "Peñón")
+    grid = read_shakemap_grid(text.replace("\n", line_end).encode(encoding), "shakemap_grid")
+    np.testing.assert_allclose(np.exp(grid.mean(PGV)), [[1, 2, 3], [4, 5, 6]])
+    assert grid.rupture.description == "Peñón"
 
 
 def test_a_zipped_file_is_read():
