@@ -77,8 +77,8 @@ class OpenQuakeWriter:
         return [
             "OpenQuake allows one site at a place, so gmf_data.csv gives sites that share a place "
             f"the values of the first. That changes {self._differs.sum():,} of the sites, starting "
-            f"with site number {self._sharing[self._differs][0] + 1:,} of the file; another Vs30 "
-            "is the usual cause. The Parquet file has each site's own values."
+            f"with site number {self._sharing[self._differs][0] + 1:,} of sites_summary.csv; "
+            "another Vs30 is the usual cause. The Parquet file has each site's own values."
         ]
 
     def __enter__(self) -> Self:
@@ -91,7 +91,7 @@ class OpenQuakeWriter:
 class ParquetWriter:
     """Writes one row for each realization and site: `realization`, `site`, `id` and the measures.
 
-    `site` is the row of the user's file, from 0, and `id` is verbatim. With no `measures`, there is
+    `site` is the position in `ids`, from 0, and `id` is verbatim. With no `measures`, there is
     one column, `value`, written as it comes. The metadata key `cesim` holds JSON with the format's
     `version` and the columns' `units`.
     """

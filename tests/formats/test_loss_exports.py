@@ -55,7 +55,7 @@ def test_sharing_a_site_is_reported_only_where_it_loses_something(tmp_path, draw
         writer.write(draws[5:])
     [warning] = writer.warnings()
     assert "1 of the sites" in warning
-    assert "site number 5" in warning
+    assert "site number 5 of sites_summary.csv" in warning
 
 
 def test_parquet_keeps_every_row_with_its_id_and_units(tmp_path, draws):
