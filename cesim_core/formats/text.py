@@ -37,7 +37,7 @@ def decoded(data: bytes, field: str, encoding: str | None = None, option: str | 
     marked = marked_encoding(data)
     chosen = marked or encoding or "utf-8"
     try:
-        if marked and encoding and not marked.startswith(codecs.lookup(encoding).name[:6]):
+        if marked and encoding and _family(marked) != _family(encoding):
             raise InputError(
                 f"The {field} file is marked as {marked}, not {encoding}. Leave out {option}.",
                 field,
@@ -62,7 +62,16 @@ def decoded(data: bytes, field: str, encoding: str | None = None, option: str | 
     return text.lstrip("\ufeff").rstrip("\x1a\0")
 
 
+def searchable(data: bytes) -> str:
+    """Text to look for ASCII in. Bytes that cannot be decoded are replaced, not refused."""
+    return data.decode(marked_encoding(data) or "utf-8", "replace")
+
+
 def first_character(data: bytes) -> str:
     """The first character that is not white space, which tells JSON and XML from tables."""
-    head = data[:4096].decode(marked_encoding(data) or "utf-8", "replace")
-    return head.lstrip("\ufeff \t\r\n")[:1]
+    return searchable(data[:4096]).lstrip("\ufeff \t\r\n")[:1]
+
+
+def _family(encoding: str) -> list[str]:
+    """The same for utf-16 and utf-16-le, and for utf-8 and utf-8-sig."""
+    return codecs.lookup(encoding).name.split("-")[:2]

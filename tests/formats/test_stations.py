@@ -103,6 +103,18 @@ def test_tables_honour_flags_and_channels():
     }
 
 
+@pytest.mark.parametrize("channel", ["01.HNZ", "HNZ.01", "UD2", "u-d", "Up"])
+def test_a_vertical_channel_is_never_taken_for_a_horizontal(channel):
+    assert reasons(read(f"lon,lat,PGA (g),channel\n1,2,.1,{channel}")) == {"0": "vertical only"}
+    listed = [station("A", {channel: [amplitude(80)], "HN1": [amplitude(10)]})]
+    assert read(listed).values["PGA"] == approx([0.1])
+
+
+@pytest.mark.parametrize("header", ["PGA_LN_SIGMA", "pga_sigma_ln", "PGA sd (ln)", "sigma"])
+def test_a_sigma_is_found_under_its_usual_names(header):
+    assert read(f"lon,lat,PGA (g),{header}\n1,2,.1,.3").sigmas["PGA"].tolist() == [0.3]
+
+
 def test_openquake_stations_are_in_g_with_felt_reports_on_request():
     text = (
         "\ufeffSTATION_ID,STATION_NAME,LONGITUDE,LATITUDE,STATION_TYPE,"

@@ -70,7 +70,7 @@ SAME = {
     "typographic minus": CLEAN.replace("-", "−"),
     "full-width digits": CLEAN.replace("35.75", "３５．７５"),
     "longitudes to 360": CLEAN.replace("-117.5", "242.5"),
-    "aliases": "Station ID,LONGITUDE (°E),st_latitude ,Value [ppb],SD\n" + BODY,
+    "aliases": "Station ID,LONGITUDE (°E),st_latitude ,Value [ppb],SD (ppb)\n" + BODY,
     "wrapped header": 'id,"Longitude\n(deg)",lat,value,sigma\n' + BODY,
     "titles": "sep=,\nStations with lat and lon\nLatitude,35.7\n\n" + CLEAN,
     "units row": HEADER + ",deg,deg,ppb,ppb\n" + BODY,
@@ -81,6 +81,7 @@ SAME = {
     "other order": "lat,n,value,lon,sigma,id\n35.75,a,1234.5,-117.5,.25,007\n35.5,,-2,-117.25,,NA",
     "xlsx": workbook(Data=ROWS),
     "xlsx with notes": workbook(Notes=[["Read me"]], Data=[["Title"], [], *ROWS]),
+    "xlsx with % as a label": workbook('0.0" %g";0.0\\%', Data=ROWS),
     "xlsx of text": workbook(Data=[line.split(";") for line in EUROPEAN.split()]),
     "GeoJSON": geojson(),
     "GeoJSON of text": geojson(str),
@@ -111,13 +112,14 @@ REFUSED = {
     "swapped": ("id,lat,lon,value,sigma\n" + BODY, "Row 2 .* seem swapped"),
     "past the pole": (CLEAN.replace("35.75", "95"), "'95' is not a latitude .* Correct it"),
     "metres": ("lon,lat,value\n450000,3950000,1", "not a longitude"),
-    "degrees west": ("Lon (°W),lat,value\n117,35,1", "west and south negative"),
+    "open bracket": ("(lon,lat,value\ndeg,deg,m\n1,2,3", "no columns of coordinates"),
     "1,234": (CLEAN.replace("1234.5", '"1,234"'), "station_file.decimal"),
     "1.234": ("x;y;value\n1;2;1.234", "station_file.decimal"),
     "both marks": (EUROPEAN.replace("0,25", "0.25"), "mixes decimal points .sigma '0.25'"),
     "bare decimal commas": (HEADER + "A,-117,5,35,75,1,0", "Row 2 .* 7 cells"),
     "open quote": (CLEAN.replace("007", '"007'), "Row 2 .* quotes"),
     "totals": ("id,x,y,value\nA,1,2,3\nTotal,1,2,3", "Row 3 .* 'Total'"),
+    "mean above a comment": ("id,x,y,value\nA,1,2,3\nAverage,1,2,3\n# end", "Row 3 .* 'Average'"),
     "two latitudes": ("lon,lat,Latitude,value\n1,2,3,4", "'lat', 'Latitude'"),
     "no value": ("lon,lat,ozone\n1,2,3", "'ozone'.* station_file.value_column"),
     "shaking": ("lon,lat,PGA (g)\n1,2,3", "`ground_motion`.* station_file.value_column"),
@@ -126,6 +128,8 @@ REFUSED = {
     "xls": (b"\xd0\xcf\x11\xe0" + bytes(40), "old xls"),
     "two sheets": (workbook(A=ROWS, B=ROWS), "'A', 'B' .* station_file.sheet"),
     "percent format": (workbook("0%", Data=ROWS), "'123450%' is not a number"),
+    "percent and text": (workbook('0.0%" g"', Data=ROWS), "'123450%' is not a number"),
+    "padded percent": (workbook("0%_);(0%)", Data=ROWS), "'123450%' is not a number"),
     "boolean": (geojson(bool), "'True' is not a number"),
     "projected": (geojson(crs={"properties": {"name": "EPSG:32611"}}), "32611"),
     "polygon": (geojson().replace("Point", "Polygon"), "Feature 1 .* points only"),
@@ -141,6 +145,17 @@ def test_what_is_wrong_or_ambiguous_is_named(kind):
         read(content)
 
 
+@pytest.mark.parametrize("units", ["°W", "ºW", "degW", "degrees_west", "°O", "ºO", "Oeste", "ºS"])
+def test_degrees_west_or_south_are_refused(units):
+    with pytest.raises(InputError, match="west and south negative"):
+        read(f"Longitud ({units}),Latitud ({units}),value\n70,33,1")
+
+
+@pytest.mark.parametrize("units", ["º", "ºE", "degrees_east", "grados", "decimal degrees, WGS84"])
+def test_other_spellings_of_degrees_are_read(units):
+    assert read(f'"lon ({units})",lat,value\n70,33,1').x.tolist() == [70]
+
+
 @pytest.mark.parametrize(
     ("content", "options", "value"),
     [
@@ -150,8 +165,9 @@ def test_what_is_wrong_or_ambiguous_is_named(kind):
         ("lon;lat;value\n117,125;35,125;1,234", {}, 1.234),
         ("x,y,value,Ozone (ppb)\n1,2,3,4", {"value_column": "ozone"}, 4),
         (workbook(A=ROWS, B=[ROWS[0], ROWS[2]]), {"sheet": "b"}, -2),
+        ("\ufeffx,y,value\n1,2,3", {"encoding": "utf-8-sig"}, 3),
     ],
-    ids=["point", "comma", "CSV", "coordinates", "value_column", "sheet"],
+    ids=["point", "comma", "CSV", "coordinates", "value_column", "sheet", "encoding"],
 )
 def test_an_option_or_the_rest_of_the_file_settles_an_ambiguity(content, options, value):
     assert read(content, **options).values["value"].tolist() == [value]
@@ -193,6 +209,7 @@ def test_blank_rows_are_listed_and_repeats_are_kept():
         (HEADER + "A,1,2,3", "fewer cells"),
         (HEADER + "A,1,2,-9999,0", "no data"),
         (HEADER + "#A,1,2,3,0", "start with #"),
+        ("x,y,value (ppb),sd (%)\n1,2,3,10", "'sd (%)' is taken to be in the units of"),
         ("x_km,y_km,value\n1,2,3", "must be km"),
     ],
 )

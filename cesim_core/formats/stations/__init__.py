@@ -20,7 +20,7 @@ from cesim_core.formats.table import Query, ReadOptions, Table, opened, read_tab
 from cesim_core.formats.table.geojson import read_features, tabulate_records
 from cesim_core.formats.table.headers import is_named
 from cesim_core.formats.table.points import read_coordinates, read_vs30
-from cesim_core.formats.text import first_character, marked_encoding
+from cesim_core.formats.text import first_character, searchable
 from cesim_core.shaking.measures import Measure
 
 __all__ = [
@@ -84,7 +84,7 @@ def has_predictions(data: bytes) -> bool:
     content = unzipped(data, "stations")
     if first_character(content) != "{":
         return False
-    text = content.decode(marked_encoding(content) or "utf-8", "replace")
+    text = searchable(content)
     return all(key in text for key in ('"features"', '"channels"', '"predictions"'))
 
 

@@ -31,6 +31,8 @@ _SPELLINGS = {
     "mms": "mm/s",
     "g": "g",
 }
+# A SEED code may have its location behind it, as in HNZ.01. KiK-net has UD1 and UD2.
+_VERTICAL = re.compile(r".*Z|\w\wZ[._]\w\w|U-?D[12]?|U|UP|DOWN|V|VERT|VERTICAL")
 _NAME = re.compile(
     r"""(?P<plain>pga|pgv|mmi|intensity)(?![a-z])
       | psa(?P<tenths>\d\d)(?![\dp.,])
@@ -123,8 +125,7 @@ def is_horizontal(channel: str) -> bool:
 
 
 def is_vertical(channel: str) -> bool:
-    name = channel.strip().upper()
-    return name.endswith("Z") or name in ("V", "UP", "UD", "U-D", "DOWN", "VERT", "VERTICAL")
+    return bool(_VERTICAL.fullmatch(channel.strip().upper()))
 
 
 def reading(value: float, sigma: float, flag: str, measure: Measure) -> Reading:

@@ -28,7 +28,7 @@ _NO_DATA_CODES = (-999.0, -9999.0, -99999.0)
 _ANY_AMPLITUDE = (Measure.parse("PGA"), Measure.parse("PGV"))
 _AFTER_THE_MEASURE = re.compile(
     r"[ _]*(?:(?P<value>value)"
-    r"|(?P<sigma>(?:ln[ _]?)?(?:sigma|stddev|stdev|std|sd))|(?P<flag>flag))?"
+    r"|(?P<sigma>(?:ln[ _]?)?(?:sigma|stddev|stdev|std|sd)(?:[ _]ln$)?)|(?P<flag>flag))?"
     r"[ _,]*(?:in )?(?P<units>.*)"
 )
 
@@ -64,7 +64,14 @@ def plain_readings(table: Table) -> list[Reading]:
         if any(map(measure_header, table.headers)):
             raise table.missing("column `value`", f"{ADD_GROUND_MOTION}, or {choose}")
         raise table.missing("column `value`", f"Rename one, or {choose}")
-    values, sigmas = table.numbers(column), _sigmas(table, table.column("sigma"))
+    sigma_column = table.column("sigma")
+    values, sigmas = table.numbers(column), _sigmas(table, sigma_column)
+    own_units = name_and_units(column.header)[1]
+    if sigma_column and name_and_units(sigma_column.header)[1] not in ("", own_units):
+        table.warnings.append(
+            f"The column {sigma_column.header!r} is taken to be in the units of "
+            f"{column.header!r}. If it is not, convert it."
+        )
     if (coded := np.isin(values, _NO_DATA_CODES)).any():
         row = int(coded.argmax())
         table.warnings.append(

@@ -10,7 +10,7 @@ from cesim_core.formats.containers import parse_json
 from cesim_core.formats.table.columns import Column, Query, Table
 from cesim_core.formats.table.headers import folded, role
 from cesim_core.formats.table.numerals import Cell
-from cesim_core.formats.text import marked_encoding
+from cesim_core.formats.text import searchable
 
 _WGS84 = re.compile(r"CRS:?84|EPSG\W+(?:[\d.]+\W)?(?:4326|4979)\b", re.IGNORECASE)
 _EXACT_INTEGERS = 2**53
@@ -18,8 +18,7 @@ _EXACT_INTEGERS = 2**53
 
 def read_features(data: bytes, query: Query) -> list[dict[str, Any]]:
     """Each feature's properties, with its `id`, `lon` and `lat` among them."""
-    encoding = marked_encoding(data) or "utf-8"
-    query.check_count(data.decode(encoding, "replace").count('"Feature"'))
+    query.check_count(searchable(data).count('"Feature"'))
     document = parse_json(data, query.field)
     features = None
     if isinstance(document, dict):

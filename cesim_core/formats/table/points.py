@@ -9,11 +9,16 @@ from cesim_core.arrays import Floats
 from cesim_core.errors import InputError
 from cesim_core.formats.table.columns import Column, Table
 from cesim_core.formats.table.headers import name_and_units
+from cesim_core.formats.table.rows import COORDINATE_ADVICE
 
 # Wider than peat to hard rock, yet it catches km/s and no-data codes.
-VS30_RANGE_M_S = (10.0, 5000.0)
-# "°W" or "rad" in a header changes what the numbers mean.
-_NOT_DEGREES_EAST_OR_NORTH = re.compile(r"\b(w|west|s|south|rad|radians|dms|dm)\b|deg[ws]\b")
+_VS30_RANGE_M_S = (10.0, 5000.0)
+# "°W" or "rad" in a header changes what the numbers mean. Folding turns the º of Spanish keyboards
+# into o, and "°O" is west in Spanish but east in German.
+_NOT_DEGREES_EAST_OR_NORTH = re.compile(
+    r"(?<![a-z])((o|deg)?[ws]|(°|o|deg) ?o|west|oeste|ovest|ouest|south|su[rdl]|rad|radians|dms?)"
+    r"(?![a-z])"
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,8 @@ def read_coordinates(table: Table) -> Coordinates:
     if (lon := table.column("lon")) and (lat := table.column("lat")):
         return _geographic(table, lon, lat)
     x, y = table.column("x"), table.column("y")
-    assert x and y  # A header is recognized by its coordinates.
+    if not (x and y):
+        raise table.missing("columns of coordinates", COORDINATE_ADVICE)
     name, units = name_and_units(x.header)
     if units := units or re.sub("^(x|easting)", "", name):
         table.warnings.append(
@@ -52,7 +58,7 @@ def read_vs30(table: Table) -> Floats:
     if (units := name_and_units(column.header)[1]).startswith(("f", "k", "c")):
         raise InputError(f"Vs30 is in {units}. Convert it to m/s.", table.query.field)
     vs30 = table.numbers(column, nan_is_blank=True)
-    low, high = VS30_RANGE_M_S
+    low, high = _VS30_RANGE_M_S
     complaint = f"is not from {low:g} to {high:g} m/s. Correct it, or leave it blank if unknown"
     table.refuse((vs30 < low) | (vs30 > high), column, complaint)
     return vs30

@@ -37,7 +37,7 @@ def tabulate(header: Sequence[Cell], rows: Rows, query: Query, delimited: bool) 
     cells: list[Cell] = []
     numbers: list[int] = []
     short: list[int] = []
-    row: Sequence[Cell] = ()
+    last: Sequence[Cell] = ()
     for number, row in rows:
         if len(row) < width:
             if str(row[0]).startswith(("#", "```")) and _is_empty(row[1:]):
@@ -52,9 +52,10 @@ def tabulate(header: Sequence[Cell], rows: Rows, query: Query, delimited: bool) 
             )
         else:
             cells += pick(row)
+        last = row
         numbers.append(number)
         query.check_count(len(numbers))
-    labels = [c for i, c in enumerate(row[:width]) if i == 0 or role(headers[i]) in ("id", "name")]
+    labels = [c for i, c in enumerate(last[:width]) if i == 0 or role(headers[i]) in ("id", "name")]
     if total := next((cell for cell in labels if _TOTAL.fullmatch(folded(str(cell)))), None):
         raise InputError(
             f"Row {numbers[-1]} of the {query.field} file is marked {total!r}, "

@@ -1,6 +1,7 @@
 """xlsx workbooks, which `unzipped` has already checked for size."""
 
 import io
+import re
 import warnings
 from itertools import islice
 from typing import Any
@@ -14,6 +15,8 @@ from cesim_core.formats.table.numerals import Cell
 from cesim_core.formats.table.rows import COORDINATE_ADVICE, HEADER_SEARCH_ROWS, Rows, tabulate
 
 _EXCEL_ROWS = 2**20
+# The parts of a number format that are only shown: quoted text, an escaped character, padding.
+_LITERALS = re.compile(r'"[^"]*"|[\\_*].')
 
 
 def read_workbook(data: bytes, query: Query) -> Table:
@@ -76,6 +79,6 @@ def _cell(cell: Any) -> Cell:
     if type(value) not in (int, float):
         return str(value)
     # 12% under "PGA (%g)" is stored as 0.12. As text it is refused, not read 100 times too small.
-    if cell.number_format.endswith("%") and not cell.number_format.endswith("\\%"):
+    if "%" in cell.number_format and "%" in _LITERALS.sub("", cell.number_format):
         return f"{100 * value:g}%"
     return float(value)
