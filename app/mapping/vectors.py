@@ -61,7 +61,10 @@ def write_stations(folder: Path, plan: Plan, checks: list[CrossValidation | None
     _write(folder / "stations.geojson", zip(rows, geometries, strict=True))
     if rupture := plan.subject.rupture:
         about = {
-            key: getattr(rupture, key) for key in ("id", "description", "magnitude", "depth_km")
+            "id": rupture.id,
+            "description": rupture.description,
+            "magnitude": rupture.magnitude,
+            "depth_km": rupture.depth_km,
         }
         parts, epicentre = rupture.geojson()["features"], np.array([[rupture.lon, rupture.lat]])
         turns = round((_lon_lat(plan.grid, epicentre, WGS84)[0, 0] - rupture.lon) / 360)

@@ -41,7 +41,7 @@ def read_rupture(data: bytes) -> Rupture:
 
 
 def point_rupture(origin: Mapping[str, Any], field: str) -> Rupture:
-    """The point source in ShakeMap's keys: mag, lon, lat, depth, mech, rake and locstring."""
+    """The point source in ShakeMap's keys: mag, lon, lat, depth, mech, rake, id and locstring."""
     lon = _number(origin, "lon", -180, 360, field)
     return Rupture(
         magnitude=_number(origin, "mag", 0, 10, field),
@@ -49,6 +49,7 @@ def point_rupture(origin: Mapping[str, Any], field: str) -> Rupture:
         lat=_number(origin, "lat", -90, 90, field),
         depth_km=_number(origin, "depth", *_DEPTHS_KM, field),
         mechanism=_mechanism(origin, field),
+        id=str(origin.get("id") or ""),
         description=str(origin.get("locstring") or "").strip(", "),
     )
 

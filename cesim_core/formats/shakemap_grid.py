@@ -50,7 +50,7 @@ class ShakeMapGrid:
         """The origin as a point. The file states no mechanism."""
         names = {"magnitude": "mag", "event_description": "locstring"}
         origin = {names.get(key, key): text for key, text in self.event.items()}
-        return point_rupture(origin, self.field)
+        return point_rupture(origin | {"id": self.event_id}, self.field)
 
     @property
     def vs30(self) -> Floats | None:

@@ -45,6 +45,7 @@ class Rupture:
     depth_km: float
     mechanism: Mechanism
     rings: tuple[Floats, ...] = ()
+    id: str = ""
     description: str = ""
 
     def epicentral_km(self, lon: ArrayLike, lat: ArrayLike) -> Floats:

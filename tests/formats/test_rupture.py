@@ -22,7 +22,7 @@ def with_ring(ring):
 def test_a_finite_fault_keeps_every_segment(data):
     rupture = read_rupture((data / "ridgecrest/rupture.json").read_bytes())
     assert (rupture.magnitude, rupture.lon, rupture.lat) == (7.1, -117.5993, 35.7695)
-    assert (rupture.mechanism, len(rupture.rings)) == ("SS", 11)
+    assert (rupture.id, rupture.mechanism, len(rupture.rings)) == ("ci38457511", "SS", 11)
 
 
 def test_an_origin_is_a_point_of_unspecified_mechanism(data):

@@ -83,7 +83,7 @@ def test_an_old_file_across_the_antimeridian(east):
     np.testing.assert_allclose(np.exp(grid.mean(PGV)), [[1, 2, 3], [4, 5, 6]])
     np.testing.assert_allclose(np.exp(grid.mean(PGA)[1]), [0.04, 0.05, 0.06])
     assert grid.sigma(PGA)[1, 1] == 0.25
-    assert grid.rupture.lon == pytest.approx(-179.9)
+    assert (grid.rupture.lon, grid.rupture.id) == (pytest.approx(-179.9), "synthetic")
 
 
 def test_a_median_rounded_to_zero_is_replaced_and_reported():
