@@ -1,7 +1,6 @@
-"""An RQ worker that watches over the process that runs its tasks."""
+"""A worker: RQ takes tasks from the queue, and an overseer sees each one through."""
 
 import gc
-import shutil
 import time
 from contextlib import suppress
 from types import FrameType
@@ -12,44 +11,40 @@ from redis import RedisError
 from rq.exceptions import StopRequested
 from rq.serializers import JSONSerializer
 
-from app.errors import problem
-from app.jobs import roster, steps
+from app.jobs import roster
 from app.jobs.janitor import Janitor
-from app.jobs.registry import Jobs, locked
-from app.jobs.runner import Runner
+from app.jobs.overseer import Overseer
+from app.jobs.registry import Jobs
 from app.jobs.tasks import Task
 from app.logs import log
 
-IDLE_SECONDS = 2  # The longest wait for a task before the next round of housekeeping.
-WATCH_SECONDS = 0.25
-
-_current: list["_Worker"] = []  # RQ calls `watch` by name, with nothing but the task.
+IDLE_SECONDS = 2  # The longest wait for a task before the janitor's next sweep.
+RECONNECT_SECONDS = 1.0
 
 
 def work(jobs: Jobs) -> None:
-    """Until SIGINT or SIGTERM, through any outage of Redis."""
+    """Until SIGINT or SIGTERM. RQ's worker can give up when Redis is away; a new one follows."""
     gc.freeze()  # Collecting in a forked process would copy every page that holds an object.
-    janitor, runner = Janitor(jobs), Runner(jobs)
+    janitor, overseer = Janitor(jobs), Overseer(jobs)
     with suppress(StopRequested):
-        while not (_current and _current[0].stopping):
-            time.sleep(1 if _current else 0)
+        while True:
             try:
-                _current[:] = [_Worker(jobs, janitor, _current[0].runner if _current else runner)]
-                _current[0].work(logging_level="ERROR")
+                _Worker(jobs, janitor, overseer).work(logging_level="ERROR")
             except RedisError as error:
                 log.warning("worker waits for Redis", extra={"error": str(error)})
-
-
-def watch(**keys: Any) -> None:
-    _current[0].watch(Task(**keys))
+            if overseer.stopping:
+                return
+            time.sleep(RECONNECT_SECONDS)
 
 
 class _Worker(rq.SimpleWorker):
-    max_connection_wait_time = 1.0
+    """Its public methods all override RQ's."""
 
-    def __init__(self, jobs: Jobs, janitor: Janitor, runner: Runner) -> None:
-        self._jobs, self._janitor, self.runner = jobs, janitor, runner
-        self.stopping, self._watching, self._swept = False, False, 0.0
+    max_connection_wait_time = RECONNECT_SECONDS
+
+    def __init__(self, jobs: Jobs, janitor: Janitor, overseer: Overseer) -> None:
+        self._jobs, self._janitor, self._overseer = jobs, janitor, overseer
+        self._busy, self._swept = False, 0.0
         super().__init__(
             [jobs.tasks.rq],
             connection=jobs.redis,
@@ -70,68 +65,37 @@ class _Worker(rq.SimpleWorker):
         """RQ's commands go unused, and their thread would make forking unsafe."""
 
     def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
+        """RQ calls it without a pipeline between tasks, which is when the janitor sweeps."""
         super().heartbeat(timeout, pipeline)
         if pipeline is None and time.monotonic() - self._swept > 1:
             self._swept = time.monotonic()
-            roster.announce(self.connection, self.name)
+            self._announce()
             with suppress(OSError):  # The store is away; /readyz says so.
                 self._janitor.sweep()
 
     def execute_job(self, job: rq.job.Job, queue: rq.Queue) -> None:
-        self._watching = True
+        def perform() -> None:
+            self._overseer.see_through(Task(**job.kwargs), self._announce)
+
+        # RQ's own would import a function by name, which could not reach this worker's overseer.
+        job.perform = perform  # type: ignore[method-assign]
+        self._busy = True
         try:
             super().execute_job(job, queue)
         finally:
-            self._watching = False
-
-    def watch(self, task: Task) -> None:
-        jobs, started = self._jobs, time.monotonic()
-        jobs.tasks.renew(task)
-        self._replace_runner()
-        self.runner.start(task)
-        while not self.runner.has_ended(WATCH_SECONDS):
-            if excess := self._excess(time.monotonic() - started):
-                self.runner.kill()
-                steps.fail(jobs, task, problem(422, excess))
-            elif self.stopping:
-                self.runner.kill()
-            with suppress(RedisError):  # The work goes on while Redis is away.
-                jobs.tasks.renew(task)
-                roster.announce(self.connection, self.name)
-                if not jobs.tasks.current(task):  # Cancelled, or given to another worker.
-                    with locked(jobs.redis, task.job):  # Never while it is saving the job.
-                        if not self.runner.has_ended(WATCH_SECONDS):
-                            self.runner.kill()
-                    break
-        shutil.rmtree(steps.scratch_of(jobs, task), ignore_errors=True)
-        if jobs.tasks.current(task):
-            steps.retry(jobs, task, None if self.stopping else self.runner.cause_of_death())
-        with suppress(OSError):
-            steps.discard_outputs(jobs, task.job)
-        self._replace_runner()
+            self._busy = False
 
     def request_stop(self, signum: int, frame: FrameType | None) -> None:
-        """Stops at once. The task goes back to the queue, and nothing is held against it."""
-        already, self.stopping, self._stop_requested = self.stopping, True, True
-        if not (already or self._watching):
-            raise StopRequested
+        """On a signal. RQ's own would let the task run to its end."""
+        repeated = self._overseer.stopping
+        self._overseer.stopping = self._stop_requested = True
+        if not (repeated or self._busy):
+            raise StopRequested  # Breaks off the wait for a task.
 
     def teardown(self) -> None:
         with suppress(RedisError):
             roster.withdraw(self.connection, self.name)
             super().teardown()  # type: ignore[no-untyped-call]
 
-    def _replace_runner(self) -> None:
-        if not self.runner.is_usable:
-            self.runner.kill()
-            self.runner = Runner(self._jobs)
-
-    def _excess(self, seconds: float) -> str | None:
-        settings = self._jobs.settings
-        if seconds > settings.job_seconds:
-            limit = f"time limit of {settings.job_seconds:g} s"
-            return f"The job passed its {limit}. Use fewer cells, stations or realizations."
-        if self.runner.memory_bytes() > settings.job_memory_bytes:
-            limit = f"memory limit of {settings.job_memory_bytes / 2**20:,.0f} MiB"
-            return f"The job passed its {limit}. Use fewer cells, stations or sites."
-        return None
+    def _announce(self) -> None:
+        roster.announce(self.connection, self.name)
