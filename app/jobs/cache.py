@@ -13,6 +13,8 @@ from cesim_core.cache import Arrays
 
 PREFIX = "cesim:cache:"
 LARGEST_ENTRY = 2**27  # Redis serves nobody else while it takes one in.
+# What NumPy and zipfile raise for a damaged archive, besides BadZipFile.
+_DAMAGE = (ValueError, KeyError, EOFError, OSError, TypeError, NotImplementedError, RuntimeError)
 # KEYS: entries by last use, the new entry. ARGV: its value, the budget, seconds to live.
 _PUT = """
 redis.call('DEL', KEYS[2])
@@ -67,6 +69,3 @@ class RedisCache:
                 self._redis.eval(_PUT, 2, *keys, buffer.getvalue(), budget, self._seconds)
         except RedisError as error:
             log.warning("cache entry not kept", extra={"key": key, "error": repr(error)})
-
-
-_DAMAGE = (ValueError, KeyError, EOFError, OSError, TypeError, NotImplementedError, RuntimeError)

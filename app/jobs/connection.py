@@ -10,6 +10,9 @@ from redis.retry import Retry
 
 from app.settings import Settings
 
+# Every key starts with it, but the cache's, which have a version of their own. A release that
+# changes what a key holds raises the version: Redis then looks empty and is rebuilt from the store.
+NAMESPACE = "cesim:v1"
 TIMEOUT_SECONDS = 5
 MAX_SOCKET_PATH = 100  # Bytes; systems allow 104 to 108.
 

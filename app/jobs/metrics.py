@@ -8,9 +8,10 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Summa
 from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 
+from app.jobs.connection import NAMESPACE
 from app.jobs.record import Job
 
-COUNTERS = "cesim:metrics"
+COUNTERS = f"{NAMESPACE}:metrics"
 
 
 def count_job(redis: Any, job: Job) -> None:

@@ -13,6 +13,7 @@ from redis import Redis, RedisError
 from redis.exceptions import LockNotOwnedError
 
 from app.errors import NotFoundError, QueueFullError
+from app.jobs.connection import NAMESPACE
 from app.jobs.inputs import save_submission
 from app.jobs.metrics import count_job
 from app.jobs.record import (
@@ -34,9 +35,9 @@ from app.mapping.submission import Submission
 from app.settings import Settings
 from cesim_core.errors import InputError
 
-INDEX = "cesim:jobs"  # Every id, in order of age.
-OPEN = "cesim:open"  # Those that have not ended, or whose end is not yet in the store.
-DUE = "cesim:deliveries"  # Those with a webhook to call, by when.
+INDEX = f"{NAMESPACE}:jobs"  # Every id, in order of age.
+OPEN = f"{NAMESPACE}:open"  # Those that have not ended, or whose end is not yet in the store.
+DUE = f"{NAMESPACE}:deliveries"  # Those with a webhook to call, by when.
 ENDED_SECONDS = 3600  # After this, an ended job is read from the store.
 IDEMPOTENCY_SECONDS = 86_400
 LOCK_SECONDS = 15  # How long a process that dies while holding a lock delays others.
@@ -44,7 +45,7 @@ LOCK_SECONDS = 15  # How long a process that dies while holding a lock delays ot
 
 @contextmanager
 def locked(redis: Redis, name: str, seconds: int = LOCK_SECONDS) -> Iterator[None]:
-    with suppress(LockNotOwnedError), redis.lock(f"cesim:lock:{name}", seconds, sleep=0.005):
+    with suppress(LockNotOwnedError), redis.lock(f"{NAMESPACE}:lock:{name}", seconds, sleep=0.005):
         yield
 
 
@@ -95,7 +96,7 @@ class Jobs:
         )
         with locked(self.redis, mark.key, 60):
             earlier = None
-            if job_id := self.redis.get(f"cesim:idempotency:{mark.key}"):
+            if job_id := self.redis.get(f"{NAMESPACE}:idempotency:{mark.key}"):
                 with suppress(NotFoundError):
                     earlier = self._record(job_id.decode())
             if earlier and earlier.idempotency != mark:
@@ -156,7 +157,7 @@ class Jobs:
             # The record goes first, so that a crash cannot leave a job without its outputs.
             self.store.delete(f"jobs/{job_id}/job.json")
             with self.redis.pipeline() as batch:
-                batch.delete(f"cesim:job:{job_id}").srem(OPEN, job_id)
+                batch.delete(f"{NAMESPACE}:job:{job_id}").srem(OPEN, job_id)
                 batch.zrem(INDEX, job_id).zrem(DUE, job_id).execute()
             self.store.delete(f"jobs/{job_id}")
         log.info("job removed", extra={"job": job_id})
@@ -175,7 +176,7 @@ class Jobs:
 
     def _record(self, job_id: str) -> Record:
         try:
-            text = self.redis.get(f"cesim:job:{job_id}") or read(
+            text = self.redis.get(f"{NAMESPACE}:job:{job_id}") or read(
                 self.store, f"jobs/{job_id}/job.json"
             )
         except FileNotFoundError:
@@ -186,13 +187,14 @@ class Jobs:
         self.store.write(f"jobs/{record.job.id}/job.json", record.model_dump_json().encode())
 
     def _index(self, record: Record, stored: bool = True) -> None:
+        """A job whose end is not `stored` stays open, so that the janitor tries again."""
         job = record.job
         closed = job.ended and stored
         due = [d.next_attempt_at.timestamp() for d in job.webhooks if d.next_attempt_at]
         age = int((now() - job.created_at).total_seconds())
         with self.redis.pipeline() as batch:
             batch.set(
-                f"cesim:job:{job.id}",
+                f"{NAMESPACE}:job:{job.id}",
                 record.model_dump_json(),
                 ex=ENDED_SECONDS if closed else None,
             )
@@ -203,7 +205,7 @@ class Jobs:
             else:
                 batch.zrem(DUE, job.id)
             if record.idempotency and age < IDEMPOTENCY_SECONDS:
-                key = f"cesim:idempotency:{record.idempotency.key}"
+                key = f"{NAMESPACE}:idempotency:{record.idempotency.key}"
                 batch.set(key, job.id, ex=IDEMPOTENCY_SECONDS - age)
             batch.execute()
         if job.ended:

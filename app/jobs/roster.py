@@ -4,10 +4,10 @@ import socket
 import sys
 from typing import Any
 
-from app.jobs.connection import connect
+from app.jobs.connection import NAMESPACE, connect
 from app.settings import Settings
 
-WORKERS = "cesim:workers"  # By when each was last heard from, on Redis's clock.
+WORKERS = f"{NAMESPACE}:workers"  # By when each was last heard from, on Redis's clock.
 SILENCE_SECONDS = 8  # Several times the longest pause between two announcements.
 
 

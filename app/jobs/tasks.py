@@ -14,6 +14,7 @@ from redis import Redis
 from rq import Queue
 from rq.serializers import JSONSerializer
 
+from app.jobs.connection import NAMESPACE
 from app.settings import Settings
 
 # A share of a job's progress is kept for writing the outputs.
@@ -29,17 +30,21 @@ class Task:
     started: bool = False
 
 
+def job_of(ticket: str) -> str:
+    return ticket.partition("-")[0]
+
+
 class Tasks:
     def __init__(self, settings: Settings, redis: Redis) -> None:
         self._redis: Any = redis
         self._lease_seconds = settings.lease_seconds
-        self.rq = Queue("cesim", connection=redis, serializer=JSONSerializer)
+        self.rq = Queue(NAMESPACE, connection=redis, serializer=JSONSerializer)
 
     def queue(self, job_id: str, name: str, *, deaths: int = 0, urgent: bool = False) -> None:
         task = Task(job_id, name, f"{job_id}-{name}-{secrets.token_hex(4)}", deaths)
         self.save(task)
         self.rq.enqueue_call(
-            "app.jobs.worker.watch",
+            "task",  # In place of a function's name, which the worker does not use.
             kwargs=asdict(task),
             job_id=task.ticket,
             at_front=urgent,
@@ -49,39 +54,41 @@ class Tasks:
         )
 
     def save(self, task: Task) -> None:
-        self._redis.hset(f"cesim:tasks:{task.job}", task.name, json.dumps(asdict(task)))
+        self._redis.hset(f"{NAMESPACE}:tasks:{task.job}", task.name, json.dumps(asdict(task)))
 
     def of(self, job_id: str) -> list[Task]:
         """Those that are not done."""
-        return [Task(**json.loads(text)) for text in self._redis.hvals(f"cesim:tasks:{job_id}")]
+        return [
+            Task(**json.loads(text)) for text in self._redis.hvals(f"{NAMESPACE}:tasks:{job_id}")
+        ]
 
     def current(self, task: Task) -> Task | None:
         """Its state, unless it is done or has been queued again since."""
-        text = self._redis.hget(f"cesim:tasks:{task.job}", task.name)
+        text = self._redis.hget(f"{NAMESPACE}:tasks:{task.job}", task.name)
         newest = Task(**json.loads(text)) if text else None
         return newest if newest and newest.ticket == task.ticket else None
 
     def done(self, task: Task) -> None:
-        self._redis.hdel(f"cesim:tasks:{task.job}", task.name)
+        self._redis.hdel(f"{NAMESPACE}:tasks:{task.job}", task.name)
 
     def forget(self, job_id: str) -> None:
         for task in self.of(job_id):
             if not task.started:
                 self.rq.remove(task.ticket)
                 self._redis.delete(self.rq.job_class.key_for(task.ticket))
-        self._redis.delete(f"cesim:tasks:{job_id}", f"cesim:progress:{job_id}")
+        self._redis.delete(f"{NAMESPACE}:tasks:{job_id}", f"{NAMESPACE}:progress:{job_id}")
 
     def renew(self, task: Task) -> None:
-        self._redis.set(f"cesim:lease:{task.ticket}", 1, ex=self._lease_seconds)
+        self._redis.set(f"{NAMESPACE}:lease:{task.ticket}", 1, ex=self._lease_seconds)
 
     def is_leased(self, task: Task) -> bool:
-        return bool(self._redis.exists(f"cesim:lease:{task.ticket}"))
+        return bool(self._redis.exists(f"{NAMESPACE}:lease:{task.ticket}"))
 
     def report(self, task: Task, share: float) -> None:
         """The share of the job's realizations that this task has drawn."""
-        key = f"cesim:progress:{task.job}"
+        key = f"{NAMESPACE}:progress:{task.job}"
         self._redis.pipeline().hset(key, task.name, share).expire(key, 86_400).execute()
 
     def progress(self, job_id: str) -> float:
-        shares = self._redis.hvals(f"cesim:progress:{job_id}")
+        shares = self._redis.hvals(f"{NAMESPACE}:progress:{job_id}")
         return round(DRAWING_SHARE * min(1.0, sum(map(float, shares))), 4)
