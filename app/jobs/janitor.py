@@ -1,16 +1,18 @@
 """Finds the work that nobody is doing. The API and every idle worker run one."""
 
+import re
 import shutil
 import time
 from collections.abc import Callable
 
 from app.errors import NotFoundError
-from app.jobs.record import new_id
+from app.jobs.connection import NAMESPACE
+from app.jobs.record import ID_PATTERN, new_id
 from app.jobs.registry import OPEN, Jobs
 from app.jobs.steps import retry
-from app.jobs.tasks import Task
+from app.jobs.tasks import Task, job_of
 
-EPOCH = "cesim:epoch"  # It is new whenever Redis has lost its data.
+EPOCH = f"{NAMESPACE}:epoch"  # It is new whenever Redis has lost all its data.
 # Between leaving the queue and getting its lease, a task is briefly in neither place. After Redis
 # restarts, its worker needs a moment to renew the lease.
 GRACE_SECONDS = 3.0
@@ -20,18 +22,31 @@ class Janitor:
     """`restore_more` rebuilds other indexes whenever that of the jobs is rebuilt."""
 
     def __init__(self, jobs: Jobs, restore_more: Callable[[], None] = lambda: None) -> None:
-        self._jobs, self._restore_more, self._epoch = jobs, restore_more, b""
-        self._missing: dict[Task, float] = {}
+        self._jobs, self._restore_more = jobs, restore_more
+        self._restored: tuple[bytes, str] | None = None  # The epoch and the server's run.
+        self._missing: dict[Task, float] = {}  # Since when.
 
     def sweep(self) -> None:
-        jobs = self._jobs
-        _, epoch = jobs.redis.pipeline().set(EPOCH, new_id(), nx=True).get(EPOCH).execute()
-        if epoch != self._epoch:
-            jobs.restore()
+        self._restore_indexes()
+        self._revive_lost_tasks()
+        self._clear_scratch()
+
+    def _restore_indexes(self) -> None:
+        redis = self._jobs.redis
+        _, epoch = redis.pipeline().set(EPOCH, new_id(), nx=True).get(EPOCH).execute()
+        # A server that starts from a snapshot, or a replica that takes over, keeps the epoch and
+        # may still lack the newest jobs.
+        state = epoch, redis.info("server").get("run_id")
+        if state != self._restored:
+            self._jobs.restore()
             self._restore_more()
-            self._epoch = epoch
+            self._restored = state
+
+    def _revive_lost_tasks(self) -> None:
+        jobs = self._jobs
         queued, moment = set(jobs.tasks.rq.get_job_ids()), time.monotonic()
-        waiting = {ticket.partition("-")[0] for ticket in queued if "-run-" in ticket}
+        # Passed over, so that a long queue does not cost a look-up for each job in it.
+        waiting = {job_of(ticket) for ticket in queued if "-run-" in ticket}
         lost = [
             task
             for job_id in {member.decode() for member in jobs.redis.smembers(OPEN)} - waiting
@@ -39,16 +54,23 @@ class Janitor:
             if task.ticket not in queued and not jobs.tasks.is_leased(task)
         ]
         self._missing = {task: self._missing.get(task, moment) for task in lost}
-        for task, since in sorted(
-            self._missing.items(), key=lambda item: item[0].job, reverse=True
-        ):
-            if moment - since >= GRACE_SECONDS:
+        # Each goes to the head of the queue, so the oldest job goes last.
+        for task in sorted(lost, key=lambda task: task.job, reverse=True):
+            if moment - self._missing[task] >= GRACE_SECONDS:
                 self._revive(task)
+
+    def _clear_scratch(self) -> None:
+        """Of dead tasks only: the data folder may have a `scratch` with the user's own files."""
+        jobs = self._jobs
         for folder in (jobs.settings.data_dir / "scratch").glob("*-*"):
-            if folder.name not in {task.ticket for task in jobs.tasks.of(folder.name[:32])}:
+            job_id = job_of(folder.name)
+            if re.match(ID_PATTERN, job_id) and all(
+                task.ticket != folder.name for task in jobs.tasks.of(job_id)
+            ):
                 shutil.rmtree(folder, ignore_errors=True)
 
     def _revive(self, task: Task) -> None:
+        """A task with no ticket stands for an open job that has no task at all."""
         jobs = self._jobs
         if task.ticket:
             return retry(jobs, task, "Its worker vanished." if task.started else None)
