@@ -26,6 +26,10 @@ class Service:
         jobs = Jobs(settings, connect(settings), open_store(settings))
         return cls(settings, jobs, Events(jobs))
 
+    def job(self, job_id: str) -> Job:
+        """As clients see it: with its event's warnings."""
+        return self.events.annotated(self.jobs.get(job_id))
+
     def submit(self, submission: Submission, idempotency_key: str | None) -> Job:
         def accept(mark: Idempotency | None) -> Job:
             check_webhook(submission.request.webhook, self.settings)

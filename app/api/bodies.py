@@ -1,4 +1,4 @@
-"""A submission from a request's body: JSON, or multipart with files."""
+"""Requests' bodies, held to their limits: a submission as JSON or multipart, or job options."""
 
 from collections.abc import AsyncIterator
 from typing import Annotated, Any
@@ -9,12 +9,13 @@ from python_multipart.exceptions import FormParserError
 from starlette.formparsers import MultiPartException, MultiPartParser
 
 from app.api.dependencies import TheService
-from app.mapping.request import parse_request
+from app.mapping.request import JobRequest, parse_request
 from app.mapping.submission import PARTS, Submission
 from app.settings import Settings
 from cesim_core.errors import InputError, TooLargeError
 
 MAX_PARTS = 64
+MAX_OPTIONS_BYTES = 2**16
 MAX_KEYS_A_STATION = 32
 
 
@@ -38,8 +39,7 @@ def documented_body(examples: dict[str, Any]) -> dict[str, Any]:
 
 
 async def _submission(request: Request, service: TheService) -> Submission:
-    settings = service.settings
-    kind = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    settings, kind = service.settings, _media_type(request)
     if kind == "application/json":
         advice = "Send the stations as a file, in a multipart request."
         chunks = _limited(request, min(settings.max_json_bytes, settings.max_upload_bytes), advice)
@@ -51,6 +51,18 @@ async def _submission(request: Request, service: TheService) -> Submission:
             415, "Set Content-Type to application/json, or send multipart/form-data."
         )
     return await run_in_threadpool(_assemble, parts, settings)
+
+
+async def _options(request: Request) -> JobRequest:
+    chunks = _limited(request, MAX_OPTIONS_BYTES, "Send only job options.")
+    body = b"".join([chunk async for chunk in chunks])
+    if body and _media_type(request) != "application/json":
+        raise HTTPException(415, "Set Content-Type to application/json, or send no body.")
+    return parse_request(body or b"{}")
+
+
+def _media_type(request: Request) -> str:
+    return request.headers.get("content-type", "").partition(";")[0].strip().lower()
 
 
 async def _limited(request: Request, most: int, advice: str) -> AsyncIterator[bytes]:
@@ -102,13 +114,13 @@ def _assemble(parts: list[tuple[str, bytes]], settings: Settings) -> Submission:
             files[name] = data
     text = files.pop("request", b"{}")
     # Counted before parsing, which takes many times the memory of the text.
-    most = settings.max_stations
-    if len(text) > settings.max_json_bytes or text.count(b":") + text.count(
-        b","
-    ) > 2 * MAX_KEYS_A_STATION * (most + 100):
+    # A key brings a colon and a comma, and the options get the room of 100 stations.
+    most, keys = settings.max_stations, (text.count(b":") + text.count(b",")) / 2
+    if len(text) > settings.max_json_bytes or keys > MAX_KEYS_A_STATION * (most + 100):
         raise TooLargeError(f"The request is too large: it may list {most:,} stations.", "stations")
     stations = [data for name, data in parts if name == "stations"]
     return Submission(parse_request(text), stations, files)
 
 
 Body = Annotated[Submission, Depends(_submission)]
+OptionsBody = Annotated[JobRequest, Depends(_options)]

@@ -33,10 +33,7 @@ def open_output(service: Service, job: Job, name: str) -> IO[bytes]:
     if not job.ended:
         raise ConflictError(f"The job is {job.status}. Its outputs appear when it has succeeded.")
     if name not in job.outputs:
-        found = (
-            ", ".join(job.outputs)
-            or f"none, since it {'was ' * (job.status == 'cancelled')}{job.status}"
-        )
+        found = ", ".join(job.outputs) or f"none, since its status is {job.status}"
         raise NotFoundError(f"The job has no such output. It has {found}.")
     try:
         return service.jobs.store.open(f"jobs/{job.id}/outputs/{name}")

@@ -4,11 +4,11 @@ import asyncio
 from contextlib import suppress
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from app.api import downloads, examples
-from app.api.bodies import Body, documented_body
+from app.api.bodies import Body, OptionsBody, documented_body
 from app.api.dependencies import EventId, Limit, TheService, Wait, wait_for
 from app.api.problems import documented
 from app.errors import NotFoundError
@@ -16,9 +16,8 @@ from app.events import shakemaps
 from app.events.record import Event
 from app.jobs.record import Job
 from app.mapping.report import Documented
-from app.mapping.request import JobRequest, Options, parse_request
+from app.mapping.request import Options
 from app.service import Service
-from cesim_core.errors import TooLargeError
 
 router = APIRouter(prefix="/v1/events", tags=["events"])
 
@@ -29,10 +28,9 @@ REVISING: dict[int | str, dict[str, Any]] = {
     },
     **documented(404, 409, 413, 415, 429, 507),
 }
-MAX_OPTIONS_BYTES = 2**16
 _OPTIONS = Options.model_json_schema(ref_template="#/components/schemas/{model}")
 del _OPTIONS["$defs"], _OPTIONS["properties"]["origin"]  # JobRequest brings the definitions.
-_OPTIONS_BODY = {
+_OPTIONS_CONTENT = {
     "application/json": {
         "schema": _OPTIONS,
         "example": {"ground_motion": {"imts": ["PGA", "SA(1.0)"]}, "realizations": 20},
@@ -46,7 +44,7 @@ class EventPage(Documented):
     """The path of the next page."""
 
 
-async def revised(
+async def _revised(
     service: Service, event_id: str, changed: bool, wait: float, response: Response
 ) -> Event:
     event = await get_event(service, event_id, wait)
@@ -67,7 +65,7 @@ async def put_event(
 ) -> Event:
     """Sets all of an event's inputs, as for a job. A real change makes a new version."""
     changed = await run_in_threadpool(service.events.put, event_id, submission)
-    return await revised(service, event_id, changed, wait, response)
+    return await _revised(service, event_id, changed, wait, response)
 
 
 @router.post(
@@ -81,30 +79,19 @@ async def add_stations(
 ) -> Event:
     """Adds stations, listed or in files. One with a known id and place replaces the old reading."""
     changed = await run_in_threadpool(service.events.add_stations, event_id, submission)
-    return await revised(service, event_id, changed, wait, response)
-
-
-async def _options(request: Request) -> JobRequest:
-    body = b""
-    async for chunk in request.stream():
-        if len(body := body + chunk) > MAX_OPTIONS_BYTES:
-            raise TooLargeError(f"Send only job options, in {MAX_OPTIONS_BYTES:,} bytes or fewer.")
-    kind = request.headers.get("content-type", "").partition(";")[0].strip().lower()
-    if body and kind != "application/json":
-        raise HTTPException(415, "Set Content-Type to application/json, or send no body.")
-    return parse_request(body or b"{}")
+    return await _revised(service, event_id, changed, wait, response)
 
 
 @router.post(
     "/{event_id}/usgs",
     status_code=202,
     responses=REVISING | documented(502),
-    openapi_extra={"requestBody": {"required": False, "content": _OPTIONS_BODY}},
+    openapi_extra={"requestBody": {"required": False, "content": _OPTIONS_CONTENT}},
 )
 async def fetch_from_usgs(
     service: TheService,
     event_id: EventId,
-    options: Annotated[JobRequest, Depends(_options)],
+    options: OptionsBody,
     wait: Wait,
     response: Response,
 ) -> Event:
@@ -121,7 +108,7 @@ async def fetch_from_usgs(
 
     # Not in the pool that serves other requests, which slow downloads could fill.
     filed_as, changed = await asyncio.to_thread(fetch)
-    return await revised(service, filed_as, changed, wait, response)
+    return await _revised(service, filed_as, changed, wait, response)
 
 
 @router.get("")

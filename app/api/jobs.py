@@ -63,7 +63,7 @@ def list_jobs(
     ids, jobs = service.jobs.page(limit + 1, before), []
     for job_id in ids[:limit]:
         with suppress(NotFoundError):
-            jobs.append(service.jobs.get(job_id))
+            jobs.append(service.job(job_id))
     more = f"/v1/jobs?limit={limit}&before={ids[limit - 1]}" if len(ids) > limit else None
     return JobPage(jobs=jobs, next=more)
 
@@ -71,7 +71,7 @@ def list_jobs(
 @router.get("/{job_id}", responses=documented(404))
 async def get_job(service: TheService, job_id: JobId, wait: Wait) -> Job:
     await wait_for(service, job_id, wait)
-    return await run_in_threadpool(lambda: service.events.annotated(service.jobs.get(job_id)))
+    return await run_in_threadpool(service.job, job_id)
 
 
 @router.delete(
