@@ -1,7 +1,10 @@
-"""The `cesim` command. Each subcommand imports what it needs, so that --help is quick."""
+"""The `cesim` command. Each subcommand imports only the part of the service that it needs."""
 
+import gc
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -39,6 +42,17 @@ def settings_with(**flags: Any) -> Settings:
         raise InputError(" ".join(faults)) from None
 
 
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Modules stay for good, so searching them for garbage would only slow the start and exit."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _version(asked: bool) -> None:
     if asked:
         print(f"cesim {__version__}")
@@ -67,7 +81,8 @@ def serve(
     ] = None,
 ) -> None:
     """Start the API, the workers and, without CESIM_REDIS_URL, an embedded Redis."""
-    from app.processes import supervisor
+    with _importing():
+        from app.processes import supervisor
 
     settings = settings_with(
         host=host, port=port, data_dir=data_dir, workers=workers, allow_keyless=allow_keyless
@@ -80,9 +95,10 @@ def serve(
 @cli.command()
 def worker(data_dir: DataDir = None) -> None:
     """Start one more worker, for CESIM_REDIS_URL or for the service that has this data folder."""
-    from app.jobs.worker import work
-    from app.mapping.warm_up import warm_up
-    from app.service import Service
+    with _importing():
+        from app.jobs.worker import work
+        from app.mapping.warm_up import warm_up
+        from app.service import Service
 
     jobs = Service.of(settings_with(data_dir=data_dir)).jobs
     warm_up()
@@ -110,7 +126,7 @@ def run(
     from app.local import read_request, run_here
     from app.mapping.submission import PARTS, Submission
 
-    given = locals()
+    given = locals()  # Each part has a flag of its own name.
     files = {part: given[part].read_bytes() for part in PARTS if part != "stations" and given[part]}
     station_files = [path.read_bytes() for path in stations or []]
     run_here(Submission(read_request(request), station_files, files), out, settings_with())

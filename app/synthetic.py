@@ -44,9 +44,8 @@ def synthetic_earthquake() -> dict[str, bytes]:
 
     rng, clusters, pga = np.random.default_rng(2), np.array(_CLUSTERS), [Measure.parse("PGA")]
     own = rng.choice(clusters, STATIONS, p=clusters[:, 3])
-    lon, lat = (own[:, :2] + own[:, 2:3] * rng.normal(size=(STATIONS, 2)).clip(-2.6, 2.6)).T.round(
-        4
-    )
+    offsets = rng.normal(size=(STATIONS, 2)).clip(-2.6, 2.6)
+    lon, lat = (own[:, :2] + own[:, 2:3] * offsets).T.round(4)
     source = read_rupture(rupture)
     model = GroundMotionModel("BSSA14", source, pga)
     median, tau, phi = (term[0] for term in model.predict(source.joyner_boore_km(lon, lat), 400))
