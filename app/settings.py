@@ -20,7 +20,7 @@ class Settings(BaseSettings):
     host: str = "127.0.0.1"
     port: int = Field(8000, ge=0, le=65535)
     data_dir: Path = Path("cesim-data")
-    redis_url: str | None = Field(None, repr=False)
+    redis_url: str | None = Field(None, pattern="^(redis|rediss|unix)://", repr=False)
     store_url: str | None = Field(None, pattern="^s3://[^/]")
     workers: int = Field(2, ge=0)
     threads: PositiveInt | None = None
