@@ -18,7 +18,8 @@ def digest(plan: Plan, submission: Submission) -> str:
     columns += table.covariates.values()
     for _, model in sorted(table.predictions.items()):
         columns += [model.ln_median, model.tau, model.phi]
-    rows = sorted(map(repr, np.column_stack(columns).tolist()))
+    numbers = np.column_stack(columns).tolist()
+    rows = sorted(map(repr, zip(table.ids, table.names, numbers, strict=True)))
     # A station that cannot be used counts too: only a new version can tell its sender why.
     dropped = sorted({(row.id, row.reason) for row in table.dropped if row.reason != _REPLACED})
     request = submission.request.model_copy(update={"stations": []})

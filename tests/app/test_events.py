@@ -109,6 +109,16 @@ def test_stations_are_added_and_later_readings_replace_earlier_ones(service):
     assert add(service, "unknown", listed).status_code == 404
 
 
+def test_a_corrected_id_is_a_change_so_that_later_readings_find_it(service):
+    corrected = request(1)
+    corrected["stations"][0]["id"] = "Z"
+    for body in (request(1), corrected):
+        put(service, "renamed", body)
+    event = add(service, "renamed", {"stations": [corrected["stations"][0] | {"value": 3}]}).json()
+    assert [version["stations"] for version in event["versions"]] == [2, 2, 2]
+    assert latest_mean(service, "renamed")[0, 0] == near(3)
+
+
 def test_the_examples_run_and_a_useless_station_is_reported(service):
     put(service, "drill", EVENTS["shaking"]["value"])
     event = add(service, "drill", MORE_STATIONS["station"]["value"]).json()
