@@ -41,6 +41,7 @@ class Progress(BaseModel):
 
     product: str | None = None  # The ShakeMap that needs no more work.
     refused: bool = False  # It could not be mapped.
+    incomplete: str | None = None  # The last ShakeMap that listed a file that was not there.
     updated: int = 0  # Of the newest detail that was acted on.
     tries: int = 0  # In a row, that left work undone.
 
@@ -213,8 +214,11 @@ class Watcher:
         else:
             message = "shakemap filed" if changed else "shakemap unchanged"
             log.info(message, extra={**facts, "event": event_id, "warnings": fetched.warnings})
-        if fetched and fetched.incomplete and progress.tries < LOST_FILE_TRIES:
-            return False
+        if fetched and fetched.incomplete:
+            if progress.incomplete != product:  # Earlier failures must not use up its tries.
+                progress.incomplete, progress.tries = product, 0
+            if progress.tries < LOST_FILE_TRIES:
+                return False
         progress.product = product
         return True
 
