@@ -85,9 +85,10 @@ class FakeUsgs:
                 self.files[f"{folder}/{name}"] = data
                 url = f"{self.url}{folder}/{name}"
                 contents[f"download/{name}"] = {"url": url, "length": len(data)}
+            source = product.get("source", "sy")
             product = {
-                "id": f"urn:synthetic:{event_id}:{self._clock}",
-                "source": "sy",
+                "id": f"urn:usgs-product:{source}:shakemap:{event_id}:{self._clock}",
+                "source": source,
                 "code": "1",
                 "status": "UPDATE",
                 "preferredWeight": 100,

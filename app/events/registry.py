@@ -9,6 +9,8 @@ from app.errors import ConflictError, NotFoundError
 from app.events.content import digest
 from app.events.outbound import check_secret, check_webhook
 from app.events.record import Alias, Event, Record, StoredVersion, Summary, Version
+from app.events.usgs import precedes
+from app.jobs.connection import NAMESPACE
 from app.jobs.inputs import load_submission
 from app.jobs.record import EventLink, Job, now
 from app.jobs.registry import INDEX as JOB_INDEX
@@ -19,7 +21,7 @@ from app.mapping.plan import make_plan
 from app.mapping.submission import Submission
 from cesim_core.errors import InputError
 
-INDEX = "cesim:events"  # By when each last changed.
+INDEX = f"{NAMESPACE}:events"  # By when each last changed.
 # A new version cancels the older ones, unless a stream of changes has kept every map from
 # finishing for this long. The one that is running may then finish.
 PATIENCE_SECONDS = 60
@@ -41,6 +43,10 @@ class Events:
     ) -> bool:
         """Sets all of an event's inputs. True if that made a new version."""
         with self._editing(event_id, create=True) as record:
+            filed = record.versions[-1].source if record.versions else None
+            # A stale cache or a slow download must not bring a replaced ShakeMap back.
+            if source and filed and precedes(source, filed):
+                return False
             return self._revise(record, submission, source, list(warnings))
 
     def add_stations(self, event_id: str, more: Submission) -> bool:

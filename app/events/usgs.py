@@ -73,6 +73,15 @@ class Earthquake(BaseModel):
         return max(alive, key=lambda p: (p.weight, p.updated), default=None)
 
 
+def precedes(product_id: str, other_id: str) -> bool:
+    """Whether it is an earlier version of the same product. An id ends in the version's time."""
+    (product, stamp), (other, other_stamp) = (
+        i.rpartition(":")[::2] for i in (product_id, other_id)
+    )
+    stamped = stamp.isdecimal() and other_stamp.isdecimal()
+    return product == other and stamped and float(stamp) < float(other_stamp)
+
+
 def address(path: str, settings: Settings) -> str:
     return f"{settings.usgs_url.rstrip('/')}/{path}"
 

@@ -9,7 +9,9 @@ import pygmm
 import pytest
 import rasterio
 from standardwebhooks import Webhook
+from typer.testing import CliRunner
 
+from app.cli import cli
 from app.errors import NotFoundError, UpstreamError
 from app.events import outbound, shakemaps
 from app.events import usgs as client
@@ -97,6 +99,20 @@ def test_the_route_maps_the_preferred_shakemap_with_its_own_prior(usgs, station)
     assert [version["source"] for version in event["versions"]] == [same]
     assert station.http.post("/v1/events/sy1/usgs").status_code == 202
     station.http.delete("/v1/events/sy1")
+
+
+def test_a_stale_detail_does_not_bring_an_older_shakemap_back(usgs, station):
+    usgs.publish("stale", age=OLD)
+    cached = json.dumps(usgs.details["stale"]).encode()
+    newer = usgs.publish("stale", shakemap_files(20), age=OLD)
+    other = usgs.publish("stale", shakemap_files(30), source="other", age=OLD)
+    assert ask(station, "stale").json()["latest"]["source"] == other
+    # With the preferred one deleted, another network's older ShakeMap is the right one.
+    usgs.publish("stale", {}, source="other", status="DELETE", age=OLD)
+    event = ask(station, "stale").json()
+    assert event["latest"]["source"] == newer
+    usgs.faults["detail/stale."] = (200, {}, cached)
+    assert ask(station, "stale").json() == event
 
 
 def test_a_fallback_says_so_in_the_event_and_its_webhook(usgs, station):
@@ -190,12 +206,16 @@ def test_only_an_absent_file_is_a_reason_to_fall_back(monkeypatch):
             fetched(usgs, "sy")
 
 
-def test_the_command_maps_into_a_folder(usgs, station, tmp_path):
+def test_the_command_maps_into_a_folder(usgs, tmp_path):
+    def event(name, out):
+        environment = {f"CESIM_{key.upper()}": value for key, value in usgs.settings.items()}
+        arguments = ["event", name, "--out", str(out), "--request", json.dumps(QUICK)]
+        return CliRunner().invoke(cli, arguments, env=environment)
+
     usgs.publish("sy9", shakemap_files(40), age=OLD)
-    good = station.command("event", "sy9", "--out", str(tmp_path), "--request", json.dumps(QUICK))
-    bad = station.command("event", "sy0", "--out", str(tmp_path / "none"))
-    assert (good.wait(60), bad.wait(60)) == (0, 1)
-    assert "Error: USGS has no event sy0." in station.log.read_text()
+    good, bad = event("sy9", tmp_path), event("sy0", tmp_path / "none")
+    assert (good.exit_code, bad.exit_code) == (0, 1)
+    assert "Error: USGS has no event sy0." in bad.output
     with rasterio.open(tmp_path / "pga_mean.tif") as file:
         assert file.read() == pytest.approx(math.log(0.4))
 
@@ -252,31 +272,34 @@ def test_real_feeds_and_the_northridge_list(data, usgs, station):
     assert event_of(station, "usp00066k9") == event
 
 
-def watch(station, *flags, **settings):
-    usual = "--interval", "0.15", "--request", json.dumps(QUICK)
-    return station.command("watch", *usual, *flags, **settings)
+def watch(station, **settings):
+    filters = "--feed", "4.5_day", "--min-magnitude", "5", "--region=-125,32,-114,42"
+    pace = "--interval", "0.15", "--request", json.dumps(QUICK)
+    return station.command("watch", *filters, *pace, **settings)
 
 
-def polls(usgs, number=3, feed="4.5_week"):
-    enough = usgs.count(feed) + number
-    until(lambda: usgs.count(feed) >= enough)
+def polls(usgs, number=3):
+    enough = usgs.count("4.5_day") + number
+    until(lambda: usgs.count("4.5_day") >= enough)
 
 
 class TestWatching:
     @pytest.fixture(scope="class", autouse=True)
     @staticmethod
-    def watcher(station, usgs):
-        process = watch(station, "--min-magnitude", "5")
+    def watchers(station, usgs):
+        """The last is the one that runs."""
+        processes = [watch(station, max_upload_bytes=50_000)]
         polls(usgs, 1)
-        yield
-        assert process.poll() is None
-        process.kill()
+        yield processes
+        assert processes[-1].poll() is None
+        processes[-1].kill()
         assert not station.logged("event failed")
 
     def test_a_new_event_leads_to_rasters_and_a_webhook_and_a_second_version_replaces_it(
         self, usgs, station
     ):
         usgs.publish("small", mag=4.9)
+        usgs.publish("far", lon=15)
         for version, pga in enumerate((10, 25), 1):
             usgs.publish("new", shakemap_files(pga))
             (call,) = until(lambda k=version: calls_for(station, "new")[k - 1 :])
@@ -287,7 +310,7 @@ class TestWatching:
         assert len(mapped(station, "new", same)["versions"]) == 2
         usgs.touch("new")
         polls(usgs)
-        assert (usgs.count("/product/new/"), usgs.count("small")) == (3 * 4, 0)
+        assert [usgs.count(piece) for piece in ("/product/new/", "small", "far")] == [3 * 4, 0, 0]
         assert len(logged(station, "feed entry unreadable", "unreadable")) == 1
 
     def test_a_renamed_event_stays_one_event(self, usgs, station):
@@ -385,38 +408,34 @@ class TestWatching:
         assert len(mapped(station, "patient", source)["versions"]) == 2
         assert usgs.count("/product/patient/") == 2 * 4
 
+    def test_a_killed_watcher_neither_repeats_nor_misses_work(self, usgs, station, watchers):
+        padded = {name: data + b" " * 50_000 for name, data in shakemap_files().items()}
+        sources = {"large": usgs.publish("large", padded)}
+        mapped(station, "done", usgs.publish("done"))
+        until(lambda: logged(station, "shakemap refused", "large"))
+        polls(usgs, 2)
+        release = threading.Event()
+        usgs.faults["/product/midway/"] = lambda: release.wait() and (500, {}, b"")
+        sources["midway"] = usgs.publish("midway")
+        until(lambda: usgs.count("/product/midway/"))
+        watchers[-1].kill()
+        watchers[-1].wait()
+        del usgs.faults["/product/midway/"]
+        release.set()
 
-def test_a_killed_watcher_neither_repeats_nor_misses_work(usgs, station):
-    flags, there = ("--feed", "2.5_day", "--region", "10,40,20,50"), {"lon": 15, "lat": 45}
-    process = watch(station, *flags, max_upload_bytes=50_000)
-    padded = {name: data + b" " * 50_000 for name, data in shakemap_files().items()}
-    sources = {"large": usgs.publish("large", padded, **there)}
-    mapped(station, "done", usgs.publish("done", **there))
-    until(lambda: logged(station, "shakemap refused", "large"))
-    polls(usgs, 2, "2.5_day")
-    release = threading.Event()
-    usgs.faults["/product/midway/"] = lambda: release.wait() and (500, {}, b"")
-    sources["midway"] = usgs.publish("midway", **there)
-    until(lambda: usgs.count("/product/midway/"))
-    process.kill()
-    process.wait()
-    del usgs.faults["/product/midway/"]
-    release.set()
-
-    # Three days pass, in which one earthquake comes and goes, and another leaves the feed.
-    # The restart also lifts the limit that kept the large one out.
-    path = station.folder / station.logged("watching")[-1]["state"]
-    state = json.loads(path.read_text())
-    path.write_text(json.dumps(state | {"complete_at": state["complete_at"] - 3 * DAY}))
-    usgs.listed.remove("midway")
-    sources["missed"] = usgs.publish("missed", age=2 * DAY, **there)
-    usgs.publish("ancient", age=5 * DAY, **there)
-    usgs.faults["/fdsnws/"] = (503, {}, b"")
-    process = watch(station, *flags)
-    mapped(station, "midway", sources["midway"])
-    del usgs.faults["/fdsnws/"]
-    mapped(station, "missed", sources["missed"])
-    until(lambda: all(calls_for(station, name) for name in sources))
-    process.kill()
-    assert [len(calls_for(station, name)) for name in ("done", *sources)] == [1] * 4
-    assert (usgs.count("/product/done/"), usgs.count("ancient")) == (4, 0)
+        # Three days pass, in which one earthquake comes and goes, and another leaves the feed.
+        # The restart also lifts the limit that kept the large one out.
+        path = station.folder / station.logged("watching")[-1]["state"]
+        state = json.loads(path.read_text())
+        path.write_text(json.dumps(state | {"complete_at": state["complete_at"] - 3 * DAY}))
+        usgs.listed.remove("midway")
+        sources["missed"] = usgs.publish("missed", age=2 * DAY)
+        usgs.publish("ancient", age=5 * DAY)
+        usgs.faults["/fdsnws/"] = (503, {}, b"")
+        watchers.append(watch(station))
+        mapped(station, "midway", sources["midway"])
+        del usgs.faults["/fdsnws/"]
+        mapped(station, "missed", sources["missed"])
+        until(lambda: all(calls_for(station, name) for name in sources))
+        assert [len(calls_for(station, name)) for name in ("done", *sources)] == [1] * 4
+        assert (usgs.count("/product/done/"), usgs.count("ancient")) == (4, 0)
