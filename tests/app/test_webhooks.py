@@ -6,6 +6,7 @@ import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from app.events.outbound import check_url, check_webhook
+from app.jobs.record import Delivery, now
 from app.processes.launch import launched
 from app.service import Service
 from app.settings import Settings
@@ -46,6 +47,21 @@ def test_a_webhook_is_signed_and_retried_with_backoff(service):
         assert (message["type"], message["data"]["outputs"]) == ("job.succeeded", job["outputs"])
     with pytest.raises(WebhookVerificationError):
         Webhook(b"another key").verify(body, headers)
+
+
+def test_the_wait_stops_growing_at_an_hour_and_the_32nd_try_is_the_last(service):
+    jobs, job = Service.of(Settings(data_dir=service.folder)).jobs, service.run(plain_request())
+    with receiver(500) as (url, calls):
+        with jobs.editing(job["id"]) as record:
+            record.webhooks = [Delivery(url=url, attempts=30, next_attempt_at=now())]
+        delivery(service, job, lambda state: state["attempts"] == 31)
+        with jobs.editing(job["id"]) as record:
+            wait = record.webhooks[0].next_attempt_at - now()
+            record.webhooks[0].next_attempt_at = now()
+        state = delivery(service, job)
+    assert wait.total_seconds() == pytest.approx(3600, abs=60)
+    assert (state["status"], state["attempts"], state["next_attempt_at"]) == ("failed", 32, None)
+    assert len(calls) == 2 and "500" in state["last_error"]
 
 
 def test_a_cancelled_job_calls_too_and_410_ends_the_tries(service):
