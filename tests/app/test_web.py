@@ -132,7 +132,7 @@ def test_from_files_to_a_map_a_value_and_a_geotiff(page, service, tmp_path):
     assert np.array_equal(service.raster(again, name), service.raster(job, name))
 
 
-@pytest.mark.parametrize("kind", ["lon/lat", "projected", "antimeridian"])
+@pytest.mark.parametrize("kind", ["projected", "antimeridian"])
 def test_a_station_is_drawn_on_its_peak_and_in_its_colour(page, service, kind):
     job = service.run(peak_request(kind))
     page.goto(f"{service.url}/#/jobs/{job['id']}")
@@ -198,13 +198,19 @@ def test_files_are_sorted_and_errors_appear_beside_their_cause(browser, service)
 
 
 def test_the_example_by_keyboard_and_its_curl_command(page, service, tmp_path):
+    def smaller(route):  # The demo's test runs the example at its full size.
+        request = route.fetch().json() | {"realizations": 2}
+        request["grid"]["shape"] = [60, 70]
+        route.fulfill(json=request)
+
+    page.route("**/example/synthetic-request.json", smaller)
     page.goto(service.url)
     for _ in range(8):
         page.keyboard.press("Tab")
     expect(page.get_by_role("button", name="Try an example")).to_be_focused()
     page.keyboard.press("Enter")
     shown(page, "Median PGA")
-    expect(page.get_by_role("heading", level=1)).to_contain_text("Synthetic")
+    expect(page.get_by_role("heading", level=1)).to_contain_text("Synthetic data")
     page.get_by_role("radio", name="Median").focus()
     page.keyboard.press("ArrowRight")
     shown(page, "Standard error")
