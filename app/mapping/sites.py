@@ -33,7 +33,7 @@ def sites_of(
     if "sites" not in submission.files:
         return None
     if submission.request.method != "local":
-        raise InputError('Sites need the method "local".', "method")
+        raise InputError('Sites need the method "local": the other knows only nodes.', "method")
     options = ReadOptions(**submission.request.site_file.model_dump())
     table = read_sites(submission.files["sites"], options, max_rows=settings.max_sites)
     warnings += table.warnings

@@ -16,6 +16,7 @@ from cesim_core.formats.raster_input import Raster, read_raster
 from cesim_core.formats.rupture import read_rupture
 from cesim_core.formats.shakemap_grid import read_shakemap_grid
 from cesim_core.formats.stations import StationTable, has_predictions
+from cesim_core.formats.stations.shakemap import COMPONENT as SHAKEMAP_COMPONENT
 from cesim_core.shaking.correlation import cross_correlation
 from cesim_core.shaking.ground_motion import GroundMotionModel
 from cesim_core.shaking.measures import Measure
@@ -128,7 +129,7 @@ def _shaking(submission: Submission, settings: Settings) -> Subject:
         for key, typical in TYPICAL.items():
             usual = {m.name: _usual(stations, m.name, key, typical) for m in measures}
             setattr(spec, key, usual if getattr(spec, key) is None else getattr(spec, key))
-        source, component = spread(), "greater of two horizontal"
+        source, component = spread(), SHAKEMAP_COMPONENT
         warnings += [text for measure in measures for text in shakemap.warnings(measure)]
     elif rupture:
         spec.region, spec.vs30 = spec.region or "global", spec.vs30 or priors.DEFAULT_VS30

@@ -151,6 +151,19 @@ def test_a_raster_prior_brings_its_grid_and_drops_stations_off_it(run):
     assert "All 1 stations were dropped" in result.warnings
 
 
+def test_a_lone_prior_band_cannot_be_that_of_another_measure(run):
+    def mean(band, measure):
+        prior = geotiff([np.full((5, 4), -4.0)], (-118, 35.5, -117.2, 36.2), [band])
+        motion = {"imts": [measure], "prior": {"tau": 0, "phi": 0.5}}
+        result = run({"ground_motion": motion, "realizations": 0}, prior=prior)
+        return result[f"{result.report.layers[0].prefix}mean"].mean()
+
+    assert mean("log mean", "PGA") == mean("sa(1)", "SA(1.0)") == -4
+    for band in ("SA(1.0)", "psa0p3"):
+        with pytest.raises(InputError, match="has the bands"):
+            mean(band, "PGA")
+
+
 def test_the_openquake_export_is_the_rasters_realization_in_g(run):
     sites = b"id,lon,lat,vs30\non a node,-117.6,35.8,\nsoft,-117.65,35.85,180\n"
     result = run(EXAMPLE, sites=sites)
