@@ -21,6 +21,7 @@ from cesim_core.covariance import Covariance, covariance_at
 from cesim_core.errors import InputError
 from cesim_core.grid import Grid
 from cesim_core.long_range import SmoothField, SmoothPart, shortest_reach
+from cesim_core.noise import Noise
 
 # All are shares of the variance.
 WRAP_CORRELATION = 1e-4  # Between opposite edges of the grid, the short way round the torus.
@@ -61,21 +62,14 @@ class Embedding:
     def noise_size(self) -> int:
         return 2 * math.prod(self.amplitudes.shape[1:]) + len(self.smooth_factor)
 
+    def draw(self, noise: Noise) -> Floats:
+        """A torus spans many ranges, so no wave dominates. A row of the smooth factor can."""
+        waves = noise.summands(self._paired[0].size)
+        return self._field(waves, noise.normals(len(self.smooth_factor)))
+
     def apply(self, noise: Floats) -> Floats:
         """The field of this noise, which is overwritten."""
-        size = self._paired[0].size
-        waves, smooth = noise[:size].reshape(self._paired[0].shape), noise[size:]
-        if len(self.blend) == 1:
-            waves *= self._paired[0]
-            rows = self._leading_axes(waves)
-        else:
-            bands = zip(self.blend, self._paired, strict=True)
-            rows = np.asarray(sum(u[:, None] * self._leading_axes(waves * a) for u, a in bands))
-        field: Floats = fft.irfft(rows, self.torus[-1], norm="forward")[..., : self.shape[-1]]
-        if not smooth.size:
-            return np.ascontiguousarray(field)
-        at_nodes = (smooth @ self.smooth_factor).astype(noise.dtype)
-        return field + along_axes(at_nodes[None], self._smooth_weights).reshape(self.shape)
+        return self._field(*np.split(noise, [self._paired[0].size]))
 
     def adjoint(self, weights: Floats) -> Floats:
         """The weights on the noise that give sum(weights * field)."""
@@ -104,6 +98,20 @@ class Embedding:
             total += along_axes(row[None], self._smooth_weights).reshape(self.shape) ** 2
         return np.asarray(total)
 
+    def _field(self, waves: Floats, smooth: Floats) -> Floats:
+        waves = waves.reshape(self._paired[0].shape)
+        if len(self.blend) == 1:
+            waves *= self._paired[0]
+            rows = self._leading_axes(waves)
+        else:
+            bands = zip(self.blend, self._paired, strict=True)
+            rows = np.asarray(sum(u[:, None] * self._leading_axes(waves * a) for u, a in bands))
+        field: Floats = fft.irfft(rows, self.torus[-1], norm="forward")[..., : self.shape[-1]]
+        if not smooth.size:
+            return np.ascontiguousarray(field)
+        at_nodes = (smooth @ self.smooth_factor).astype(waves.dtype)
+        return field + along_axes(at_nodes[None], self._smooth_weights).reshape(self.shape)
+
     def _leading_axes(self, waves: Floats) -> Floats:
         """Inverts all axes but the last, dropping what lies off the grid as early as it can."""
         rows = waves.view(np.result_type(waves, np.complex64))
@@ -131,6 +139,9 @@ class WhiteField:
     @property
     def noise_size(self) -> int:
         return math.prod(self.shape)
+
+    def draw(self, noise: Noise) -> Floats:
+        return self.apply(noise.normals(self.noise_size))
 
     def apply(self, noise: Floats) -> Floats:
         return noise.reshape(self.shape)

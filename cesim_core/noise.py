@@ -1,10 +1,13 @@
 """Standard normal numbers, in streams that depend on the seed and the realization alone."""
 
+from functools import cache
+
 import numpy as np
+from scipy.special import ndtri
 
 from cesim_core.arrays import Floats
 
-BLOCK = 2**17  # Numbers at a time: the temporaries stay in the processor's cache.
+BLOCK = 2**16  # Numbers at a time: the temporaries stay in the processor's cache.
 
 
 class Noise:
@@ -35,3 +38,25 @@ class Noise:
             np.sin(angle, out=block[1])
             block *= radius
         return result[:count]
+
+    def summands(self, count: int) -> Floats:
+        """Normals of 16 bits, twice as fast again, for where many are summed into every value.
+
+        Their variance is exact and their kurtosis within 2e-4, but they stop at 4.4 standard
+        deviations, so none may stand alone.
+        """
+        result = np.empty(count, np.float32)
+        for start in range(0, count, BLOCK):
+            block = result[start : start + BLOCK]
+            index = self._bits.random_raw(-(-len(block) // 4)).view(np.uint16)[: len(block)]
+            _strata().take(index, out=block, mode="wrap")  # The default mode copies the output.
+        return result
+
+
+@cache
+def _strata() -> Floats:
+    """The root mean square of a standard normal within each of 65,536 equally likely intervals."""
+    edges = ndtri(np.arange(2**15, 2**16) / 2**16)
+    beyond = np.append(edges * np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi), 0)
+    positive = np.sqrt(1 - 2**16 * np.diff(beyond))
+    return np.append(positive, -positive).astype(np.float32)

@@ -108,7 +108,7 @@ class Unconditional:
         for draw, number in enumerate(numbers):
             noise, site_noise = Noise(seed, number, FIELD_NOISE), Noise(seed, number, SITE_NOISE)
             for k, u in enumerate(self.latents):
-                field = u.on_grid.apply(noise.normals(u.on_grid.noise_size))
+                field = u.on_grid.draw(noise)
                 places[k, :, draw] = u.at_places.innovations(field, noise.normals(places.shape[1]))
                 if u.at_sites:
                     sites[k, draw] = u.at_sites.innovations(

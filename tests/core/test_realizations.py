@@ -193,6 +193,23 @@ def test_the_noise_is_standard_normal_into_the_tails():
     assert np.sum(np.abs(numbers) > 3.5) == pytest.approx(2**21 * stats.norm.sf(3.5), rel=0.15)
 
 
+def test_the_summands_have_a_normal_distributions_moments():
+    numbers = Noise(1, 0, 0).summands(2**21 + 1).astype(float)
+    assert stats.kstest(numbers, "norm").pvalue > 0.01
+    levels = np.unique(numbers)  # Each is as likely as the next.
+    assert len(levels) == 2**16
+    assert np.mean(levels**2) == pytest.approx(1, abs=1e-7)
+    assert np.mean(levels**4) == pytest.approx(3, abs=2e-4)
+
+
+def test_the_fields_tails_reach_past_those_of_its_summands():
+    nowhere, grid = Stations(np.empty((0, 2)), []), Grid.cartesian((500, 500))
+    values = np.abs(draws(condition(nowhere, grid, Exponential(0.3), trend="none"), 60))
+    for level, tolerance in ((3.0, 0.02), (4.5, 0.3)):
+        expected = 2 * values.size * stats.norm.sf(level)
+        assert np.sum(values > level) == pytest.approx(expected, rel=tolerance)
+
+
 @pytest.mark.parametrize(
     ("stations", "options", "cause"),
     [
