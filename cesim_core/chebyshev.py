@@ -40,5 +40,6 @@ def mesh(axes: Sequence[Floats]) -> Floats:
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
 
 
+@lru_cache
 def _angles(count: int) -> Floats:
     return np.linspace(np.pi, 0, count)

@@ -125,7 +125,7 @@ class Matern(Structure):
             x = np.minimum(x, FARTHEST)
             return np.asarray(np.polyval(polynomial, x) * np.exp(-x))
         table = _matern_table(self.smoothness)
-        return np.where(r > 1e-13, table(np.log(np.maximum(x, 1e-300))), 1.0)
+        return np.where(r > 1e-13, table(np.log(np.maximum(x, 1e-30))), 1.0)
 
 
 @dataclass(frozen=True)

@@ -32,8 +32,9 @@ SMALL_PIVOT = 1e-3  # As a share of the variance.
 # float32 halves the time and memory of many stations. The mean's rounding error grows with K's
 # condition number, and the SE's with that times the number of stations within a range. Up to these
 # bounds both stay within the tiles' error, 3e-4 of the field's deviation.
-SINGLE_FROM = 1000
+SINGLE_FROM = 300
 SINGLE_CONDITION, SINGLE_SE_CONDITION, SINGLE_DESIGN_CONDITION = 2500, 1e5, 10
+SINGLE_SCALE = 1e12  # Of the variance: products of K and P then stay within float32's exponents.
 BLOCK_ROWS = 64
 
 
@@ -103,6 +104,8 @@ def _is_benign(grid: Grid, z: Coregionalization, data: Observations) -> bool:
     """
     if len(data.place) < SINGLE_FROM or len(z.variances) > 1:
         return False
+    if not 1 / SINGLE_SCALE < z.variances[0] < SINGLE_SCALE:
+        return False
     places = data.places[data.place]
     separation = grid.pairs(places[:: len(places) // 64], places)
     row_sums = sum(covariance_at(covariance, separation).sum(axis=1) for _, covariance in z.terms())
@@ -119,7 +122,7 @@ def _covariance(
 ) -> Floats:
     """The lower triangle of K, less the error variance."""
     matrix: Floats = np.zeros((len(data.place),) * 2, precision)
-    terms = z.terms()
+    terms, phi = z.terms(), data.phi.astype(matrix.dtype)
     # Far below float32's rounding, yet it keeps the factors' entries from turning subnormal.
     floor = 1e-9 * z.variances[0] if precision is np.float32 else 0.0
 
@@ -128,6 +131,7 @@ def _covariance(
         # Observations are sorted by place, and the components at one place share its distances.
         low, high = data.place[rows][[0, -1]]
         separation = grid.pairs(data.places[low : high + 1], data.places[: high + 1])
+        separation = separation.rounded(precision)
         total: Floats | float = floor
         for between, covariance in terms:
             block = covariance_at(covariance, separation)
@@ -135,7 +139,7 @@ def _covariance(
                 block = block[data.place[rows] - low].take(data.place[columns], axis=1)
                 block *= between[data.component[rows]].take(data.component[columns], axis=1)
             total = np.add(block, total, out=block)
-        matrix[rows, columns] = total * data.phi[rows, None] * data.phi[columns]
+        matrix[rows, columns] = total * phi[rows, None] * phi[columns]
 
     in_parallel(fill, range(0, len(matrix), BLOCK_ROWS), threads)
     return matrix

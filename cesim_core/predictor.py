@@ -73,7 +73,8 @@ class Predictor:
         # Over the draws, alpha has covariance P. Data that defy the model can make it larger.
         alpha = np.maximum(np.sqrt(np.abs(np.diag(kriging.projected))), np.abs(kriging.alpha))
         sizes = [abs(m).T @ alpha / sd for m, sd in zip(cross.maps, deviations, strict=True)]
-        self._tiling = Tiling(grid, cross.sources, np.max(sizes, axis=0), sites, threads)
+        precision = kriging.projected.dtype
+        self._tiling = Tiling(grid, cross.sources, np.max(sizes, axis=0), sites, precision, threads)
 
     def add(self, alpha: Floats, cells: Floats, sites: Floats) -> None:
         """Adds k(s)' alpha for each column to cells (columns, components, *grid) and to sites."""
@@ -84,6 +85,10 @@ class Predictor:
             cells.reshape(rows, *cells.shape[2:]),
             sites.reshape(rows, sites.shape[-1]),
         )
+
+    def round_for_draws(self) -> None:
+        """From here on, sums are good to float32 alone, and `explained` is not to be called."""
+        self._tiling.round_tiles()
 
     def explained(self, component: int) -> tuple[Floats, Floats]:
         """k(s)' P k(s) on the cells and at the sites."""
@@ -98,7 +103,7 @@ class Predictor:
         if to_sources.shape != form.shape or (to_sources != sparse.eye_array(count)).nnz:
             form = np.empty((count, count), projected.dtype)
             in_parallel(fill, range(0, count, 16), self._threads)
-        exact = self._maps[component]
+        exact = to_sources.T
         return self._tiling.quadratic(form, lambda c: exact.T @ self._kriging.project(exact @ c))
 
 

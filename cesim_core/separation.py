@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from cesim_core.arrays import Floats
 
@@ -28,6 +29,11 @@ class Separation:
         east = _half_sine(lon_a, lon_b, width_a, width_b)
         return cls((east, _half_sine(lat_a, lat_b, 1.0, 1.0)), on_sphere=True)
 
+    def rounded(self, precision: DTypeLike) -> "Separation":
+        """The differences are already taken, so no digits cancel in what follows."""
+        parts = [part.astype(precision, copy=False) for part in self.components]
+        return Separation(parts, self.on_sphere)
+
     @cached_property
     def km(self) -> Floats:
         return self.length(self.components)
@@ -40,7 +46,9 @@ class Separation:
         chord = length if components is self.components else _norm(self.components)
         arc: Floats = np.arcsin(np.minimum(chord * (0.5 / EARTH_RADIUS_KM), 1.0))
         arc *= 2 * EARTH_RADIUS_KM
-        return arc if chord is length else length * arc / np.maximum(chord, np.finfo(float).tiny)
+        return (
+            arc if chord is length else length * arc / np.maximum(chord, np.finfo(chord.dtype).tiny)
+        )
 
 
 def _norm(components: Sequence[Floats]) -> Floats:

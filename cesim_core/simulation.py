@@ -74,8 +74,7 @@ class Simulation:
         self.method.lattice(grid)
         if len(grid.shape) == 1 and any(structure.anisotropy for _, structure in z.parts):
             raise InputError("A line has no anisotropy.", "covariance")
-        if sites and self.method.name == "nearest_neighbor":
-            raise InputError('Sites need method "local": the other knows only nodes.', "method")
+        assert not sites or self.method.name == "local"
         self._sites = sites.positions if sites else np.empty((0, len(grid.shape)))
         nowhere = Prior(covariates=dict.fromkeys(problem.on_grid.covariates, np.empty(0)))
         self._targets: list[tuple[list[Floats], Prior]] = [
@@ -134,6 +133,7 @@ class Simulation:
         predictor = (
             self._predictor if self.update is self.cross else self._predictor_of(self.update)
         )
+        predictor.round_for_draws()
         assemble = self._assembler()
         per_draw = 4 * (self.mean.cells.size + len(field.latents) * 4 * len(self._sites))
         many = len(data.places) >= MANY_STATIONS

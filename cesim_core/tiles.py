@@ -17,6 +17,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache, partial
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from cesim_core import chebyshev
 from cesim_core.arrays import Bools, Floats, Ints
@@ -59,6 +60,10 @@ class Patch:
             values += _interpolate(at_nodes, self.weights, self.scattered)
         return values
 
+    def rounded(self) -> "Patch":
+        *weights, missed = (a.astype(np.float32, copy=False) for a in (*self.weights, self.missed))
+        return Patch(weights, missed, self.scattered)
+
     def quadratic(self, form: Floats) -> Floats:
         """b(s)' form b(s) at each point."""
         count = len(form) - len(self.missed)
@@ -89,7 +94,7 @@ class Box:
     on_sites: list[tuple[Ints, Patch]] = field(default_factory=list)
 
     def coefficients(self, of_parent: Floats) -> Floats:
-        return np.hstack([self.from_parent.values(of_parent), of_parent[:, self.kept]])
+        return np.hstack([self.from_parent.values(of_parent), of_parent.take(self.kept, axis=1)])
 
     def form(self, of_parent: Floats, to_nodes: Floats | None = None) -> Floats:
         """T' G T, where `coefficients` multiplies by T, without a copy of the large G T."""
@@ -116,10 +121,16 @@ class Tiling:
     """`sizes` has the likely size of each source's coefficient, over the field's deviation."""
 
     def __init__(
-        self, grid: Grid, sources: Sequence[Sources], sizes: Floats, sites: Floats, threads: int
+        self,
+        grid: Grid,
+        sources: Sequence[Sources],
+        sizes: Floats,
+        sites: Floats,
+        precision: DTypeLike,
+        threads: int,
     ) -> None:
         self._grid, self._sources, self._sizes, self._sites = grid, sources, sizes, sites
-        self._count, self._threads = NODES[len(grid.shape)], threads
+        self._count, self._precision, self._threads = NODES[len(grid.shape)], precision, threads
         self._ends = np.cumsum([len(group.positions) for group in sources])
         self._positions = np.vstack([group.positions for group in sources])
         self._reaches = {s: s.reach(1e-12) for group in sources for s in group.covariance}
@@ -129,6 +140,7 @@ class Tiling:
 
     def add_sums(self, coefficients: Floats, cells: Floats, sites: Floats) -> None:
         """Adds f for each row of coefficients to cells (rows, *grid) and to sites (rows, sites)."""
+        coefficients = coefficients.astype(self._precision, copy=False)
         for top in self._tops:
             for tile, own in top.tiles(top.coefficients(coefficients), Box.coefficients):
                 assert tile.on_cells
@@ -136,6 +148,15 @@ class Tiling:
                 view += tile.on_cells.values(own).reshape(view.shape)
                 for index, patch in tile.on_sites:
                     sites[:, index] += patch.values(own)
+
+    def round_tiles(self) -> None:
+        """Halves their memory, and spares each batch of float32 draws the conversion."""
+        boxes = list(self._tops)
+        for box in boxes:
+            boxes += box.children
+            if box.on_cells:
+                box.on_cells = box.on_cells.rounded()
+                box.on_sites = [(index, patch.rounded()) for index, patch in box.on_sites]
 
     def quadratic(self, form: Floats, times: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
         """c(s)' form c(s) on the cells and at the sites, with c(s) the sources' covariances.
@@ -167,7 +188,8 @@ class Tiling:
         nodes = [chebyshev.nodes(s.start - 0.5, s.stop - 0.5, self._count) for s in cells]
         at_nodes = self._covariances(candidates, np.ix_(*nodes))
         is_near = self._inside(cells, candidates)
-        tails = np.abs(at_nodes @ _highest_degrees(self._count, len(cells))).max(axis=1)
+        highest = _highest_degrees(self._count, len(cells)).astype(self._precision)
+        tails = np.abs(at_nodes @ highest).max(axis=1)
         is_near |= tails * self._sizes[candidates] > TOLERANCE
         near, at_own = candidates[is_near], at_nodes[is_near]
         if parent is None:
@@ -226,7 +248,8 @@ class Tiling:
         shape, blocks = np.broadcast_shapes(*(axis.shape for axis in points)), []
         for covariance, positions in self._groups(index):
             sources = [axis.reshape(-1, *[1] * len(shape)) for axis in positions.T]
-            block = covariance_at(covariance, self._grid.separation(sources, points))
+            separation = self._grid.separation(sources, points).rounded(self._precision)
+            block = covariance_at(covariance, separation).astype(self._precision, copy=False)
             blocks.append(block.reshape(len(positions), math.prod(shape)))
         return blocks[0] if len(blocks) == 1 else np.vstack(blocks)
 

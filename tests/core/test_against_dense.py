@@ -168,6 +168,29 @@ def test_a_tiny_se_keeps_its_digits():
     assert field.se.ravel() == pytest.approx(se, rel=0.05)
 
 
+@pytest.mark.parametrize(
+    ("structure", "geographic"),
+    [
+        (Exponential(10.0), True),
+        (Exponential(10.0, variance=1e-40), False),
+        (Exponential(10.0, variance=1e11, anisotropy=Anisotropy(30, 0.5)), False),
+        (Matern(20.0, 1.0, variance=1e-11), True),
+        (Wendland(40.0), False),
+    ],
+)
+def test_a_well_conditioned_network_loses_nothing_to_float32(structure, geographic):
+    rng, sigma = np.random.default_rng(0), structure.variance**0.5
+    grid = Grid.from_bounds((170, 50, 173, 52), shape=(200, 200))
+    grid = grid if geographic else Grid.cartesian((200, 200))
+    targets = dense.cells(grid)[::37]
+    points = rng.uniform(targets.min(axis=0), targets.max(axis=0), (400, 2))
+    values, nugget = sigma * rng.normal(size=400), 0.04 * sigma**2
+    field = condition(Stations(points, values), grid, structure, nugget=nugget, trend="none")
+    exact = dense.krige(dense.kernel(structure, geographic), points, values, targets, nugget)
+    found = field.mean.ravel()[::37], field.se.ravel()[::37]
+    assert np.abs(np.subtract(found, exact)).max() < 5e-4 * sigma
+
+
 @pytest.mark.parametrize(("range_km", "nugget"), [(15, 0.01), (15, 0.04), (1800, 0.5)])
 def test_thousands_of_stations_add_up_to_no_more_error(range_km, nugget):
     rng, grid, structure = (
