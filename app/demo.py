@@ -7,24 +7,21 @@ import httpx
 
 from app.jobs.record import Job
 from app.local import progress_bar, summarize
-from app.processes.launch import announced_url, launched
+from app.processes.launch import private_service
 from app.synthetic import synthetic_earthquake
 
 
 def run_demo(out: Path) -> None:
     print("Starting the service, and sending it a synthetic M7.1 earthquake.", flush=True)
-    with tempfile.TemporaryDirectory() as folder:
-        log = Path(folder) / "log"
-        with (
-            launched("serve", "--port", "0", "--data-dir", folder, log=log, settings={}) as process,
-            httpx.Client(
-                base_url=announced_url(process, log), timeout=120, trust_env=False
-            ) as client,
-        ):
-            job = _finished(client)
-            out.mkdir(parents=True, exist_ok=True)
-            for name, path in (job.outputs | {"map.png": f"/v1/jobs/{job.id}/map.png"}).items():
-                (out / name).write_bytes(client.get(path).raise_for_status().content)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        private_service(Path(folder)) as url,
+        httpx.Client(base_url=url, timeout=120, trust_env=False) as client,
+    ):
+        job = _finished(client)
+        out.mkdir(parents=True, exist_ok=True)
+        for name, path in (job.outputs | {"map.png": f"/v1/jobs/{job.id}/map.png"}).items():
+            (out / name).write_bytes(client.get(path).raise_for_status().content)
     summarize(job, out)
     print("The data is synthetic. For the same in a browser, run `cesim serve`.")
 

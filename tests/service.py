@@ -13,8 +13,9 @@ import psutil
 import rasterio
 
 from app.jobs.connection import connect
-from app.processes.launch import announced_url, launched
+from app.processes.launch import announced_url
 from app.settings import Settings
+from tests.forked import forked
 
 WAIT = {"Prefer": "wait=120"}
 SECRET = "whsec_c3ludGhldGljIHNlY3JldCBmb3IgdGVzdHM="
@@ -29,16 +30,19 @@ class Running:
         self.settings = {"data_dir": self.folder, "port": 0, "lease_seconds": 3} | settings
 
     def command(self, *arguments, **settings):
-        """Starts another cesim command with the same settings."""
+        """Starts another cesim command with the same settings, and gives its process."""
+        return self._fork(*arguments, **settings)[0]
+
+    def _fork(self, *arguments, **settings):
         environment = {
             name if name.isupper() else f"CESIM_{name.upper()}": str(value)
             for name, value in (self.settings | settings).items()
         }
-        return self._stack.enter_context(launched(*arguments, log=self.log, settings=environment))
+        return self._stack.enter_context(forked(*arguments, log=self.log, settings=environment))
 
     def start(self):
-        self.process = self.command("serve")
-        self.url = announced_url(self.process, self.log)
+        self.process, output = self._fork("serve")
+        self.url = announced_url(output, self.log)
         self.settings["port"] = httpx.URL(self.url).port
         client = httpx.Client(base_url=self.url, timeout=610, trust_env=False)
         self.http = self._stack.enter_context(client)

@@ -1,27 +1,27 @@
-"""A private service on a free port of loopback, for the demo, the tests and the benchmarks."""
+"""A private service on a free port of loopback, for the demo."""
 
 import os
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import IO
 
 from app.processes.children import die_with_parent
 
 
 @contextmanager
-def launched(
-    *arguments: str, log: Path, settings: Mapping[str, str]
-) -> Iterator[subprocess.Popen[str]]:
-    """Runs a cesim command with these environment variables and none of the caller's settings."""
+def private_service(folder: Path) -> Iterator[str]:
+    """Yields its URL. It has the default settings, whatever the caller's are."""
     environment = {key: value for key, value in os.environ.items() if not key.startswith("CESIM_")}
+    command = [sys.executable, "-P", "-m", "app"]  # -P: the user may have an `app` too.
     with (
-        log.open("a") as errors,
+        (folder / "log").open("a") as errors,
         subprocess.Popen(
-            [sys.executable, "-P", "-m", "app", *arguments],  # -P: the user may have an `app` too.
-            env=environment | dict(settings),
+            [*command, "serve", "--port", "0", "--data-dir", folder],
+            env=environment,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=errors,
@@ -30,15 +30,15 @@ def launched(
         ) as process,
     ):
         try:
-            yield process
+            assert process.stdout
+            yield announced_url(process.stdout, folder / "log")
         finally:
             process.terminate()
 
 
-def announced_url(process: subprocess.Popen[str], log: Path) -> str:
+def announced_url(output: IO[str], log: Path) -> str:
     """Waits until `cesim serve` listens."""
-    assert process.stdout
-    for word in process.stdout.readline().split():
+    for word in output.readline().split():
         if word.startswith("http://"):
             return word
     raise OSError(f"The service did not start:\n{log.read_text()[-2000:]}")

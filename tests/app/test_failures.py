@@ -1,6 +1,7 @@
 """Real processes are killed, and nothing that was accepted is lost."""
 
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -88,7 +89,7 @@ def test_without_redis_the_api_says_503_and_then_recovers(own):
     job = own.run(plain_request())
     record = json.loads((own.folder / "jobs" / job["id"] / "job.json").read_text())
     assert (record["format_version"], record["job"]) == (1, job)
-    own.process.send_signal(signal.SIGSTOP)  # So that it cannot restart Redis yet.
+    os.kill(own.process.pid, signal.SIGSTOP)  # So that it cannot restart Redis yet.
     try:
         own.child("redis").kill()
         until(lambda: own.http.get("/readyz").status_code == 503)
@@ -96,7 +97,7 @@ def test_without_redis_the_api_says_503_and_then_recovers(own):
         assert (reply.status_code, reply.headers["Retry-After"]) == (503, "2")
         assert own.http.get("/healthz").status_code == 200
     finally:
-        own.process.send_signal(signal.SIGCONT)
+        os.kill(own.process.pid, signal.SIGCONT)
     until(lambda: own.http.get("/readyz").status_code == 200)
     assert own.run(plain_request())["cache"]["embedding"] == "hit"
 
@@ -104,8 +105,9 @@ def test_without_redis_the_api_says_503_and_then_recovers(own):
 def test_ctrl_c_leaves_no_process_and_loses_no_job(own, undisturbed):
     job_id = in_mid_job(own)
     family = psutil.Process(own.process.pid).children(recursive=True)
-    own.process.send_signal(signal.SIGINT)
-    assert own.process.wait(10) == 0 and len(family) == 4 and gone(family)
+    os.kill(own.process.pid, signal.SIGINT)
+    own.process.join(10)
+    assert own.process.exitcode == 0 and len(family) == 4 and gone(family)
     job = ended(own.start(), job_id)
     assert job["retries"] == 0 and np.array_equal(own.raster(job, "ensemble_se.tif"), undisturbed)
 

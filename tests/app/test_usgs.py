@@ -1,5 +1,6 @@
 import json
 import math
+import os
 import signal
 import threading
 import time
@@ -291,7 +292,7 @@ class TestWatching:
         processes = [watch(station, max_upload_bytes=50_000)]
         polls(usgs, 1)
         yield processes
-        assert processes[-1].poll() is None
+        assert processes[-1].is_alive()
         processes[-1].kill()
         assert not station.logged("event failed")
 
@@ -398,13 +399,13 @@ class TestWatching:
         job = mapped(station, "patient", source)["latest"]["job"]
         until(lambda: station.job(job)["webhooks"][0]["status"] == "delivered")
 
-        station.process.send_signal(signal.SIGSTOP)  # Or it would start Redis again at once.
+        os.kill(station.process.pid, signal.SIGSTOP)  # Or it would start Redis again at once.
         try:
             station.child("redis").kill()
             source = usgs.publish("patient", shakemap_files(15))
             until(lambda: "Redis" in logged(station, "event postponed", "patient")[-1]["error"])
         finally:
-            station.process.send_signal(signal.SIGCONT)
+            os.kill(station.process.pid, signal.SIGCONT)
         assert len(mapped(station, "patient", source)["versions"]) == 2
         assert usgs.count("/product/patient/") == 2 * 4
 
@@ -419,7 +420,7 @@ class TestWatching:
         sources["midway"] = usgs.publish("midway")
         until(lambda: usgs.count("/product/midway/"))
         watchers[-1].kill()
-        watchers[-1].wait()
+        watchers[-1].join()
         del usgs.faults["/product/midway/"]
         release.set()
 

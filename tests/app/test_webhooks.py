@@ -7,10 +7,10 @@ from standardwebhooks import Webhook, WebhookVerificationError
 
 from app.events.outbound import check_url, check_webhook
 from app.jobs.record import Delivery, now
-from app.processes.launch import launched
 from app.service import Service
 from app.settings import Settings
 from cesim_core import InputError
+from tests.forked import forked
 from tests.service import SECRET, free_port, local_server, plain_request, slow_request, until
 
 
@@ -114,7 +114,8 @@ def test_webhooks_need_a_sound_secret(tmp_path):
         with pytest.raises(InputError, match="CESIM_WEBHOOK_SECRET"):
             Service.of(Settings(data_dir=tmp_path, webhook_secret=secret))
     settings = {"CESIM_WEBHOOK_SECRET": "hunter2", "CESIM_DATA_DIR": str(tmp_path)}
-    with launched("serve", "--port", "0", log=tmp_path / "log", settings=settings) as process:
-        assert process.wait(60) == 1
+    with forked("serve", "--port", "0", log=tmp_path / "log", settings=settings) as (process, _):
+        process.join(60)
+        assert process.exitcode == 1
     log = (tmp_path / "log").read_text()
     assert "CESIM_WEBHOOK_SECRET must be" in log and "hunter2" not in log
