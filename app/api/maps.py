@@ -24,7 +24,7 @@ async def _turn() -> AsyncIterator[None]:
 
 
 def _outputs(service: TheService, job_id: JobId) -> Outputs:
-    job = service.jobs.get(job_id)
+    job = service.job(job_id)
     if job.status != "succeeded":
         raise ConflictError(f"The job's status is {job.status}. It has a map once it succeeds.")
     return Outputs(job.id, job, list(job.outputs), partial(open_output, service, job))
