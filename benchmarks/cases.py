@@ -1,6 +1,5 @@
 """The inputs that every contender gets, and how cesim is timed on them."""
 
-import statistics
 import time
 from dataclasses import dataclass
 from functools import cached_property
@@ -88,8 +87,18 @@ def timed(function):
     return time.perf_counter() - started, result
 
 
-def posted(service, request, files, repeats=REPEATS, cold=True, inspect=lambda job: job):
-    """The median seconds from POST to finished rasters, and what `inspect` makes of that job."""
+def posted(service, request, files, repeats=REPEATS, cold=True):
+    """The median seconds from POST to finished rasters, and that job."""
+    return median_run(posts(service, request, files, repeats, cold))
+
+
+def median_run(runs):
+    """Of an even number, the slower of the middle two."""
+    return sorted(runs, key=lambda run: run[0])[len(runs) // 2]
+
+
+def posts(service, request, files, repeats, cold=True, inspect=lambda job: job):
+    """The seconds of each, with what `inspect` makes of its job."""
     runs = []
     for _ in range(repeats):
         for key in service.redis.scan_iter("cesim:cache:*") if cold else ():
@@ -98,18 +107,18 @@ def posted(service, request, files, repeats=REPEATS, cold=True, inspect=lambda j
         assert job["status"] == "succeeded", job
         runs.append((seconds, inspect(job)))
         service.http.delete(f"/v1/jobs/{job['id']}")
-    return sorted(runs, key=lambda run: run[0])[repeats // 2]
+    return runs
 
 
 def seconds_a_draw(field, count=200):
-    """In the library, once the setup is done."""
+    """Three timings in the library, once the setup is done."""
 
     def draw(count):
         for _ in field.realizations(count, seed=1):
             pass
 
     draw(2)
-    return statistics.median(timed(lambda: draw(count))[0] / count for _ in range(3))
+    return [timed(lambda: draw(count))[0] / count for _ in range(3)]
 
 
 def table(header, rows):

@@ -1,5 +1,5 @@
 # Times simLocal.spatialProcess on the case in a folder.
-# Prints the seconds of the setup and of one draw, and the medians of a draw's three stages.
+# Prints the seconds of the whole, of one further draw, and of that draw's three stages.
 suppressMessages(library(fields))
 stopifnot(grepl("openblas", sessionInfo()$BLAS))
 arguments <- commandArgs(trailingOnly = TRUE)
@@ -10,6 +10,12 @@ draws <- as.integer(arguments[4])
 stations <- as.matrix(read.table("stations"))
 grid <- list(x = scan("x", quiet = TRUE), y = scan("y", quiet = TRUE))
 
+# Each draw starts with one call of circulantEmbedding.
+starts <- numeric()
+note <- function() starts <<- c(starts, proc.time()[["elapsed"]])
+invisible(capture.output(suppressMessages(
+  trace("circulantEmbedding", note, where = asNamespace("fields"), print = FALSE))))
+
 elapsed <- system.time({
   model <- mKrig(stations[, 1:2], stations[, 3], m = 1, sigma2 = 1, tau = sqrt(nugget),
                  cov.function = "stationary.cov", find.trA = FALSE,
@@ -18,6 +24,5 @@ elapsed <- system.time({
     model, predictionGridList = grid, M = draws, np = 4, fast = TRUE,
     giveWarnings = FALSE, extrap = TRUE))
 })[["elapsed"]]
-stopifnot(all(is.finite(result$z)))
-drawing <- sum(result$timingFull)
-cat(elapsed - drawing, drawing / draws, result$timing[c("CE", "OffGrid", "mKrig")], "\n")
+stopifnot(all(is.finite(result$z)), length(starts) == draws)
+cat(elapsed, median(diff(starts)), result$timing[c("CE", "OffGrid", "mKrig")], "\n")

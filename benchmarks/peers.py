@@ -1,5 +1,6 @@
 """cesim beside R fields, GSTools and dense Cholesky: the paper's nine cases, and Ridgecrest."""
 
+import statistics
 import subprocess
 import tempfile
 from pathlib import Path
@@ -9,9 +10,10 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
-from benchmarks.cases import DRAWS, RANGE_KM, Case, posted, seconds_a_draw, table, timed
+from benchmarks.cases import DRAWS, RANGE_KM, Case, median_run, posts, seconds_a_draw, table, timed
 
 FEW_DRAWS = 5
+REPEATS_A_TURN = 3
 GSTOOLS_CELLS = 1024
 DENSE_CELLS = 128**2  # Their covariance takes 2 GB.
 MAX_ERROR = 2e-3
@@ -28,7 +30,10 @@ STAGES = [
 
 
 def fields(case, draws):
-    """Seconds for 100 draws, scaled from `draws`, then for one draw and for its three stages."""
+    """Seconds for 100 draws, scaled from `draws`, then for a further draw and for its stages.
+
+    The stages add up to less than the draw, since fields collects garbage before it times each.
+    """
     points, x, y = case.flat()
     with tempfile.TemporaryDirectory() as folder:
         for name, array in {
@@ -39,8 +44,8 @@ def fields(case, draws):
             np.savetxt(Path(folder) / name, array)
         script = Path(__file__).with_name("fields.R")
         command = ["Rscript", script, folder, *map(str, (RANGE_KM, case.nugget, draws))]
-        setup, draw, *stages = map(float, subprocess.check_output(command).split())
-    return setup + DRAWS * draw, draw, stages
+        whole, draw, *stages = map(float, subprocess.check_output(command).split())
+    return whole + (DRAWS - draws) * draw, draw, stages
 
 
 def gstools_seconds(case):
@@ -93,13 +98,19 @@ def main(service, options):
             found = [service.raster(job, name).ravel()[sample] for name in ("mean.tif", "se.tif")]
             return job, np.abs(np.subtract(found, exact)).max()
 
-        repeats = 3 if len(case.values) > 2000 else 5
-        ours, (job, error) = posted(service, *case.submission(), repeats, inspect=inspect)
+        def our_turn():
+            runs = posts(service, *case.submission(), REPEATS_A_TURN, inspect=inspect)
+            return runs, seconds_a_draw(case.field())
+
+        # Once before fields and once after, since a shared machine's speed drifts.
+        before, draws_before = our_turn()
+        whole = case.grid.shape == (512, 512)
+        theirs, their_draw, their_stages = fields(case, DRAWS if whole else FEW_DRAWS)
+        after, draws_after = our_turn()
+        ours, (job, _) = median_run(before + after)
+        draw = statistics.median(draws_before + draws_after)
+        error = max(error for _, (_, error) in before + after)
         assert error < MAX_ERROR, f"{case.name} is off by {error}"
-        draw = seconds_a_draw(case.field())
-        theirs, their_draw, their_stages = fields(
-            case, DRAWS if case.name == "512², 400" else FEW_DRAWS
-        )
         stages.append([case.name, *(job["timings"][stage] for stage in STAGES), *their_stages])
         others = ["", ""]
         if not options.headline:
@@ -114,6 +125,7 @@ def main(service, options):
             theirs / ours,
             1000 * draw,
             their_draw / draw,
+            sum(their_stages) / draw,
             *others,
             error,
             spread,
@@ -126,6 +138,7 @@ def main(service, options):
         "× fields",
         "A draw, ms",
         "× fields' draw",
+        "× its stages",
     ]
     header += ["× GSTools", "× dense", "Worst error", "Spread error"]
     table(header, map(row, [*cases, Case.ridgecrest(options.data)]))

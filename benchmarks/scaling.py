@@ -11,11 +11,13 @@ from tests import dense
 
 
 def floor_seconds(torus):
-    """The random bits for a torus, and one inverse FFT of it."""
+    """The random bits for a torus, 16 for each number, and one inverse FFT of it."""
     bits, spectrum = np.random.SFC64(0), np.ones((torus[0], torus[1] // 2 + 1), np.complex64)
-    return min(
-        timed(lambda: (bits.random_raw(spectrum.size), fft.irfft2(spectrum, torus)))[0]
-        for _ in range(50)
+    return np.median(
+        [
+            timed(lambda: (bits.random_raw(spectrum.size // 2), fft.irfft2(spectrum, torus)))[0]
+            for _ in range(200)
+        ]
     )
 
 
@@ -39,7 +41,7 @@ def main(service, options):
     table(["Job", "Seconds", "× the first", "Peak memory, MB"], map(row, jobs))
 
     floor = floor_seconds(results[0][1]["diagnostics"]["approximation"]["torus"])
-    draw = seconds_a_draw(base.field(threads=1))
+    draw = np.median(seconds_a_draw(base.field(threads=1)))
     table(["On one thread", "ms"], [("A draw", 1000 * draw), ("Its floor", 1000 * floor)])
 
     many = Case.square(512, 10_000)
