@@ -9,6 +9,7 @@ from app.api.problems import documented
 from app.jobs.metrics import Metrics
 from app.jobs.registry import DUE, OPEN
 from app.jobs.roster import live_workers
+from app.jobs.store import probe
 
 probes = APIRouter(tags=["health"])
 router = APIRouter(tags=["health"])
@@ -24,7 +25,7 @@ async def healthz() -> dict[str, str]:
 def readyz(service: TheService) -> dict[str, str]:
     """Redis answers, the storage takes a write, and a worker is there."""
     workers = live_workers(service.jobs.redis)
-    service.jobs.store.write("probe", b"1")
+    probe(service.jobs.store)
     if not workers:
         raise HTTPException(503, "No worker is running.")
     return {"status": "ready"}

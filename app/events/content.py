@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from app.mapping.plan import Plan
+from app.mapping.stations import REPLACED
 from app.mapping.submission import Submission
-
-_REPLACED = "replaced by a later reading"
 
 
 def digest(plan: Plan, submission: Submission) -> str:
@@ -21,7 +20,7 @@ def digest(plan: Plan, submission: Submission) -> str:
     numbers = np.column_stack(columns).tolist()
     rows = sorted(map(repr, zip(table.ids, table.names, numbers, strict=True)))
     # A station that cannot be used counts too: only a new version can tell its sender why.
-    dropped = sorted({(row.id, row.reason) for row in table.dropped if row.reason != _REPLACED})
+    dropped = sorted({(row.id, row.reason) for row in table.dropped if row.reason != REPLACED})
     request = submission.request.model_copy(update={"stations": []})
     rest = replace(submission, request=request, station_files=[]).digest()
     return hashlib.sha256(repr((rows, dropped, table.geographic, rest)).encode()).hexdigest()

@@ -9,7 +9,7 @@ import shutil
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Literal
@@ -22,7 +22,7 @@ from app.jobs.cache import RedisCache
 from app.jobs.inputs import load_submission
 from app.jobs.record import Job, Problem, now
 from app.jobs.registry import Jobs
-from app.jobs.store import read
+from app.jobs.store import flushing, probe, read
 from app.jobs.tasks import Task
 from app.logs import log
 from app.mapping.plan import make_plan
@@ -36,6 +36,7 @@ MAX_PARTS = 256
 PART_VALUES = 10**9
 UPLOADS = 4  # At once, since each mostly waits for the disk or the network.
 REDIS_PATIENCE_SECONDS = 60
+STORE_PAUSE_SECONDS = 1
 
 
 class _Split(BaseModel):
@@ -70,7 +71,7 @@ def perform(jobs: Jobs, task: Task) -> None:
             error = OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         shutil.rmtree(scratch, ignore_errors=True)  # First, since the disk may be full.
         if isinstance(error, ConnectionError):
-            retry(jobs, task, str(error))
+            retry(jobs, task, None if _waited_for_store(jobs) else str(error))
         else:
             fail(jobs, task, problem_of(error))
 
@@ -140,12 +141,17 @@ def _work(jobs: Jobs, task: Task, scratch: Path) -> None:
         cache = RedisCache(jobs.redis, settings)
         return Run(plan, fits=fits, cache=cache, threads=settings.threads, progress=progress)
 
+    def finish(whole: Run, parts: Iterator[IO[bytes]] | None = None) -> None:
+        with nullcontext() if settings.store_url else flushing(scratch):
+            report = whole.write(scratch, parts)
+        _succeed(jobs, task, scratch, report)
+
     if task.name == "run":
         # The embedded Redis means one machine, where parts would only repeat the setup.
         size = settings.part_values or (PART_VALUES if settings.redis_url else math.inf)
         parts = min(math.ceil(plan.values / size), count, MAX_PARTS)
         if parts <= 1:
-            return _succeed(jobs, task, scratch, run(1).write(scratch))
+            return finish(run(1))
         # Fitted once, so that every part has the very same model.
         starts = [count * k // parts for k in range(parts + 1)]
         split = _Split(fits=fit_layers(plan, settings.threads), starts=starts)
@@ -167,7 +173,7 @@ def _work(jobs: Jobs, task: Task, scratch: Path) -> None:
             with store.open(f"{folder}/parts/{name}") as file:
                 yield file
 
-    return _succeed(jobs, task, scratch, run(0, split.fits).write(scratch, files()))
+    return finish(run(0, split.fits), files())
 
 
 def _follow(jobs: Jobs, task: Task, names: list[str]) -> None:
@@ -197,6 +203,16 @@ def _succeed(jobs: Jobs, task: Task, scratch: Path, report: Report) -> None:
         jobs.end(job, "succeeded")
 
     while_current(jobs, task, finish)
+
+
+def _waited_for_store(jobs: Jobs) -> bool:
+    """Whether it is away altogether, which is no task's fault. A short pause then spares it."""
+    try:
+        probe(jobs.store)
+    except OSError:
+        time.sleep(STORE_PAUSE_SECONDS)
+        return True
+    return False
 
 
 def _is_full(folder: Path) -> bool:

@@ -5,11 +5,17 @@ A key is a relative path. A file appears whole or not at all.
 
 import os
 import shutil
+import threading
 import uuid
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Protocol
 
 from app.settings import Settings
+
+FLUSH_SECONDS, FLUSH_BYTES = 0.02, 2**22
 
 
 class Store(Protocol):
@@ -32,12 +38,43 @@ def read(store: Store, key: str) -> bytes:
         return file.read()
 
 
+def probe(store: Store) -> None:
+    """Raises an OSError unless the store takes a write."""
+    store.write("probe", b"1")
+
+
 def open_store(settings: Settings) -> Store:
     if not settings.store_url:
         return Folder(settings.data_dir)
     from app.jobs.bucket import Bucket  # boto3 is slow to import.
 
     return Bucket(settings.store_url)
+
+
+@contextmanager
+def flushing(folder: Path) -> Iterator[None]:
+    """Has the disk take large files while they grow, so that `publish` has little to wait for."""
+    stop = threading.Event()
+
+    def flush() -> None:
+        while not stop.wait(FLUSH_SECONDS):
+            for path in folder.iterdir():
+                with suppress(FileNotFoundError):  # GDAL's own temporary files come and go.
+                    if path.stat().st_size > FLUSH_BYTES:
+                        _sync(path)
+
+    with ThreadPoolExecutor(1) as pool:
+        flusher = pool.submit(flush)
+        try:
+            yield
+        finally:
+            stop.set()
+    flusher.result()  # The system reports a failed write only once.
+
+
+def _sync(path: Path) -> None:
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
 
 
 class Folder:
@@ -56,8 +93,7 @@ class Folder:
 
     def publish(self, key: str, path: Path) -> None:
         # Without the flush, a power cut could leave a file of the right name and full of zeros.
-        with path.open("rb") as file:
-            os.fsync(file.fileno())
+        _sync(path)
         (self._root / key).parent.mkdir(parents=True, exist_ok=True)
         path.replace(self._root / key)
 

@@ -17,6 +17,8 @@ from cesim_core.simulation import Simulation
 from cesim_core.threads import in_parallel
 from cesim_core.version import __version__
 
+THREADED_CELLS = 10**6  # Each new thread first spends some 30 ms on opening GDAL and PROJ.
+
 Raster = tuple[str, Sequence[Floats], Legend]
 
 
@@ -41,8 +43,9 @@ def write_rasters(folder: Path, plan: Plan, simulation: Simulation, tallies: Tal
     def write(raster: Raster) -> None:
         write_cog(folder / raster[0], plan.grid, *raster[1:])
 
+    threads = simulation.threads if plan.grid.size >= THREADED_CELLS else 1
     for c in range(len(plan.subject.layers)):
-        in_parallel(write, _rasters(plan, simulation, tallies, c), simulation.threads)
+        in_parallel(write, _rasters(plan, simulation, tallies, c), threads)
 
 
 def _rasters(plan: Plan, simulation: Simulation, tallies: Tallies, c: int) -> Iterator[Raster]:

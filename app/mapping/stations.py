@@ -22,6 +22,7 @@ from cesim_core.formats.stations import (
 from cesim_core.formats.stations.result import AS_GIVEN
 from cesim_core.shaking.measures import Measure
 
+REPLACED = "replaced by a later reading"
 _OWN_LIST = re.compile(rb'\s*\{\s*"stations"\s*:\s*\[')  # A file with a request's list.
 _COLUMNS = ("ids", "names", "x", "y", "values", "sigmas", "vs30", "predictions", "covariates")
 
@@ -128,7 +129,7 @@ def _updated(older: StationTable, newer: StationTable) -> StationTable:
     again = {*zip(newer.ids, newer.x.tolist(), newer.y.tolist(), strict=True)}
     again |= {(d.id, d.x, d.y) for d in newer.dropped}
     stale = np.array([key in again for key in zip(older.ids, older.x, older.y, strict=True)], bool)
-    older = without(older, stale, "replaced by a later reading")
+    older = without(older, stale, REPLACED)
     shared = older.predictions.keys() | newer.predictions.keys()
     tables = [
         replace(

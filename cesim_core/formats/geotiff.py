@@ -49,9 +49,6 @@ class BandWriter:
         for band in bands:
             self._written += 1
             self._file.write(band[None], [self._written])
-        if hasattr(os, "posix_fadvise"):  # Has the disk take these while the next are drawn.
-            with Path(self._file.name).open("rb") as file:
-                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 @contextmanager

@@ -10,18 +10,24 @@ import psutil
 import pytest
 from moto.server import ThreadedMotoServer
 
-from tests.service import WAIT, Running, free_port, plain_request, until
+from tests.service import WAIT, Running, free_port, plain_request, slow_request, until
 
 SITES = b"id,lon,lat\nA,-117.5,35.5\nB,-117.2,35.9\n"
 
 
 @pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
+def bucket():
+    server = ThreadedMotoServer("127.0.0.1", free_port(), verbose=False)
+    server.start()
+    yield server
+    server.stop()
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory, bucket):
     if not shutil.which("redis-server"):
         pytest.skip("redis-server is not on PATH")
     folder, port = tmp_path_factory.mktemp("cluster"), free_port()
-    bucket = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    bucket.start()
     endpoint = "http://{}:{}".format(*bucket.get_host_and_port())
     httpx.put(f"{endpoint}/results", trust_env=False).raise_for_status()
     settings = {
@@ -44,7 +50,6 @@ def cluster(tmp_path_factory):
                 yield service
         finally:
             redis.terminate()
-            bucket.stop()
 
 
 def started(service, job_id):
@@ -86,3 +91,12 @@ def test_a_split_job_equals_one_workers_and_redoes_only_a_lost_part(cluster, run
     assert part.content == b"PAR1"
     assert not list(cluster.folder.parent.glob("*/jobs"))
     assert cluster.http.delete(f"/v1/jobs/{job_id}").status_code == 204
+
+
+def test_a_job_outlasts_an_outage_of_the_bucket_and_uses_up_no_try(cluster, bucket):
+    job_id = cluster.post(slow_request(40), headers={}).json()["id"]
+    bucket.stop()
+    until(lambda: any(entry["job"] == job_id for entry in cluster.logged("task requeued")))
+    bucket.start()
+    job = cluster.job(job_id, WAIT)
+    assert (job["status"], job["retries"]) == ("succeeded", 0)
