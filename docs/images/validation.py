@@ -12,7 +12,7 @@ from scipy.linalg import cholesky
 from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
-from cesim_core import Exponential, Grid, Matern, Stations, condition, fit
+from cesim_core import Exponential, Grid, Matern, RunningStatistics, Stations, condition, fit
 
 DATA = Path(os.environ["CESIM_TEST_DATA"])
 
@@ -42,6 +42,7 @@ def ridgecrest():
     bounds = (-122 - 8 / 60, 31.7, -112 - 28 / 60, 39 + 35 / 60)
     grid = Grid.from_bounds(bounds, shape=(474, 581))
     given = condition(stations, grid, Exponential(15.02), nugget=0.09)
+    print_spread(given, np.rint(grid.positions(table[:, :2])).astype(int))
     model = fit(stations, grid)
     print("Ridgecrest:", model)
     fitted = condition(stations, grid, model.covariance, nugget=model.nugget)
@@ -53,6 +54,15 @@ def ridgecrest():
         "Fitted": fitted.cross_validate(),
         "Range 15.02 km, nugget 0.09": given.cross_validate(),
     }
+
+
+def print_spread(field, beside):
+    statistics = RunningStatistics(field.mean)
+    for batch in field.realizations(2000, seed=1):
+        statistics.add(batch)
+    squares = (statistics.se / field.se) ** 2
+    print(f"RMS of the ensemble's SE over the exact one: {squares.mean() ** 0.5:.3f}")
+    print(f"The same beside the stations: {squares[*beside.T].mean() ** 0.5:.3f}")
 
 
 def large_fit(count=10_000):

@@ -8,16 +8,12 @@ from typer.testing import CliRunner
 
 from app.cli import cli
 from app.synthetic import synthetic_earthquake
-
-
-def cesim(*arguments, cwd):
-    return subprocess.run(
-        [sys.executable, "-m", "app", *arguments], cwd=cwd, capture_output=True, text=True
-    )
+from tests.forked import forked
 
 
 def test_the_demo_saves_rasters_and_a_picture(tmp_path):
-    result = cesim("demo", cwd=tmp_path)
+    command = [sys.executable, "-m", "app", "demo"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
     assert "synthetic" in result.stdout and str(tmp_path / "cesim-demo") in result.stdout
     assert (tmp_path / "cesim-demo/map.png").read_bytes().startswith(b"\x89PNG")
@@ -37,8 +33,7 @@ def test_run_maps_files_without_a_server_and_overwrites_nothing(tmp_path, monkey
         0.9, abs=0.04
     )
 
-    again = cesim(*arguments, cwd=tmp_path)
-    assert (again.returncode, again.stderr.strip()) == (
-        1,
-        "Error: maps is not empty. Choose another --out, or remove it.",
-    )
+    with forked(*arguments, log=tmp_path / "log", settings={}) as (again, _):
+        again.join(60)
+    refusal = "Error: maps is not empty. Choose another --out, or remove it.\n"
+    assert (again.exitcode, (tmp_path / "log").read_text()) == (1, refusal)

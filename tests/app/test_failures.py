@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
+import time
 from contextlib import suppress
 
 import numpy as np
@@ -113,7 +114,7 @@ def test_ctrl_c_leaves_no_process_and_loses_no_job(own, undisturbed):
 
 
 def test_limits_on_time_memory_queue_cache_and_age(tmp_path):
-    limits = {"job_seconds": 2, "max_queued_jobs": 2, "cache_bytes": 40_000, "retention_days": 3e-5}
+    limits = {"max_queued_jobs": 2, "cache_bytes": 40_000, "retention_days": 3e-5}
     with Running(tmp_path, workers=0, **limits) as service:
         assert "No worker" in service.http.get("/readyz").json()["detail"]
         long, _ = (
@@ -122,9 +123,12 @@ def test_limits_on_time_memory_queue_cache_and_age(tmp_path):
         )
         reply = service.post(plain_request())
         assert reply.status_code == 429 and int(reply.headers["Retry-After"]) > 0
-        service.command("worker")
-        assert "time limit of 2 s" in ended(service, long)["error"]["detail"]
+        hasty = service.command("worker", job_seconds=0.5)
+        assert "time limit of 0.5 s" in ended(service, long)["error"]["detail"]
+        hasty.terminate()
+        hasty.join()
 
+        service.command("worker")
         for cells in range(20, 26):
             job = service.run(plain_request(cells=cells))
         sizes = [service.redis.strlen(key) for key in service.redis.scan_iter("cesim:cache:v*")]
@@ -161,5 +165,13 @@ def test_a_full_disk_fails_the_job_with_that_reason(tmp_path):
         subprocess.run(["umount", "--lazy", disk], check=True)
 
 
-def test_an_idle_supervisor_sleeps(own):
-    assert until(lambda: psutil.Process(own.process.pid).status() == psutil.STATUS_SLEEPING, 10)
+def test_an_idle_service_takes_little_processor_time(own):
+    supervisor = psutil.Process(own.process.pid)
+    family = [supervisor, *supervisor.children(recursive=True)]
+
+    def is_idle():
+        before = sum(sum(process.cpu_times()[:2]) for process in family)
+        time.sleep(0.5)
+        return sum(sum(process.cpu_times()[:2]) for process in family) - before < 0.1
+
+    assert until(is_idle, 10)

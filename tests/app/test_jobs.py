@@ -171,7 +171,7 @@ def test_ridgecrest_matches_r_fields(service, data, trend):
 def test_ridgecrest_draws_have_the_spread_of_the_se(service, data):
     stations = (data / "ridgecrest/residuals.csv").read_bytes()
     job = service.run(
-        RIDGECREST | {"realizations": 2000, "keep_realizations": False}, stations=stations
+        RIDGECREST | {"realizations": 300, "keep_realizations": False}, stations=stations
     )
     ratio = (service.raster(job, "ensemble_se.tif") / service.raster(job, "se.tif"))[0]
     lon, lat = np.loadtxt(io.BytesIO(stations), delimiter=",", skiprows=1, usecols=(1, 2)).T

@@ -4,8 +4,9 @@ from pathlib import Path
 
 from tests.service import Running, local_server, plain_request
 
-CHECKS = (
-    "not_a_server_error,status_code_conformance,content_type_conformance,"
+OPTIONS = (
+    "--seed 1 --max-examples 8 --phases examples,fuzzing "
+    "--checks not_a_server_error,status_code_conformance,content_type_conformance,"
     "response_headers_conformance,response_schema_conformance"
 )
 
@@ -28,20 +29,7 @@ def test_schemathesis_finds_no_500_and_no_undocumented_reply(tmp_path):
             f'[[operations]]\ninclude-method = "GET"\n'
             f'parameters = {{ job_id = "{job["id"]}", name = "mean.tif" }}\n'
         )
-        command = [
-            Path(sys.executable).with_name("schemathesis"),
-            "run",
-            f"{service.url}/openapi.json",
-        ]
-        options = [
-            "--checks",
-            CHECKS,
-            "--seed",
-            "1",
-            "--max-examples",
-            "8",
-            "--phases",
-            "examples,fuzzing",
-        ]
-        result = subprocess.run([*command, *options], cwd=tmp_path, capture_output=True, text=True)
+        program, url = Path(sys.executable).with_name("schemathesis"), f"{service.url}/openapi.json"
+        command = [program, "run", url, *OPTIONS.split()]
+        result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout[-6000:]

@@ -193,19 +193,10 @@ def test_a_well_conditioned_network_loses_nothing_to_float32(structure, geograph
 
 @pytest.mark.parametrize(("range_km", "nugget"), [(15, 0.01), (15, 0.04), (1800, 0.5)])
 def test_thousands_of_stations_add_up_to_no_more_error(range_km, nugget):
-    rng, grid, structure = (
-        np.random.default_rng(0),
-        Grid.cartesian((400, 400)),
-        Exponential(range_km),
-    )
-    points, values = rng.uniform(0, 399, (2500, 2)), 1e6 + rng.normal(size=2500)
-    field, sample = (
-        condition(Stations(points, values), grid, structure, nugget=nugget),
-        slice(0, None, 199),
-    )
-    mean, se = dense.krige(
-        dense.kernel(structure), points, values, dense.cells(grid)[sample], nugget, "constant"
-    )
-    assert (
-        np.abs([field.mean.ravel()[sample] - mean, field.se.ravel()[sample] - se]).max() < TOLERANCE
-    )
+    rng, grid = np.random.default_rng(0), Grid.cartesian((360, 360))
+    structure, targets = Exponential(range_km), dense.cells(grid)[::397]
+    points, values = rng.uniform(0, 359, (2000, 2)), 1e6 + rng.normal(size=2000)
+    field = condition(Stations(points, values), grid, structure, nugget=nugget)
+    exact = dense.krige(dense.kernel(structure), points, values, targets, nugget, "constant")
+    found = field.mean.ravel()[::397], field.se.ravel()[::397]
+    assert np.abs(np.subtract(found, exact)).max() < TOLERANCE

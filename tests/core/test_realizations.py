@@ -30,7 +30,9 @@ MOST_ERRORS = 5.0
 
 
 def draws(field, count, **options):
-    return np.concatenate(list(field.realizations(count, **{"seed": 1, **options})))
+    return np.concatenate(
+        list(field.realizations(count, **{"seed": 1, "batch_size": 250} | options))
+    )
 
 
 @pytest.mark.parametrize(
