@@ -125,7 +125,11 @@ class Jobs:
         """Saves what the block does to the job. No other process changes it meanwhile."""
         with locked(self.redis, job_id):
             record = self._record(job_id)
+            closed = record.job.ended and not self.is_open(job_id)
+            before = record.model_copy(deep=True) if closed else None
             yield record.job
+            if record == before:  # Indexing it again would undo a sender's claim on its webhook.
+                return
             stored = True
             if record.job.ended:
                 try:

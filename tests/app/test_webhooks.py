@@ -1,4 +1,5 @@
 import itertools
+import json
 import time
 from contextlib import contextmanager
 
@@ -72,6 +73,21 @@ def test_a_cancelled_job_calls_too_and_410_ends_the_tries(service):
     ((_, headers, body),) = calls
     assert (state["status"], state["attempts"]) == ("failed", 1)
     assert Webhook(SECRET).verify(body, headers)["type"] == "job.cancelled"
+
+
+def test_a_call_under_way_is_not_repeated_when_a_late_worker_looks_at_its_job(service):
+    jobs, calls = Service.of(Settings(data_dir=service.folder)).jobs, []
+
+    def answer(path, headers, body):
+        calls.append(body)
+        with jobs.editing(json.loads(body)["data"]["id"]):
+            pass
+        time.sleep(0.8)  # Longer than the senders' pause.
+        return 204, {}, b""
+
+    with local_server(answer) as url:
+        delivery(service, service.run(plain_request(webhook=url)))
+    assert len(calls) == 1
 
 
 def test_a_redirect_or_a_dead_receiver_is_a_failed_try(service):
