@@ -8,7 +8,7 @@ of the torus and the flattening of a lon/lat grid.
 import numpy as np
 
 from cesim_core.arrays import Floats, Ints
-from cesim_core.covariance import Exponential, White
+from cesim_core.covariance import is_plain
 from cesim_core.model import part_of
 from cesim_core.neighbours import shuffled
 from cesim_core.simulation import Simulation
@@ -72,9 +72,7 @@ def _sample(simulation: Simulation) -> Ints:
     """
     data, last = simulation.data, np.subtract(simulation.problem.grid.shape, 1)
     count = FEW_CELLS
-    if not all(
-        isinstance(s, Exponential | White) and not s.anisotropy for _, s in simulation.z.parts
-    ):
+    if not is_plain(structure for _, structure in simulation.z.parts):
         noise = sum(latent.on_grid.noise_size for latent in simulation.unconditional.latents)
         count = min(MANY_CELLS, max(FEW_CELLS, SAMPLE_NOISE // noise))
     places = np.clip(data.places[data.place], 0, last)

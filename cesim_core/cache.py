@@ -13,7 +13,7 @@ from cesim_core.embedding import Embedding
 from cesim_core.grid import Grid
 from cesim_core.off_grid import OffGridWeights
 
-FORMAT_VERSION = 1  # Raise it with any change to what an entry holds or how it is computed.
+FORMAT_VERSION = 2  # Raise it with any change to what an entry holds or how it is computed.
 
 Arrays = Mapping[str, NDArray[Any]]
 Setup = TypeVar("Setup", Embedding, OffGridWeights)

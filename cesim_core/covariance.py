@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from functools import lru_cache
 
@@ -94,10 +95,6 @@ def covariance_at(covariance: Covariance, separation: Separation) -> Floats:
     return total
 
 
-def variance_of(covariance: Covariance) -> float:
-    return sum(structure.variance for structure in covariance)
-
-
 @dataclass(frozen=True)
 class Exponential(Structure):
     """exp(-r)."""
@@ -144,6 +141,11 @@ class White(Structure):
 
     def correlation(self, r: Floats) -> Floats:
         return (r < 1).astype(float)
+
+
+def is_plain(structures: Iterable[Structure]) -> bool:
+    """Whether all are rough and isotropic, so that the nodes around a point screen off the rest."""
+    return all(isinstance(s, Exponential | White) and not s.anisotropy for s in structures)
 
 
 @lru_cache(maxsize=8)

@@ -7,7 +7,6 @@ jointly, each given those before it. So are points that a box edge merely happen
 drawn apart, they would differ by more than the model allows, which Kriging then amplifies.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,12 +16,14 @@ from scipy.sparse.linalg import spsolve_triangular
 from cesim_core.arrays import Bools, Floats, Ints
 from cesim_core.bands import Bands
 from cesim_core.chebyshev import mesh
-from cesim_core.covariance import Covariance, covariance_at
+from cesim_core.covariance import Covariance, covariance_at, is_plain
 from cesim_core.grid import Grid
 from cesim_core.neighbours import earlier_neighbours
 
 JITTER = 1e-10  # Keeps smooth covariances factorable; above the float32 field's rounding.
 NEGLIGIBLE_WEIGHT = 1e-12
+# In box diagonals. What the nodes leave of a smooth field stays correlated over several boxes.
+WIDE_COMPANY = 3
 CHUNK_NUMBERS = 2**21
 
 
@@ -84,9 +85,7 @@ def local_weights(
     """For points[given:], each conditioned on its neighbourhood and up to `company` points."""
     dimensions, count = len(grid.shape), len(points) - given
     stencil, bands = _stencil(order, dimensions), Bands.of(grid)
-    step = np.abs(grid.step_km())
-    # The radius is a box's diagonal, so it takes in all of a point's own box.
-    before = earlier_neighbours(points * step, company, math.hypot(*step), given)
+    before = _company(grid, covariance, points, given, company)
     sizes = np.sum(before >= 0, axis=1)
     band = bands.blend.argmax(axis=0)[np.rint(points[given:, 0]).astype(int)]
 
@@ -145,6 +144,17 @@ def covariance_matrix(grid: Grid, covariance: Covariance, points: Floats) -> Flo
         rows, columns = slice(top, top + 32), slice(top + 32)
         matrix[rows, columns] = covariance_at(covariance, grid.pairs(points[rows], points[columns]))
     return matrix
+
+
+def _company(grid: Grid, covariance: Covariance, points: Floats, given: int, most: int) -> Ints:
+    """The nearest earlier points, as the most anisotropic structure measures distance."""
+    dimensions = len(grid.shape)
+    metric = max((s.metric(dimensions) for s in covariance), key=np.linalg.cond)
+    per_cell = metric[:, ::-1] * grid.step_km()
+    corners = mesh([np.array([-1.0, 1.0])] * dimensions)
+    diagonal = np.linalg.norm(corners @ per_cell.T, axis=1).max()  # It spans a point's own box.
+    radius = diagonal * (1 if is_plain(covariance) else WIDE_COMPANY)
+    return earlier_neighbours(points @ per_cell.T, most, radius, given)
 
 
 def _regress(

@@ -1,7 +1,14 @@
+import logging
 import os
 from pathlib import Path
 
 import pytest
+
+
+@pytest.fixture(autouse=True)
+def own_log_handlers(monkeypatch):
+    """A command that runs in this process leaves one on a stream that is then closed."""
+    monkeypatch.setattr(logging.root, "handlers", [])
 
 
 @pytest.fixture(scope="session")

@@ -71,6 +71,17 @@ def test_the_draws_have_the_exact_se_for_any_model(structure, nugget_share, clus
     assert np.all(gap < 0.01 * field.se + TOLERANCE * structure.variance**0.5)
 
 
+@pytest.mark.parametrize("structure", [Matern(5.0, 1.5), Matern(5.0, 2.5), Wendland(8.0)])
+def test_a_smooth_field_with_an_exact_station_to_each_box_keeps_its_spread(structure):
+    grid, points = Grid.cartesian((15, 15)), np.random.default_rng(0).uniform(0, 14, (200, 2))
+    field = condition(Stations(points, np.zeros(200)), grid, structure)
+    _, se = dense.krige(
+        dense.kernel(structure), points, np.zeros(200), dense.cells(grid), 0, "constant"
+    )
+    gaps = np.abs(field.approximate_se().ravel() - se)
+    assert np.all(gaps < 0.015 * np.maximum(se, 0.05 * se.max()))
+
+
 @pytest.mark.parametrize(
     "bounds",
     [(-118, 34, -116, 36), (178.5, -18, -179, -16), (10, 61, 25, 69), (-60, -85, 60, -70)],
