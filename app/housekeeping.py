@@ -1,4 +1,4 @@
-"""The API process's background duties: lost work, webhooks and retention."""
+"""The API process's background duties: lost work, waiting requests, webhooks and retention."""
 
 import threading
 import time
@@ -30,6 +30,7 @@ def housekeeping(service: Service) -> Iterator[None]:
 
     duties: list[tuple[Callable[[], None], float]] = [
         (Janitor(jobs, service.events.restore).sweep, 1.0),
+        (service.endings.listen, 0.5),
         *[(send, 0.5)] * WEBHOOK_SENDERS,
     ]
     if days := service.settings.retention_days:

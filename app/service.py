@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from app.events.outbound import check_webhook
 from app.events.registry import Events
 from app.jobs.connection import connect
+from app.jobs.endings import Endings
 from app.jobs.record import Idempotency, Job
 from app.jobs.registry import Jobs
 from app.jobs.store import open_store
@@ -18,13 +19,14 @@ class Service:
     settings: Settings
     jobs: Jobs
     events: Events
+    endings: Endings
 
     @classmethod
     def of(cls, settings: Settings) -> "Service":
         for url in settings.event_webhooks:
             check_webhook(url, settings)
         jobs = Jobs(settings, connect(settings), open_store(settings))
-        return cls(settings, jobs, Events(jobs))
+        return cls(settings, jobs, Events(jobs), Endings(jobs))
 
     def job(self, job_id: str) -> Job:
         """As clients see it: with its event's warnings."""

@@ -1,12 +1,9 @@
 """Parameters that several routes share. They document themselves in OpenAPI."""
 
-import asyncio
 import re
-import time
 from typing import Annotated
 
 from fastapi import Depends, Header, Path, Query, Request
-from fastapi.concurrency import run_in_threadpool
 
 from app.events import record as events
 from app.jobs import record as jobs
@@ -38,12 +35,3 @@ Wait = Annotated[float, Depends(_wait)]
 JobId = Annotated[str, Path(pattern=jobs.ID_PATTERN)]
 EventId = Annotated[str, Path(pattern=events.ID_PATTERN, examples=["ci38457511"])]
 Limit = Annotated[int, Query(ge=1, le=200)]
-
-
-async def wait_for(service: Service, job_id: str, seconds: float) -> None:
-    """Polls ever more slowly, which adds at most a fiftieth to the time that the job takes."""
-    started = time.monotonic()
-    while (waited := time.monotonic() - started) < seconds:
-        if not await run_in_threadpool(service.jobs.is_open, job_id):
-            return
-        await asyncio.sleep(min(max(0.005, waited / 50), 0.5, seconds - waited))

@@ -9,7 +9,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from app.api import downloads, examples
 from app.api.bodies import Body, OptionsBody, documented_body
-from app.api.dependencies import EventId, Limit, TheService, Wait, wait_for
+from app.api.dependencies import EventId, Limit, TheService, Wait
 from app.api.problems import documented
 from app.errors import NotFoundError
 from app.events import shakemaps
@@ -129,7 +129,7 @@ async def get_event(service: TheService, event_id: EventId, wait: Wait) -> Event
     """A wait is for the version that is the newest now."""
     event = await run_in_threadpool(service.events.get, event_id)
     if wait:
-        await wait_for(service, event.versions[-1].job, wait)
+        await service.endings.wait(event.versions[-1].job, wait)
         event = await run_in_threadpool(service.events.get, event_id)
     return event
 

@@ -9,7 +9,7 @@ from redis import RedisError
 
 from app.api import downloads, examples
 from app.api.bodies import Body, documented_body
-from app.api.dependencies import JobId, Limit, TheService, Wait, wait_for
+from app.api.dependencies import JobId, Limit, TheService, Wait
 from app.api.problems import documented
 from app.errors import NotFoundError
 from app.jobs.record import ID_PATTERN, Job
@@ -70,7 +70,7 @@ def list_jobs(
 
 @router.get("/{job_id}", responses=documented(404))
 async def get_job(service: TheService, job_id: JobId, wait: Wait) -> Job:
-    await wait_for(service, job_id, wait)
+    await service.endings.wait(job_id, wait)
     return await run_in_threadpool(service.job, job_id)
 
 

@@ -38,6 +38,7 @@ from cesim_core.errors import InputError
 INDEX = f"{NAMESPACE}:jobs"  # Every id, in order of age.
 OPEN = f"{NAMESPACE}:open"  # Those that have not ended, or whose end is not yet in the store.
 DUE = f"{NAMESPACE}:deliveries"  # Those with a webhook to call, by when.
+ENDINGS = f"{NAMESPACE}:endings"  # A channel, with the id of each job that closes.
 ENDED_SECONDS = 3600  # After this, an ended job is read from the store.
 IDEMPOTENCY_SECONDS = 86_400
 LOCK_SECONDS = 15  # How long a process that dies while holding a lock delays others.
@@ -212,5 +213,8 @@ class Jobs:
                 key = f"{NAMESPACE}:idempotency:{record.idempotency.key}"
                 batch.set(key, job.id, ex=IDEMPOTENCY_SECONDS - age)
             batch.execute()
+        if closed:
+            with suppress(RedisError):  # An account may have no right to channels.
+                self.redis.publish(ENDINGS, job.id)
         if job.ended:
             self.tasks.forget(job.id)

@@ -1,14 +1,22 @@
 """The HTTP contract for jobs."""
 
+import asyncio
 import io
 import json
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import pytest
 import rasterio
 from prometheus_client.parser import text_string_to_metric_families
+from redis import RedisError
 
+from app.jobs import endings
+from app.jobs.registry import ENDINGS
+from app.service import Service
+from app.settings import Settings
 from tests.service import WAIT, plain_request, slow_request, until
 
 RIDGECREST = {
@@ -88,6 +96,27 @@ def test_delete_cancels_and_then_removes(service):
     assert service.http.delete(path).status_code == 204
     assert service.http.get(path).status_code == 404
     until(lambda: not (service.folder / "jobs" / reply.json()["id"]).exists())
+
+
+def test_a_waiter_hears_of_the_end_without_looking(service, monkeypatch):
+    monkeypatch.setattr(endings, "LOOK_SECONDS", 600)
+    jobs = Service.of(Settings(data_dir=service.folder)).jobs
+    own, job_id = endings.Endings(jobs), service.post(slow_request(50_000), {}).json()["id"]
+
+    def listen():
+        with suppress(RedisError):  # When the service stops.
+            own.listen()
+
+    async def cancel_while_waiting():
+        waiting = asyncio.create_task(own.wait(job_id, 600))
+        await asyncio.sleep(0.2)
+        assert not waiting.done()
+        jobs.cancel(job_id)
+        await asyncio.wait_for(waiting, 30)
+
+    threading.Thread(target=listen, daemon=True).start()
+    until(lambda: jobs.redis.pubsub_numsub(ENDINGS)[0][1] == 2)  # The API listens too.
+    asyncio.run(cancel_while_waiting())
 
 
 def test_the_list_pages_from_the_newest(service):
