@@ -12,7 +12,7 @@ from cesim_core.covariance import is_plain
 from cesim_core.model import part_of
 from cesim_core.neighbours import shuffled
 from cesim_core.simulation import Simulation
-from cesim_core.threads import in_parallel
+from cesim_core.threads import half, in_parallel
 from cesim_core.unconditional import LatentField
 
 # Each cell costs a third of a draw. The errors of a rough, isotropic field are small and even, so
@@ -23,7 +23,7 @@ SAMPLE_NOISE = 2**26  # A bound on the cells times the size of the noise, for la
 SE_FLOOR = 0.05
 
 
-def approximate_se(simulation: Simulation, cells: Ints, component: int = 0) -> Floats:
+def approximate_se(simulation: Simulation, cells: Ints, component: int, threads: int) -> Floats:
     """At cells given as indices (cells, axes). It costs an FFT for each cell or each station."""
     problem, data, kriging = simulation.problem, simulation.data, simulation.kriging
     shape, index = problem.grid.shape, tuple(cells.T)
@@ -50,19 +50,33 @@ def approximate_se(simulation: Simulation, cells: Ints, component: int = 0) -> F
         if len(cells) > max(len(on_places), MANY_CELLS):
             variance += _by_station(latent, nodes, own, on_innovations)
         else:
-            variance += _by_cell(latent, nodes, own, on_innovations, simulation.threads)
+            variance += _by_cell(latent, nodes, own, on_innovations, threads)
     return np.asarray(np.sqrt(np.maximum(variance, 0)))
 
 
-def se_error(simulation: Simulation) -> float:
-    """The largest relative gap between the draws' SE and the exact one, on a sample of cells."""
-    cells, components, errors = _sample(simulation), simulation.problem.components, []
-    for c, se in enumerate(simulation.conditional_se.cells):
-        own = cells[c % len(cells) :: components]
-        exact = se[tuple(own.T)]
-        scale = np.maximum(exact, max(SE_FLOOR * se.max(), 1e-4 * simulation.z.variances[c] ** 0.5))
-        errors.append(np.abs(approximate_se(simulation, own, c) - exact) / scale)
-    return float(np.concatenate(errors).max())
+class SpreadCheck:
+    """The draws' SE beside the exact one, on a sample of cells for each component."""
+
+    def __init__(self) -> None:
+        self._samples: list[tuple[Ints, Floats]] = []
+
+    def take(self, simulation: Simulation) -> None:
+        """The costly step. It needs no exact SE, and so can run beside that."""
+        cells, components = _sample(simulation), simulation.problem.components
+        for c in range(components):
+            own = cells[c % len(cells) :: components]
+            self._samples.append(
+                (own, approximate_se(simulation, own, c, half(simulation.threads)))
+            )
+
+    def error(self, simulation: Simulation) -> float:
+        """The largest relative gap."""
+        errors, maps = [], zip(simulation.conditional_se.cells, simulation.z.variances, strict=True)
+        for (cells, drawn), (se, variance) in zip(self._samples, maps, strict=True):
+            exact = se[tuple(cells.T)]
+            scale = np.maximum(exact, max(SE_FLOOR * se.max(), 1e-4 * variance**0.5))
+            errors.append(np.abs(drawn - exact) / scale)
+        return float(np.concatenate(errors).max())
 
 
 def _sample(simulation: Simulation) -> Ints:

@@ -71,7 +71,7 @@ class Field:
             index = np.asarray(cells, int).reshape(-1, len(shape))
             if np.any((index < 0) | (index >= shape)):
                 raise InputError(f"A cell's indices start at 0 and stay below {shape}.")
-            return approximate_se(self._simulation, index)
+            return approximate_se(self._simulation, index, 0, self._simulation.threads)
         return self.approximate_se(np.indices(shape).reshape(len(shape), -1).T).reshape(shape)
 
     def cross_validate(self) -> CrossValidation | None:

@@ -12,8 +12,8 @@ import operator
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, TypeVar
+from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -52,7 +52,8 @@ class Values:
 class Simulation:
     """The distribution of Y given the data. `cesim_core.condition` is its public face.
 
-    The setup for drawing waits for the first draw, unless it is `eager`.
+    The setup for drawing waits for its first use. That can be in `meanwhile`, which runs beside
+    the mean and SE, and so must not read them.
     """
 
     def __init__(
@@ -64,7 +65,7 @@ class Simulation:
         method: Method | None = None,
         cache: Cache | None = None,
         threads: int | None = None,
-        eager: bool = False,
+        meanwhile: Callable[["Simulation"], None] | None = None,
     ) -> None:
         self.problem, self.z, self.method = problem, z, method or Method()
         small = problem.grid.size + problem.values.size**2 < THREADED_FROM and not problem.sites
@@ -85,15 +86,15 @@ class Simulation:
         self.data = Observations.of(problem, nugget)
         self.kriging = self._timed("factorization", Kriging.solve, grid, z, self.data, self.threads)
         self.cross = CrossCovariance.exact(grid, z, self.data, self._sites)
-        steps: list[Callable[[], Any]] = [
-            lambda: self._timed("tiles", self._predictor_of, self.cross)
-        ]
-        # Tiling waits much on Python's lock, which leaves a core for the embedding meanwhile.
-        also: list[Callable[[], Any]] = (
-            [lambda: self.unconditional] if eager and self.method.name == "local" else []
-        )
-        self._predictor: Predictor = in_parallel(operator.call, [*steps, *also], self.threads)[0]
-        self.mean, self.se = self._timed("mean_and_se", self._moments)
+
+        def predict() -> None:
+            self._predictor = self._timed("tiles", self._predictor_of, self.cross)
+            self.mean, self.se = self._timed("mean_and_se", self._moments)
+
+        steps: list[Callable[[], None]] = [predict]
+        steps += [partial(meanwhile, self)] if meanwhile else []
+        # Nearest neighbour Kriging wants every core for its own factorization.
+        in_parallel(operator.call, steps, self.threads if self.method.name == "local" else 1)
         self.conditional_se = self.se
 
     def stretch(self, mean: Values, se: Values) -> None:

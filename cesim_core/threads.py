@@ -20,6 +20,10 @@ def available_threads() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def half(threads: int) -> int:
+    return max(1, threads // 2)
+
+
 def blas_threads(count: int) -> AbstractContextManager[object]:
     return cast(AbstractContextManager[object], _controller.limit(limits=count, user_api="blas"))
 

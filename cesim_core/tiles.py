@@ -23,7 +23,7 @@ from cesim_core import chebyshev
 from cesim_core.arrays import Bools, Floats, Ints
 from cesim_core.covariance import Covariance, covariance_at
 from cesim_core.grid import Grid
-from cesim_core.threads import in_parallel
+from cesim_core.threads import half, in_parallel
 
 Cells = tuple[slice, ...]
 
@@ -136,7 +136,8 @@ class Tiling:
         self._reaches = {s: s.reach(1e-12) for group in sources for s in group.covariance}
         whole = tuple(slice(0, n) for n in grid.shape)
         build = partial(self._box, None, np.arange(len(sizes)), np.empty(0))
-        self._tops = in_parallel(build, self._halves(whole, np.arange(len(sites))), threads)
+        # Building waits so much on Python's lock that the other threads are better spent elsewhere.
+        self._tops = in_parallel(build, self._halves(whole, np.arange(len(sites))), half(threads))
 
     def add_sums(self, coefficients: Floats, cells: Floats, sites: Floats) -> None:
         """Adds f for each row of coefficients to cells (rows, *grid) and to sites (rows, sites)."""
@@ -233,9 +234,9 @@ class Tiling:
         ]
         owner = np.clip(np.rint(self._sites[sites]), 0, np.subtract(self._grid.shape, 1))
         parts = []
-        for half in itertools.product(*options):
-            low, high = [s.start for s in half], [s.stop for s in half]
-            parts.append((half, sites[np.all((owner >= low) & (owner < high), axis=1)]))
+        for part in itertools.product(*options):
+            low, high = [s.start for s in part], [s.stop for s in part]
+            parts.append((part, sites[np.all((owner >= low) & (owner < high), axis=1)]))
         return parts
 
     def _groups(self, index: Ints) -> Iterator[tuple[Covariance, Floats]]:

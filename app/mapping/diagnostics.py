@@ -7,7 +7,7 @@ import numpy as np
 
 from app.mapping.plan import Plan
 from app.mapping.solve import Fitted
-from cesim_core.accuracy import se_error
+from cesim_core.accuracy import SpreadCheck
 from cesim_core.bands import Bands
 from cesim_core.cross_validation import CrossValidation
 from cesim_core.embedding import Embedding
@@ -21,10 +21,14 @@ MISCALIBRATION = 1.15
 
 
 def diagnose(
-    plan: Plan, simulation: Simulation, fits: list[Fitted], checks: list[CrossValidation | None]
+    plan: Plan,
+    simulation: Simulation,
+    fits: list[Fitted],
+    checks: list[CrossValidation | None],
+    spread: SpreadCheck,
 ) -> dict[str, Any]:
     """Adds to the plan's warnings."""
-    found: dict[str, Any] = {"approximation": _approximation(simulation, plan.warnings)}
+    found: dict[str, Any] = {"approximation": _approximation(simulation, spread, plan.warnings)}
     found["cross_validation"] = {}
     kriging, names = simulation.kriging, simulation.data.regressors
     for c, layer in enumerate(plan.subject.layers):
@@ -49,8 +53,14 @@ def diagnose(
     return found
 
 
-def _approximation(simulation: Simulation, warnings: list[str]) -> dict[str, Any]:
-    field, error, jitter = simulation.unconditional, se_error(simulation), simulation.kriging.jitter
+def _approximation(
+    simulation: Simulation, spread: SpreadCheck, warnings: list[str]
+) -> dict[str, Any]:
+    field, error, jitter = (
+        simulation.unconditional,
+        spread.error(simulation),
+        simulation.kriging.jitter,
+    )
     embeddings = [u.on_grid for u in field.latents if isinstance(u.on_grid, Embedding)]
     if error > MAX_SE_ERROR:
         warnings.append(

@@ -18,6 +18,7 @@ from app.mapping.report import Report
 from app.mapping.solve import Fitted, fit_layers, simulate
 from app.mapping.tallies import Tallies
 from app.mapping.vectors import write_level_sets, write_stations
+from cesim_core.accuracy import SpreadCheck
 from cesim_core.arrays import Floats
 from cesim_core.cache import Cache
 from cesim_core.cross_validation import cross_validate
@@ -44,7 +45,8 @@ class Run:
         self._seconds: dict[str, float] = {}
         with self._stage("fit"):
             self._fits = fit_layers(plan, threads) if fits is None else fits
-        self._simulation = simulate(plan, self._fits, cache, threads)
+        self._spread = SpreadCheck()
+        self._simulation = simulate(plan, self._fits, self._spread, cache, threads)
         self._tallies = Tallies(plan, self._simulation)
 
     def write(self, folder: Path, parts: Iterable[IO[bytes]] | None = None) -> Report:
@@ -53,7 +55,7 @@ class Run:
         self._check_room(folder, plan.options.realizations)
         with self._stage("diagnostics"):
             checks = [check if plan.has_residuals else None for check in cross_validate(simulation)]
-            diagnostics = diagnose(plan, simulation, self._fits, checks)
+            diagnostics = diagnose(plan, simulation, self._fits, checks, self._spread)
         with self._stage("realizations"), realization_files(folder, plan, simulation) as write:
             everything = range(plan.options.realizations)
             for batch in self._drawn(everything) if parts is None else self._merged(parts):

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from app.mapping.plan import Plan
 from app.mapping.priors import Places
 from app.mapping.request import FamilySpec, StructureSpec
+from cesim_core.accuracy import SpreadCheck
 from cesim_core.cache import Cache
 from cesim_core.coregionalization import Coregionalization
 from cesim_core.covariance import Anisotropy, Exponential, Matern, Structure, Wendland, White
@@ -61,7 +62,7 @@ def fit_layers(plan: Plan, threads: int | None) -> list[Fitted]:
 
 
 def simulate(
-    plan: Plan, fits: list[Fitted], cache: Cache | None, threads: int | None
+    plan: Plan, fits: list[Fitted], check: SpreadCheck, cache: Cache | None, threads: int | None
 ) -> Simulation:
     """Adds what it has to assume to the plan's warnings."""
     grid, subject, sites = plan.grid, plan.subject, plan.sites
@@ -78,7 +79,13 @@ def simulate(
         problem = replace(problem, sites=Points(positions, prior_at(sites.places)))
     z, nugget = _covariance(plan, fits)
     simulation = Simulation(
-        problem, z, nugget=nugget, method=plan.method, cache=cache, threads=threads, eager=True
+        problem,
+        z,
+        nugget=nugget,
+        method=plan.method,
+        cache=cache,
+        threads=threads,
+        meanwhile=check.take,
     )
     if official := subject.official:
         points = sites.places if sites else Places("sites", np.empty(0), np.empty(0), cells.crs)
