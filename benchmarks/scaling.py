@@ -1,6 +1,8 @@
 """How time and memory grow, and how near a draw is to its floor."""
 
+import tempfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from scipy import fft
@@ -8,16 +10,15 @@ from scipy import fft
 from benchmarks.cases import RANGE_KM, Case, posted, seconds_a_draw, table, timed
 from cesim_core import Exponential, Stations, fit
 from tests import dense
+from tests.service import Running
 
 
 def floor_seconds(torus):
     """The random bits for a torus, 16 for each number, and one inverse FFT of it."""
     bits, spectrum = np.random.SFC64(0), np.ones((torus[0], torus[1] // 2 + 1), np.complex64)
-    return np.median(
-        [
-            timed(lambda: (bits.random_raw(spectrum.size // 2), fft.irfft2(spectrum, torus)))[0]
-            for _ in range(200)
-        ]
+    return min(
+        timed(lambda: (bits.random_raw(spectrum.size // 2), fft.irfft2(spectrum, torus)))[0]
+        for _ in range(500)
     )
 
 
@@ -34,14 +35,20 @@ def main(service, options):
 
     def row(name):
         submission, repeats = jobs[name]
-        results.append(posted(service, *submission, repeats))
+        # A worker of its own, so that its peak holds nothing from other jobs.
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            Running(Path(folder), lease_seconds=15) as own,
+        ):
+            results.append(posted(own, *submission, repeats))
         seconds, job = results[-1]
         return name, seconds, seconds / results[0][0], job["diagnostics"]["peak_memory_bytes"] / 1e6
 
     table(["Job", "Seconds", "× the first", "Peak memory, MB"], map(row, jobs))
 
+    # The best of each. The draws come first, so that the floor too finds its memory at hand.
+    draw = min(seconds_a_draw(base.field(threads=1)))
     floor = floor_seconds(results[0][1]["diagnostics"]["approximation"]["torus"])
-    draw = np.median(seconds_a_draw(base.field(threads=1)))
     table(["On one thread", "ms"], [("A draw", 1000 * draw), ("Its floor", 1000 * floor)])
 
     many = Case.square(512, 10_000)
