@@ -18,7 +18,10 @@ def digest(plan: Plan, submission: Submission) -> str:
     for _, model in sorted(table.predictions.items()):
         columns += [model.ln_median, model.tau, model.phi]
     numbers = np.column_stack(columns).tolist()
-    rows = sorted(map(repr, zip(table.ids, table.names, numbers, strict=True)))
+    # Rows without ids are numbered, and those numbers would make their order count.
+    numbered = {str(row) for row in range(table.read)}.issuperset(table.ids)
+    ids = [""] * len(table.ids) if numbered else table.ids
+    rows = sorted(map(repr, zip(ids, table.names, numbers, strict=True)))
     # A station that cannot be used counts too: only a new version can tell its sender why.
     dropped = sorted({(row.id, row.reason) for row in table.dropped if row.reason != REPLACED})
     request = submission.request.model_copy(update={"stations": []})

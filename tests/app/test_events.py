@@ -119,6 +119,15 @@ def test_a_corrected_id_is_a_change_so_that_later_readings_find_it(service):
     assert latest_mean(service, "renamed")[0, 0] == near(3)
 
 
+def test_stations_without_ids_in_another_order_are_no_change(service):
+    body = request(1)
+    for station in body["stations"]:
+        del station["id"]
+    for stations in (body["stations"], body["stations"][::-1]):
+        put(service, "reordered", body | {"stations": stations})
+    assert len(service.http.get("/v1/events/reordered").json()["versions"]) == 1
+
+
 def test_the_examples_run_and_a_useless_station_is_reported(service):
     put(service, "drill", EVENTS["shaking"]["value"])
     event = add(service, "drill", MORE_STATIONS["station"]["value"]).json()
