@@ -56,11 +56,8 @@ def diagnose(
 def _approximation(
     simulation: Simulation, spread: SpreadCheck, warnings: list[str]
 ) -> dict[str, Any]:
-    field, error, jitter = (
-        simulation.unconditional,
-        spread.error(simulation),
-        simulation.kriging.jitter,
-    )
+    field, jitter = simulation.unconditional, simulation.kriging.jitter
+    error = spread.error(simulation)
     embeddings = [u.on_grid for u in field.latents if isinstance(u.on_grid, Embedding)]
     if error > MAX_SE_ERROR:
         warnings.append(
