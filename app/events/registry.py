@@ -147,6 +147,11 @@ class Events:
             return job
         warnings = [text for v in record.versions if v.job == job.id for text in v.warnings]
         warnings = [WITHDRAWN] * record.summary.withdrawn + warnings + job.warnings
+        newest = record.versions[-1]
+        if job.status == "succeeded" and newest.version > job.event.version:
+            later = self._job(newest)
+            if later and later.status == "failed":
+                warnings.insert(0, f"Version {newest.version} failed, so this map is out of date.")
         return job.model_copy(update={"warnings": warnings})
 
     def page(self, limit: int, offset: int) -> list[str]:

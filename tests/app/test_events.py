@@ -1,6 +1,7 @@
 import json
 from datetime import timedelta
 
+import numpy as np
 import pytest
 import rasterio
 
@@ -11,6 +12,7 @@ from app.mapping.request import parse_request
 from app.mapping.submission import Submission
 from app.service import Service
 from app.settings import Settings
+from tests.rasters import geotiff
 from tests.service import WAIT, Running, plain_request, until
 
 EXACT = {"model": "exponential", "range_km": 6.0}
@@ -126,6 +128,21 @@ def test_stations_without_ids_in_another_order_are_no_change(service):
     for stations in (body["stations"], body["stations"][::-1]):
         put(service, "reordered", body | {"stations": stations})
     assert len(service.http.get("/v1/events/reordered").json()["versions"]) == 1
+
+
+def test_the_latest_map_warns_when_a_newer_version_has_failed(service):
+    put(service, "stale", request(1))
+    assert not service.http.get("/v1/events/stale/latest").json()["warnings"]
+    # Only the worker finds that the covariate has no data on most of the map.
+    body = request(2) | {"covariates": ["height"], "trend": "none"}
+    for station in body["stations"]:
+        station["covariates"] = {"height": 1}
+    patch = geotiff(np.ones((2, 2)), (10, 10, 11, 11))
+    event = service.post(body, path="/v1/events/stale", method="PUT", covariates=patch).json()
+    assert statuses(event) == ["succeeded", "failed"]
+    assert service.http.get("/v1/events/stale/latest").json()["warnings"] == [
+        "Version 2 failed, so this map is out of date."
+    ]
 
 
 def test_the_examples_run_and_a_useless_station_is_reported(service):
