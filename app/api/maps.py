@@ -1,6 +1,7 @@
 """A job for other maps and for reports: tiles, a point query and a figure."""
 
 from collections.abc import AsyncIterator
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any
 
@@ -24,7 +25,7 @@ async def _turn() -> AsyncIterator[None]:
 
 
 def _outputs(service: TheService, job_id: JobId) -> Outputs:
-    job = service.job(job_id)
+    job = service.jobs.get(job_id)
     if job.status != "succeeded":
         raise ConflictError(f"The job's status is {job.status}. It has a map once it succeeds.")
     return Outputs(job.id, job, list(job.outputs), partial(open_output, service, job))
@@ -59,12 +60,14 @@ def _png(image: bytes) -> Response:
 
 @router.get("/map.png", response_class=Response, responses=_PNG)
 def get_figure(
+    service: TheService,
     outputs: TheOutputs,
     measure: Annotated[str | None, Query(description="By default the job's first")] = None,
 ) -> Response:
     """The median or mean beside its standard error, with the stations and the rupture."""
     from app.pictures.figure import side_by_side  # matplotlib would slow every start.
 
+    outputs = replace(outputs, report=service.job(outputs.id))  # The caption counts its warnings.
     return _png(side_by_side(outputs, outputs.layer(measure)))
 
 
