@@ -1,12 +1,13 @@
 """Rasters out: float32, north up, with band names, units and provenance."""
 
 import errno
+import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import rasterio
@@ -43,22 +44,40 @@ def write_cog(path: Path, grid: Grid, bands: Sequence[Floats], legend: Legend) -
 class BandWriter:
     """Takes bands in order, a batch at a time. Make one with `band_writer`."""
 
-    def __init__(self, file: Any) -> None:
-        self._file, self._written = file, 0
+    def __init__(self, file: IO[bytes], starts: Iterable[int]) -> None:
+        self._file, self._starts = file, iter(starts)
 
     def write(self, bands: Floats) -> None:
         for band in bands:
-            self._written += 1
-            self._file.write(band[None], [self._written])
+            self._file.seek(next(self._starts))
+            self._file.write(np.ascontiguousarray(band, np.float32).data)
 
 
 @contextmanager
 def band_writer(path: Path, grid: Grid, legend: Legend) -> Iterator[BandWriter]:
-    """A plain band-interleaved GeoTIFF, which is ten times as quick to write as a COG."""
-    rows = min(grid.shape[0], max(1, _STRIP_BYTES // (4 * grid.shape[1])))
+    """A plain band-interleaved GeoTIFF, which is ten times as quick to write as a COG.
+
+    GDAL lays out an empty file, and the bands go straight to their places, past its block cache.
+    """
+    height, row_bytes = grid.shape[0], 4 * grid.shape[1]
+    # Even strips, since the last takes a whole strip's room.
+    rows = math.ceil(height / math.ceil(height / max(1, _STRIP_BYTES // row_bytes)))
     options = {"interleave": "band", "blockysize": rows, "bigtiff": "IF_SAFER", "sparse_ok": False}
-    with _created(path, grid, legend, "GTiff", **options) as file:
-        yield BandWriter(file)
+    # Given a nodata value at once, GDAL would first write it to every cell.
+    with _created(path, grid, replace(legend, nodata=None), "GTiff", **options):
+        pass
+    with rasterio.Env(**_OPTIONS), rasterio.open(path, "r+") as file:
+        if legend.nodata is not None:
+            file.nodata = legend.nodata
+        rows = file.block_shapes[0][0]
+        last = (height - 1) // rows
+        starts, ends = (
+            [int(file.get_tag_item(f"BLOCK_OFFSET_0_{strip}", "TIFF", k)) for k in file.indexes]
+            for strip in (0, last)
+        )
+    assert np.all(np.subtract(ends, starts) == last * rows * row_bytes), "Strips lie apart."
+    with path.open("r+b") as pixels:
+        yield BandWriter(pixels, starts)
 
 
 @contextmanager
