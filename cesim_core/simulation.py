@@ -18,9 +18,9 @@ import numpy as np
 
 from cesim_core.drawing.cache import Cache, Setups
 from cesim_core.drawing.unconditional import STATION_NOISE, Draws, Method, Unconditional
-from cesim_core.kriging.dense import Dense
 from cesim_core.kriging.prediction import Prediction, System
 from cesim_core.kriging.predictor import CrossCovariance, Predictor
+from cesim_core.kriging.separable import Separable
 from cesim_core.model.problem import Target, Values, part_of
 from cesim_core.numerics.arrays import Floats
 from cesim_core.numerics.noise import Noise
@@ -119,10 +119,8 @@ class Simulation:
         system, latents = self.sampler.system, len(self.sampler.field.latents)
         per_draw = 4 * (self.mean.cells.size + latents * 4 * self.mean.sites.shape[-1])
         most = min(BATCH_DRAWS, BATCH_MAPS // system.problem.components)
-        if (
-            isinstance(system.kriging.projection, Dense)
-            and len(system.data.places) >= MANY_STATIONS
-        ):
+        is_separable = isinstance(system.kriging.projection, Separable)
+        if len(system.data.places) >= MANY_STATIONS and not is_separable:
             most = BATCH_DRAWS_OF_MANY
         most = max(1, min(most, BATCH_BYTES // per_draw))
         rounds = math.ceil(draws / most / system.threads)

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from cesim_core.drawing.nearest_neighbor import regression
 from cesim_core.drawing.unconditional import Unconditional
 from cesim_core.geometry.grid import Grid
+from cesim_core.kriging.crowded import Crowded
 from cesim_core.kriging.system import Kriging
 from cesim_core.kriging.tiles import Sources, Tiling
 from cesim_core.model.coregionalization import Coregionalization
@@ -101,6 +102,10 @@ class Predictor:
         """k(s)' P k(s) of one component, or of its difference from another."""
         projection, weights = self._kriging.projection, self._maps[component]
         weights = weights if less is None else weights - self._maps[less]
+        if isinstance(projection, Crowded):
+            if found := projection.explained(self._tiling, weights, self._threads):
+                return Values(*found)
+            projection = projection.inverted(self._threads)
         form = projection.between(weights, self._threads)
 
         def times(columns: Floats) -> Floats:

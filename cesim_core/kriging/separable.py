@@ -40,7 +40,6 @@ class Separable:
     left: Floats
     right: Floats
 
-    jitter = 0.0
     precision = np.dtype(float)
     has_lost_digits = False
 
@@ -132,4 +131,8 @@ def _inverse(matrix: Floats) -> Floats | None:
     if failed:
         return None
     upper, _ = linalg.lapack.dpotri(factor, overwrite_c=True)
-    return np.asarray(upper.T + np.triu(upper, 1))
+    for top in range(0, len(upper), 64):  # By blocks, which are transposed within the cache.
+        rows = slice(top, top + 64)
+        upper[rows, :top] = upper[:top, rows].T
+        upper[rows, rows] += np.triu(upper[rows, rows], 1).T
+    return np.asarray(upper.T)

@@ -14,19 +14,18 @@ import copy
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from cesim_core.geometry.grid import Grid
+from cesim_core.kriging.boxes import Box, Cells, Patch, interpolate
 from cesim_core.model.covariance import Covariance, covariance_at
 from cesim_core.numerics import chebyshev
 from cesim_core.numerics.arrays import Bools, Floats, Ints
 from cesim_core.numerics.threads import half, in_parallel
-
-Cells = tuple[slice, ...]
 
 NODES = {1: 16, 2: 12, 3: 8}  # On each axis, by dimension.
 # A source is near while its last Chebyshev coefficients, times its likely coefficient a_j, exceed
@@ -45,89 +44,6 @@ PATCH_SITES = 1024  # Their basis stays in the processor's cache.
 class Sources:
     covariance: Covariance
     positions: Floats
-
-
-@dataclass(frozen=True)
-class Patch:
-    """A box's basis functions at some points. Coefficients run (nodes, then near sources)."""
-
-    weights: list[Floats]  # u(s): one (nodes, points) matrix an axis
-    missed: Floats  # (near, points)
-    scattered: bool = False  # The points are listed, rather than a product of the axes.
-
-    def values(self, coefficients: Floats) -> Floats:
-        """(rows, points), in the precision of the coefficients."""
-        count = coefficients.shape[1] - len(self.missed)
-        at_nodes, near = coefficients[:, :count], coefficients[:, count:]
-        values = near @ self.missed.astype(near.dtype, copy=False)
-        if self.weights:
-            values += _interpolate(at_nodes, self.weights, self.scattered)
-        return values
-
-    def rounded(self) -> "Patch":
-        *weights, missed = (a.astype(np.float32, copy=False) for a in (*self.weights, self.missed))
-        return Patch(weights, missed, self.scattered)
-
-    def quadratic(self, form: Floats) -> Floats:
-        """b(s)' form b(s) at each point."""
-        count = len(form) - len(self.missed)
-        if self.scattered:
-            basis = np.vstack([_outer(self.weights), self.missed])
-            return np.asarray(np.einsum("ij,ij->j", basis, form @ basis))
-        rows = form[count:].copy()
-        rows[:, :count] *= 2
-        near = np.einsum("ij,ij->j", self.missed, self.values(rows))
-        # The product of two polynomials also separates by axis.
-        sizes, axes = [len(w) for w in self.weights], len(self.weights)
-        paired = (
-            form[:count, :count]
-            .reshape(sizes * 2)
-            .transpose([k for axis in range(axes) for k in (axis, axis + axes)])
-        )
-        squares = [_outer([w, w]) for w in self.weights]
-        return np.asarray(near + chebyshev.along_axes(paired.reshape(1, -1), squares)[0])
-
-
-@dataclass
-class Box:
-    cells: Cells
-    from_parent: Patch  # The parent's basis at this box's nodes.
-    kept: Ints  # Which of the parent's coefficients are this box's near sources.
-    children: list["Box"] = field(default_factory=list)
-    on_cells: Patch | None = None  # Only a tile has these.
-    on_sites: list[tuple[Ints, Patch]] = field(default_factory=list)
-
-    def rounded(self, throughout: bool) -> "Box":
-        return replace(
-            self,
-            from_parent=self.from_parent.rounded() if throughout else self.from_parent,
-            children=[child.rounded(throughout) for child in self.children],
-            on_cells=self.on_cells and self.on_cells.rounded(),
-            on_sites=[(index, patch.rounded()) for index, patch in self.on_sites],
-        )
-
-    def coefficients(self, of_parent: Floats) -> Floats:
-        return np.hstack([self.from_parent.values(of_parent), of_parent.take(self.kept, axis=1)])
-
-    def form(self, of_parent: Floats, to_nodes: Floats | None = None) -> Floats:
-        """T' G T, where `coefficients` multiplies by T, without a copy of the large G T."""
-        to_nodes = self.from_parent.values(of_parent) if to_nodes is None else to_nodes
-        top = self.coefficients(np.ascontiguousarray(to_nodes.T))
-        form = np.empty((top.shape[1],) * 2, top.dtype)
-        form[: len(top)], form[len(top) :, : len(top)] = top, to_nodes[self.kept]
-        for start in range(0, len(self.kept), 256):
-            rows = slice(len(top) + start, len(top) + start + 256)
-            form[rows, len(top) :] = of_parent[self.kept[start : start + 256]].take(self.kept, 1)
-        return form
-
-    def tiles(
-        self, carried: Floats, descend: Callable[["Box", Floats], Floats]
-    ) -> Iterator[tuple["Box", Floats]]:
-        """Each tile from here down, with what `descend` makes of the coefficients or form."""
-        if not self.children:
-            yield self, carried
-        for child in self.children:
-            yield from child.tiles(descend(child, carried), descend)
 
 
 class Tiling:
@@ -194,18 +110,31 @@ class Tiling:
         `times` multiplies by the form, more exactly than its rounded entries can. The first boxes
         need that, since only there do whole covariances meet it, rather than small remainders.
         """
-        cells, sites = np.empty(self._grid.shape), np.empty(len(self._sites))
+        values = self.empty()
 
         def fill(top: Box) -> None:
             first = top.form(form, times(top.from_parent.missed).astype(form.dtype))
-            for tile, own in top.tiles(first, Box.form):
-                assert tile.on_cells
-                cells[tile.cells] = tile.on_cells.quadratic(own).reshape(cells[tile.cells].shape)
-                for index, patch in tile.on_sites:
-                    sites[index] = patch.quadratic(own)
+            top.fill_quadratic(first, *values)
 
         in_parallel(fill, self._tops, self._threads)
-        return cells, sites
+        return values
+
+    def empty(self) -> tuple[Floats, Floats]:
+        return np.empty(self._grid.shape), np.empty(len(self._sites))
+
+    def boxes(self, coefficients: Floats, near: int) -> list[tuple[Box, Floats]]:
+        """The largest that have no more than `near` sources, with their own coefficients."""
+        rounded = coefficients.astype(self._precision)
+
+        def below(top: Box) -> list[tuple[Box, Floats]]:
+            return list(top.tiles(top.coefficients(rounded), Box.coefficients, near))
+
+        return list(itertools.chain(*in_parallel(below, self._tops, self._threads)))
+
+    def at_nodes(self, cells: Cells, sources: Ints) -> Floats:
+        """The covariances (sources, nodes) in a box. `sources` must ascend."""
+        nodes = [chebyshev.nodes(s.start - 0.5, s.stop - 0.5, self._count) for s in cells]
+        return self._covariances(sources, np.ix_(*nodes))
 
     def _box(
         self,
@@ -215,19 +144,18 @@ class Tiling:
         part: tuple[Cells, Ints],
     ) -> Box:
         cells, sites = part
-        nodes = [chebyshev.nodes(s.start - 0.5, s.stop - 0.5, self._count) for s in cells]
-        at_nodes = self._covariances(candidates, np.ix_(*nodes))
+        at_nodes = self.at_nodes(cells, candidates)
         is_near = self._inside(cells, candidates)
         highest = _highest_degrees(self._count, len(cells)).astype(self._precision)
         tails = np.abs(at_nodes @ highest).max(axis=1)
         is_near |= tails * self._sizes[candidates] > TOLERANCE
         near, at_own = candidates[is_near], at_nodes[is_near]
         if parent is None:
-            box = Box(cells, Patch([], at_nodes), np.flatnonzero(is_near))
+            box = Box(cells, near, Patch([], at_nodes), np.flatnonzero(is_near))
         else:
             weights = _on_axes(parent, self._count, cells, nodes=True)
-            patch = Patch(weights, at_nodes - _interpolate(at_parent, weights, False))
-            box = Box(cells, patch, at_nodes.shape[1] + np.flatnonzero(is_near))
+            patch = Patch(weights, at_nodes - interpolate(at_parent, weights, False))
+            box = Box(cells, near, patch, at_nodes.shape[1] + np.flatnonzero(is_near))
 
         size = math.prod(s.stop - s.start for s in cells)
         if size > TILE_CELLS[1] or (size > TILE_CELLS[0] and size * len(near) > TILE_WORK):
@@ -236,7 +164,7 @@ class Tiling:
 
         def patch_at(points: Sequence[Floats], weights: list[Floats], scattered: bool) -> Patch:
             missed = self._covariances(near, points)
-            missed -= _interpolate(at_own, weights, scattered)
+            missed -= interpolate(at_own, weights, scattered)
             return Patch(weights, missed, scattered)
 
         axes = np.ix_(*(np.arange(s.start, s.stop, dtype=float) for s in cells))
@@ -317,17 +245,3 @@ def _highest_degrees(count: int, axes: int) -> Floats:
     """The matrix from values at the nodes to Chebyshev coefficients of the two highest degrees."""
     every = chebyshev.along_axes(np.eye(count**axes), [chebyshev.to_coefficients(count)] * axes)
     return every[:, np.indices((count,) * axes).max(axis=0).ravel() >= count - 2].copy()
-
-
-def _interpolate(at_nodes: Floats, weights: list[Floats], scattered: bool) -> Floats:
-    if scattered:
-        return at_nodes @ _outer([w.astype(at_nodes.dtype) for w in weights])
-    return chebyshev.along_axes(at_nodes, weights)
-
-
-def _outer(weights: list[Floats]) -> Floats:
-    """The products of one row from each matrix, shaped (combinations, points)."""
-    product = weights[0]
-    for matrix in weights[1:]:
-        product = (product[:, None] * matrix).reshape(-1, matrix.shape[1])
-    return product

@@ -1,7 +1,7 @@
 """The data as one vector, in an order that does not depend on how it was listed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, sparse
@@ -93,6 +93,13 @@ class Observations:
             precision,
             conflicts,
         )
+
+    def subset(self, index: Ints) -> "Observations":
+        """`index` must ascend."""
+        kept, place = np.unique(self.place[index], return_inverse=True)
+        rows = ("component", "station", "residual", "phi", "error_variance", "design")
+        taken = {name: getattr(self, name)[index] for name in rows}
+        return replace(self, places=self.places[kept], place=place, **taken)
 
     def coefficients(self, component: int) -> slice:
         """The design's columns that are this component's."""

@@ -1,0 +1,76 @@
+"""K, the covariance among the observations, and the precision that it needs."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from cesim_core.geometry.grid import Grid
+from cesim_core.model.coregionalization import Coregionalization
+from cesim_core.model.covariance import covariance_at
+from cesim_core.model.observations import Observations
+from cesim_core.numerics.arrays import Floats
+from cesim_core.numerics.threads import in_parallel
+
+# float32 halves the time and memory of many stations. The mean's rounding error grows with K's
+# condition number, and the SE's with that times the number of stations within a range. Up to these
+# bounds both stay within the tiles' error, 3e-4 of the field's deviation.
+SINGLE_FROM = 300
+SINGLE_CONDITION, SINGLE_SE_CONDITION, SINGLE_DESIGN_CONDITION = 2500, 1e5, 10
+# Solving with the factor loses far fewer digits than multiplying by the inverse does.
+SINGLE_FACTOR_FROM, SINGLE_FACTOR_CONDITION = 2000, 20_000
+SINGLE_SCALE = 1e12  # Of the variance: products of K and P then stay within float32's exponents.
+BLOCK_ROWS = 64
+
+
+def precision_of(grid: Grid, z: Coregionalization, data: Observations) -> tuple[type, bool]:
+    """float32 if K is large and its condition number surely allows, and whether by the factor only.
+
+    The least eigenvalue is at least the least error variance, and the greatest at most the greatest
+    row sum, which a sample of rows finds nearly enough.
+    """
+    count, variance, error = len(data.place), z.variances[0], data.error_variance
+    if count < SINGLE_FROM or len(z.variances) > 1 or not error.all():
+        return np.float64, False
+    design = data.design / np.maximum(np.linalg.norm(data.design, axis=0), np.finfo(float).tiny)
+    if not 1 / SINGLE_SCALE < variance < SINGLE_SCALE or (
+        design.size and np.linalg.cond(design) >= SINGLE_DESIGN_CONDITION
+    ):
+        return np.float64, False
+    places = data.places[data.place]
+    separation = grid.pairs(places[:: count // 64], places)
+    row_sum = np.max(sum(covariance_at(term, separation).sum(axis=1) for _, term in z.terms()))
+    condition = row_sum * np.max(data.phi) ** 2 / error.min()
+    if condition < min(SINGLE_CONDITION, SINGLE_SE_CONDITION * variance / row_sum):
+        return np.float32, False
+    if count >= SINGLE_FACTOR_FROM and condition < SINGLE_FACTOR_CONDITION:
+        return np.float32, True
+    return np.float64, False
+
+
+def covariance_of(
+    grid: Grid, z: Coregionalization, data: Observations, threads: int, precision: DTypeLike
+) -> Floats:
+    """The lower triangle of K."""
+    matrix: Floats = np.zeros((len(data.place),) * 2, precision)
+    terms, phi = z.terms(), data.phi.astype(matrix.dtype)
+    # Far below float32's rounding, yet it keeps the factors' entries from turning subnormal.
+    floor = 1e-9 * z.variances[0] if matrix.dtype == np.float32 else 0.0
+
+    def fill(top: int) -> None:
+        rows, columns = slice(top, top + BLOCK_ROWS), slice(top + BLOCK_ROWS)
+        # Observations are sorted by place, and the components at one place share its distances.
+        low, high = data.place[rows][[0, -1]]
+        separation = grid.pairs(data.places[low : high + 1], data.places[: high + 1])
+        separation = separation.rounded(precision)
+        total: Floats | float = floor
+        for between, covariance in terms:
+            block = covariance_at(covariance, separation)
+            if len(data.place) > len(data.places) or len(between) > 1:
+                block = block[data.place[rows] - low].take(data.place[columns], axis=1)
+                block *= between[data.component[rows]].take(data.component[columns], axis=1)
+            total = np.add(block, total, out=block)
+        total *= phi[rows, None]
+        np.multiply(total, phi[columns], out=matrix[rows, columns])
+
+    in_parallel(fill, range(0, len(matrix), BLOCK_ROWS), threads)
+    matrix[np.diag_indices_from(matrix)] += data.error_variance
+    return matrix

@@ -1,0 +1,198 @@
+"""Thousands of observations of one quantity, without the inverse of their covariance.
+
+The mean and the draws only solve with K's Cholesky factor. The inverse would take twice as long
+again, and serves only variances: the SE, and those of leaving one out. A neighbourhood N gives most
+of each, and what the other observations add is itself a variance. For data z of covariance K,
+
+    k' K^-1 k = k_N' K_NN^-1 k_N + Var(k' K^-1 z - k_N' K_NN^-1 z_N).
+
+Probes z measure that rest at every place. It is added, and wherever it is not negligible the
+neighbourhood is doubled. So screening is checked, never assumed. `system.py` has the symbols.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import LinAlgError
+from scipy.spatial import KDTree
+
+from cesim_core.geometry.grid import Grid
+from cesim_core.kriging.among import covariance_of
+from cesim_core.kriging.blocks import neighbour_blocks
+from cesim_core.kriging.dense import Dense
+from cesim_core.kriging.tiles import Tiling
+from cesim_core.model.coregionalization import Coregionalization
+from cesim_core.model.observations import Observations
+from cesim_core.numerics.arrays import Floats, Ints
+from cesim_core.numerics.cholesky import Triangle, whiten
+from cesim_core.numerics.noise import Noise
+from cesim_core.numerics.threads import blas_threads, in_parallel
+
+CROWDED_FROM = 3000  # Observations.
+PROBES = 32  # They give the rest to a quarter of itself.
+# The most that the rest may move the SE, in deviations of the field, and P's diagonal, as a share.
+SE_REST, DIAGONAL_REST = 2e-4, 2e-3
+MOST_NEAR = 450  # Of the sources of a box that gets a neighbourhood.
+# The observations first taken around the near ones of a box, and around a block of stations.
+BOX_RING, BLOCK_RING = 100, 200
+# The cubes of all neighbourhoods' sizes, over that of the whole, at which inverting is as quick.
+BUDGET = 0.2
+
+
+@dataclass(frozen=True)
+class _Region:
+    """The observations that it must have, and the corners of the box that the others surround."""
+
+    core: Ints
+    low: Floats
+    high: Floats
+    size: int
+
+
+@dataclass(frozen=True)
+class _Probed:
+    """The observations, with probes z shaped (observations, probes) and K^-1 z."""
+
+    grid: Grid
+    z: Coregionalization
+    data: Observations
+    probes: Floats
+    solved: Floats
+    spacings_km: Floats  # Of the network, at each place.
+
+    def settle(
+        self, regions: Sequence[_Region], take: Callable[[int, Ints, Floats], bool], threads: int
+    ) -> bool:
+        """Offers each region's number, neighbours and their L^-1, until `take` has accepted all."""
+
+        def offer(k: int) -> bool:
+            index = self._around(regions[k], sizes[k])
+            among = covariance_of(self.grid, self.z, self.data.subset(index), 1, self.probes.dtype)
+            try:
+                return take(k, index, whiten(among))
+            except LinAlgError:
+                return False
+
+        sizes, budget = dict(enumerate(r.size for r in regions)), BUDGET * len(self.probes) ** 3
+        while sizes:
+            if (budget := budget - sum(size**3 for size in sizes.values())) < 0:
+                return False
+            taken = in_parallel(offer, sizes, threads)
+            sizes = {k: 2 * sizes[k] for k, done in zip(sizes, taken, strict=True) if not done}
+        return True
+
+    def _around(self, region: _Region, size: int) -> Ints:
+        """A lone station counts from further off than one of a cluster does."""
+        outside = self.data.places - np.clip(self.data.places, region.low, region.high)
+        gaps_km = np.sqrt(np.square(outside) @ np.square(self.grid.step_km()))
+        gaps = (gaps_km / self.spacings_km)[self.data.place]
+        gaps[region.core] = -1
+        return np.sort(np.argsort(gaps)[:size])
+
+
+@dataclass(frozen=True)
+class Crowded:
+    """K^-1 - left @ right. It answers as `Dense` does, but for the SE."""
+
+    factor: Triangle
+    probed: _Probed
+    within: sparse.csr_array  # K^-1 between observations at one place.
+    left: Floats
+    right: Floats
+
+    @classmethod
+    def of(
+        cls, grid: Grid, z: Coregionalization, data: Observations, lower: Floats, threads: int
+    ) -> "Crowded | None":
+        """From K's Cholesky factor. None if the observations are few, or screen too little."""
+        if len(lower) < CROWDED_FROM or len(z.variances) > 1:
+            return None
+        noise = Noise(0, 0, 0).normals(len(lower) * PROBES).reshape(-1, PROBES)
+        with blas_threads(1):
+            factor = Triangle.of(lower)
+            probes = factor.times(noise.astype(lower.dtype)), factor.solve_transposed(noise)
+        flat = data.places * np.abs(grid.step_km())
+        probed = _Probed(grid, z, data, *probes, KDTree(flat).query(flat, [7])[0][:, 0])
+        within, none = _within_places(probed, threads), np.empty((len(lower), 0))
+        return None if within is None else cls(factor, probed, within, none, none.T)
+
+    def less(self, left: Floats, right: Floats, threads: int) -> "Crowded":
+        return replace(self, left=left, right=right)
+
+    @property
+    def precision(self) -> np.dtype[np.floating]:
+        return self.factor.matrix.dtype
+
+    def times(self, columns: Floats) -> Floats:
+        solved = self.factor.solve_transposed(self.factor.solve(columns))
+        return solved - self.left @ (self.right @ columns)
+
+    def entries(self, rows: Ints, columns: Ints) -> Floats:
+        """Only between observations at one place."""
+        rows, columns = np.broadcast_arrays(rows, columns)
+        own = self.within[rows.ravel(), columns.ravel()].reshape(rows.shape)
+        return np.asarray(own - np.einsum("...k,...k->...", self.left[rows], self.right.T[columns]))
+
+    def explained(
+        self, tiling: Tiling, weights: sparse.csr_array, threads: int
+    ) -> tuple[Floats, Floats] | None:
+        """k' P k on the cells and at the sites, where k is `weights` times the tiles' sources."""
+        probed, by_source, values = self.probed, weights.T.tocsr(), tiling.empty()
+        columns = np.hstack([probed.solved, self.left, self.right.T])
+        boxes, regions = tiling.boxes((by_source @ columns).T, MOST_NEAR), []
+        for box, _ in boxes:
+            core = np.unique(by_source[box.near].indices)
+            low, high = np.array([(s.start, s.stop) for s in box.cells]).T - 0.5
+            regions.append(_Region(core, low, high, len(core) + BOX_RING))
+
+        def take(k: int, index: Ints, whitening: Floats) -> bool:
+            (box, coefficients), own = boxes[k], weights[index].astype(self.precision)
+            sources = np.unique(own.indices)
+            at_nodes = own[:, sources] @ tiling.at_nodes(box.cells, sources)
+            root = np.hstack([whitening @ at_nodes, whitening @ own[:, box.near].toarray()])
+            whole, left, right = np.split(coefficients, [PROBES, PROBES + len(self.right)])
+            rest = (whole - (whitening @ probed.probes[index]).T @ root) / PROBES**0.5
+            nodes, variance = slice(at_nodes.shape[1]), probed.z.variances[0]
+            explained, more = (_squares(a[:, nodes]) / variance for a in (root, rest))
+            if np.any(more > 2 * SE_REST * np.sqrt(np.maximum(1 - explained, 0))):
+                return False
+            form = root.T @ root
+            form += np.vstack([rest, left]).T @ np.vstack([rest, -right])
+            box.fill_quadratic(form, *values)
+            return True
+
+        return values if probed.settle(regions, take, threads) else None
+
+    def inverted(self, threads: int) -> Dense:
+        dense = Dense.of(self.factor.matrix.copy(), threads, loses_digits=True)
+        return dense.less(self.left, self.right, threads)
+
+
+def _within_places(probed: _Probed, threads: int) -> sparse.csr_array | None:
+    data, regions, found = probed.data, [], {}
+    for block in neighbour_blocks(data.places * np.abs(probed.grid.step_km())):
+        core, places = np.flatnonzero(np.isin(data.place, block)), data.places[block]
+        regions.append(
+            _Region(core, places.min(axis=0), places.max(axis=0), len(core) + BLOCK_RING)
+        )
+
+    def take(k: int, index: Ints, whitening: Floats) -> bool:
+        core = regions[k].core
+        root = whitening[:, index.searchsorted(core)]
+        rest = (probed.solved[core].T - (whitening @ probed.probes[index]).T @ root) / PROBES**0.5
+        if np.any(_squares(rest) > DIAGONAL_REST * _squares(root)):
+            return False
+        rows, columns = np.nonzero(np.equal.outer(data.place[core], data.place[core]))
+        found[k] = (root.T @ root + rest.T @ rest)[rows, columns], core[rows], core[columns]
+        return True
+
+    if not probed.settle(regions, take, threads):
+        return None
+    entries, *index = map(np.concatenate, zip(*found.values(), strict=True))
+    return sparse.csr_array((entries, index), shape=(len(data.place),) * 2)
+
+
+def _squares(columns: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->j", columns, columns))
