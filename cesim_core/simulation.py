@@ -10,6 +10,7 @@ Step 1 is a `Prediction`, and what the draws need is a `Sampler`. Each is built 
 `System` alone, so the two can be built side by side.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,7 +23,7 @@ from cesim_core.kriging.prediction import Prediction, System
 from cesim_core.kriging.predictor import CrossCovariance, Predictor
 from cesim_core.kriging.separable import Separable
 from cesim_core.model.problem import Target, Values, part_of
-from cesim_core.numerics.arrays import Floats
+from cesim_core.numerics.arrays import Floats, Ints
 from cesim_core.numerics.noise import Noise
 from cesim_core.numerics.threads import factoring, in_order
 
@@ -30,7 +31,8 @@ from cesim_core.numerics.threads import factoring, in_order
 # the last is written while nothing else is left to do.
 BATCH_DRAWS, BATCH_MAPS, BATCH_DRAWS_OF_MANY, MANY_STATIONS = 25, 60, 50, 1000
 BATCH_BYTES = 2**29
-BLOCK_VALUES = 2**17  # Of a batch at a time, so that step 5 works in the processor's cache.
+MANY_BATCHES, LARGE_BATCH_BYTES = 10, 48 * 2**20  # With so many, each may grow to this size.
+BLOCK_DRAWS, BLOCK_POINTS = 8, 2**13  # At a time, so that step 5 works in the processor's cache.
 
 
 @dataclass(frozen=True)
@@ -84,11 +86,13 @@ class Simulation:
             return
         system, size = self.sampler.system, batch_size or self._batch_size(len(numbers))
         predictor, (on_cells, on_sites) = self._predictor(), self._assemblies()
+        field = self.sampler.field
 
         def batch(start: int) -> Values:
             part = numbers[start : start + size]
-            draws = self.sampler.field.draw(seed, part)  # Step 2.
-            synthetic, beta = _synthetic_data(system, draws, seed, part)  # Step 3.
+            draws = field.draw(seed, part)  # Step 2.
+            noises = [field.noise(seed, k, STATION_NOISE) for k in part]
+            synthetic, beta = _synthetic_data(system, draws, noises)  # Step 3.
             # Step 4, which turns the draws of Z and of beta into the errors of their predictions.
             predictor.add(system.kriging.projection.times(-synthetic), draws.cells, draws.sites)
             missed = beta - system.kriging.to_beta @ synthetic
@@ -122,20 +126,21 @@ class Simulation:
         is_separable = isinstance(system.kriging.projection, Separable)
         if len(system.data.places) >= MANY_STATIONS and not is_separable:
             most = BATCH_DRAWS_OF_MANY
+        most = max(most, min(draws // MANY_BATCHES, LARGE_BATCH_BYTES // per_draw, 4 * most))
         most = max(1, min(most, BATCH_BYTES // per_draw))
         rounds = math.ceil(draws / most / system.threads)
         return math.ceil(draws / rounds / system.threads)
 
 
-def _synthetic_data(system: System, draws: Draws, seed: int, part: range) -> tuple[Floats, Floats]:
+def _synthetic_data(system: System, draws: Draws, noises: list[Noise]) -> tuple[Floats, Floats]:
     """The data (observations, draws), and the coefficients (regressors, draws) behind them."""
     data = system.data
     gaussian = np.flatnonzero(np.diag(data.precision))
     count = len(gaussian) + len(data.residual)
-    noise = np.column_stack([Noise(seed, k, STATION_NOISE).normals(count) for k in part])
+    noise = np.column_stack([own.normals(count) for own in noises])
     factor = np.linalg.cholesky(np.linalg.inv(data.precision[np.ix_(gaussian, gaussian)]))
     # The flat prior's beta is left at 0, since the prediction error does not depend on it.
-    beta = np.zeros((len(data.precision), len(part)))
+    beta = np.zeros((len(data.precision), len(noises)))
     beta[gaussian] = factor @ noise[: len(gaussian)]
     synthetic = data.phi[:, None] * draws.places[data.component, data.place] + data.design @ beta
     synthetic += np.sqrt(system.kriging.error_variance)[:, None] * noise[len(gaussian) :]
@@ -146,38 +151,38 @@ def _synthetic_data(system: System, draws: Draws, seed: int, part: range) -> tup
 class _Assembly:
     """Y = mean + gain * (phi * the error of Z + f' the error of beta), in float32."""
 
-    means: Floats  # (components, points)
-    scales: Floats  # (components, points): gain * phi
-    designs: Floats  # (components, regressors, points): gain * f
+    scales: Floats | None  # (components, points): gain * phi, unless that is 1 throughout.
+    designs: Floats  # (components, regressors, points): gain * f, and then the mean.
+    used: Ints  # The regressors that are not 0 throughout.
 
     @classmethod
     def of(cls, system: System, target: Target, mean: Floats, gain: Floats | float) -> "_Assembly":
-        components, points = len(mean), math.prod(target.shape)
+        components, points, count = len(mean), math.prod(target.shape), len(system.data.regressors)
         scales = np.empty(mean.shape, np.float32)
-        designs = np.empty((components, len(system.data.regressors), *target.shape), np.float32)
+        designs = np.empty((components, count + 1, *target.shape), np.float32)
         for c in range(components):
             gains = np.broadcast_to(part_of(gain, c), target.shape)
-            scales[c] = gains * part_of(target.prior.phi, c)
+            scales[c], designs[c, -1] = gains * part_of(target.prior.phi, c), mean[c]
             for rows, f in system.problem.design(target, c):
-                designs[c, :, rows] = gains[rows] * f
-        return cls(
-            mean.astype(np.float32).reshape(components, points),
-            scales.reshape(components, points),
-            designs.reshape(*designs.shape[:2], points),
-        )
+                designs[c, :-1, rows] = gains[rows] * f
+        designs = designs.reshape(components, count + 1, points)
+        used = np.flatnonzero(designs[:, :-1].any(axis=(0, 2)))
+        designs = designs[:, [*used, -1]] if len(used) < count else designs
+        return cls(None if np.all(scales == 1) else scales.reshape(-1, points), designs, used)
 
     def apply(self, errors: Floats, missed: Floats) -> Floats:
         """Overwrites the errors of Z, shaped (draws, components, ...), with realizations."""
         draws, (components, regressors, points) = len(errors), self.designs.shape
         flat = errors.reshape(draws, components, points)
-        coefficients = missed.T.astype(np.float32).reshape(draws, components, regressors)
-        width = max(1024, BLOCK_VALUES // draws)
-        for c in range(components):
-            for start in range(0, points, width):
-                part = slice(start, start + width)
-                block = flat[:, c, part]
+        coefficients = np.ones((components, draws, regressors), np.float32)
+        coefficients[..., :-1] = missed.reshape(components, -1, draws)[:, self.used].mT
+        for c, first, start in itertools.product(
+            range(components), range(0, draws, BLOCK_DRAWS), range(0, points, BLOCK_POINTS)
+        ):
+            own, part = slice(first, first + BLOCK_DRAWS), slice(start, start + BLOCK_POINTS)
+            block = flat[own, c, part]
+            if self.scales is not None:
                 block *= self.scales[c, part]
-                # np.dot, since `@` leaves BLAS for a slow loop when there is one regressor.
-                block += np.dot(coefficients[:, c], self.designs[c, :, part])
-                block += self.means[c, part]
+            # np.dot, since `@` leaves BLAS for a slow loop when there is one regressor.
+            block += np.dot(coefficients[c, own], self.designs[c, :, part])
         return flat.reshape(errors.shape)

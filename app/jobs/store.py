@@ -15,7 +15,7 @@ from typing import IO, Protocol
 
 from app.settings import Settings
 
-FLUSH_SECONDS, FLUSH_BYTES = 0.02, 2**22
+FLUSH_SECONDS, FLUSH_BYTES = 0.1, 2**22
 
 
 class Store(Protocol):

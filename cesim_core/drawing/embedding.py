@@ -7,7 +7,7 @@ gives the variance of anything linear in the field without drawing one.
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -62,10 +62,16 @@ class Embedding:
     def noise_size(self) -> int:
         return 2 * math.prod(self.amplitudes.shape[1:]) + len(self.smooth_factor)
 
-    def draw(self, noise: Noise) -> Floats:
+    @property
+    def waves_shape(self) -> tuple[int, ...]:
+        """Of their noise, with real and imaginary parts in turn."""
+        return self._paired.shape[1:]
+
+    def draws(self, noises: Sequence[Noise]) -> Iterator[Floats]:
         """A torus spans many ranges, so no wave dominates. A row of the smooth factor can."""
-        waves = noise.summands(self._paired[0].size)
-        return self._field(waves, noise.normals(len(self.smooth_factor)))
+        for noise in noises:
+            waves = noise.waves(self.waves_shape)
+            yield self._field(waves, noise.normals(len(self.smooth_factor)))
 
     def apply(self, noise: Floats) -> Floats:
         """The field of this noise, which is overwritten."""
@@ -98,23 +104,28 @@ class Embedding:
             total += along_axes(row[None], self._smooth_weights).reshape(self.shape) ** 2
         return np.asarray(total)
 
-    def _field(self, waves: Floats, smooth: Floats) -> Floats:
-        waves = waves.reshape(self._paired[0].shape)
+    def spectra_of_rows(self, waves: Floats) -> Floats:
+        """The field before its last axis is inverted. The waves' noise is overwritten."""
+        waves = waves.reshape(self.waves_shape)
         if len(self.blend) == 1:
             waves *= self._paired[0]
-            rows = self._leading_axes(waves)
-        else:
-            scaled = np.empty_like(waves)
-            rows = np.zeros((self.shape[0], self.amplitudes.shape[-1]), np.result_type(waves, 1j))
-            for share, amplitudes in zip(self.blend, self._paired, strict=True):
-                band = self._leading_axes(np.multiply(waves, amplitudes, out=scaled))
-                served = slice(share.astype(bool).argmax(), len(np.trim_zeros(share, "b")))
-                parts = band[served].view(waves.dtype)  # Real numbers multiply faster.
-                parts *= share[served, None]
-                rows[served] += band[served]
-        field: Floats = fft.irfft(rows, self.torus[-1], norm="forward")[..., : self.shape[-1]]
+            return self._leading_axes(waves)
+        scaled = np.empty_like(waves)
+        rows = np.zeros((self.shape[0], waves.shape[-1]), waves.dtype)
+        for (served, share), amplitudes in zip(self._served, self._paired, strict=True):
+            band = self._leading_axes(np.multiply(waves, amplitudes, out=scaled))
+            parts = band[served].view(waves.dtype)  # Real numbers multiply faster.
+            parts *= share
+            rows[served] += parts
+        return rows.view(band.dtype)
+
+    def of_spectra(self, rows: Floats) -> Floats:
+        return np.asarray(fft.irfft(rows, self.torus[-1], norm="forward")[..., : self.shape[-1]])
+
+    def _field(self, waves: Floats, smooth: Floats) -> Floats:
+        field = self.of_spectra(self.spectra_of_rows(waves))
         if not smooth.size:
-            return np.ascontiguousarray(field)
+            return field
         at_nodes = (smooth @ self.smooth_factor).astype(waves.dtype)
         return field + along_axes(at_nodes[None], self._smooth_weights).reshape(self.shape)
 
@@ -132,6 +143,12 @@ class Embedding:
         return np.repeat(self.amplitudes, 2, axis=-1)
 
     @cached_property
+    def _served(self) -> list[tuple[slice, Floats]]:
+        """Each band's rows, and its share of them."""
+        spans = [slice(s.astype(bool).argmax(), len(np.trim_zeros(s, "b"))) for s in self.blend]
+        return [(rows, share[rows, None]) for rows, share in zip(spans, self.blend, strict=True)]
+
+    @cached_property
     def _smooth_weights(self) -> list[Floats]:
         return SmoothField(self.shape, self.smooth_factor).weights()
 
@@ -146,8 +163,8 @@ class WhiteField:
     def noise_size(self) -> int:
         return math.prod(self.shape)
 
-    def draw(self, noise: Noise) -> Floats:
-        return self.apply(noise.normals(self.noise_size))
+    def draws(self, noises: Sequence[Noise]) -> Iterator[Floats]:
+        return (self.apply(noise.normals(self.noise_size)) for noise in noises)
 
     def apply(self, noise: Floats) -> Floats:
         return noise.reshape(self.shape)

@@ -44,11 +44,8 @@ class OffGridWeights:
             np.append(first.gamma, then.gamma),
         )
 
-    def innovations(self, field: Floats, noise: Floats) -> Floats:
-        return np.asarray(self.w1 @ field.ravel() + np.sqrt(self.gamma) * noise)
-
     def values(self, innovations: Floats) -> Floats:
-        """From innovations (points, draws), where no point was given beforehand."""
+        """From W1 @ field + sqrt(gamma) * noise, shaped (points, draws), with no point given."""
         if not self.coupling.nnz:
             return innovations
         return np.asarray(spsolve_triangular(-self.coupling, innovations, unit_diagonal=True))

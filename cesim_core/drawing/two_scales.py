@@ -10,6 +10,7 @@ knots, blurred along one axis and then the other: Higdon (1998), Environ. Ecol. 
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -31,48 +32,60 @@ STEP = 0.4  # In ln l. The sum is then within 1.3e-5 of the integral.
 LONGEST_EMBEDDED = 1 / 24
 # In lengths. Each of these leaves an error of about 2e-5 of its bell's variance.
 MARGIN, KNOT_SPACING, KNOT_MARGIN, NODE_SPACING = 4.6, 0.65, 2.0, 0.4
+# Of a blur's spectrum, in its standard deviations: the waves that make up a row of the long bells.
+BANDWIDTH = 5.0
+RIDGE = 1e-5  # Keeps those waves from cancelling each other beyond what float32 can hold.
 
 
 @dataclass(frozen=True)
 class Knots:
-    """The long bells: down @ (for each row of knots, its noise @ across) @ to_columns."""
+    """The long bells: down @ (for each row of knots, its noise @ across) @ to_columns.
+
+    A row is smooth, and free within the torus's margin, so a few of the torus's own waves make it
+    up. They are added to the short bells' before the last FFT, which does the last product.
+    """
 
     down: Floats  # (rows, rows of knots of all bells)
-    across: list[Floats]  # For each bell, (rows of knots, knots in a row, nodes).
-    to_columns: Floats  # (nodes, columns)
+    across: list[Floats]  # For each bell, (rows of knots, knots in a row, waves).
+    to_columns: Floats  # (waves, columns), with real and imaginary parts in turn.
 
     @classmethod
-    def build(cls, grid: Grid, lengths: Floats, variances: Floats) -> "Knots":
+    def build(cls, grid: Grid, period: int, lengths: Floats, variances: Floats) -> "Knots":
         (rows, columns), height = grid.shape, abs(grid.step_km()[0])
         y, middle = height * (np.arange(rows) - (rows - 1) / 2), (columns - 1) / 2
-        widest = _widths_km(grid, y).max() * columns
-        count = min(columns, 8 + math.ceil(widest / lengths.min(initial=np.inf) / NODE_SPACING))
+        per_cell = _widths_km(grid, y).max() / lengths.min(initial=np.inf)
+        waves = min(period // 2, math.ceil(BANDWIDTH * per_cell * period / math.pi / 2**0.5)) + 1
+        to_columns = fft.irfft(np.eye(2 * waves).view(complex), period, norm="forward")[:, :columns]
+        to_waves = np.linalg.solve(
+            to_columns @ to_columns.T + RIDGE**2 * period * np.eye(2 * waves), to_columns
+        ).T
         nodes: Floats = np.arange(columns) - middle
-        to_columns: Floats = np.eye(count)
-        if count < columns:
-            to_columns = chebyshev.weights(-middle, middle, count, nodes)
+        if (count := 8 + math.ceil(per_cell * columns / NODE_SPACING)) < columns:
+            to_waves = chebyshev.weights(-middle, middle, count, nodes) @ to_waves
             nodes = chebyshev.nodes(-middle, middle, count)
         down, across = [np.empty((0, rows))], []
         for length, variance in zip(lengths, variances, strict=True):
             down.append(variance**0.5 * _blurs(y / length))
             # Each row of knots has the cell width of its own latitude.
             widths = _widths_km(grid, length * _knots(y / length))
-            across.append(_blurs(np.outer(widths / length, nodes)).astype(np.float32))
+            across.append((_blurs(np.outer(widths / length, nodes)) @ to_waves).astype(np.float32))
         return cls(np.vstack(down).T.astype(np.float32), across, to_columns.astype(np.float32))
 
     @property
     def noise_size(self) -> int:
         return sum(math.prod(blurs.shape[:2]) for blurs in self.across)
 
-    def apply(self, noise: Floats) -> Floats:
-        at_nodes = np.empty((self.down.shape[1], 1, len(self.to_columns)), noise.dtype)
+    def along_knots(self, noise: Floats) -> Floats:
+        """From noise with a row for each draw, what `down` multiplies: (draws, rows, waves)."""
+        result = np.empty((len(noise), self.down.shape[1], len(self.to_columns)), noise.dtype)
         top = 0
         for blurs in self.across:
             rows, knots, _ = blurs.shape
-            own, noise = noise[: rows * knots], noise[rows * knots :]
-            np.matmul(own.reshape(rows, 1, knots), blurs, out=at_nodes[top : top + rows])
+            own, noise = np.split(noise, [rows * knots], axis=1)
+            by_row = own.reshape(-1, rows, knots).swapaxes(0, 1)
+            np.matmul(by_row, blurs, out=result[:, top : top + rows].swapaxes(0, 1))
             top += rows
-        return self.down @ at_nodes[:, 0] @ self.to_columns
+        return result
 
     def adjoint(self, weights: Floats) -> Floats:
         return self._on_noise(self.down.T @ (weights @ self.to_columns.T))
@@ -112,7 +125,7 @@ class TwoScales:
         is_long = lengths > max(LONGEST_EMBEDDED * side, 2 * step.max())
         embed = partial(_embedding, grid, lengths[~is_long], variances[~is_long])
         short = setups.embedding(grid, ("short bells", covariance), embed)
-        long = Knots.build(grid, lengths[is_long], variances[is_long])
+        long = Knots.build(grid, short.torus[1], lengths[is_long], variances[is_long])
 
         cells = chebyshev.mesh([np.linspace(0, n - 1, 5).round() for n in grid.shape])
         separation = grid.pairs(cells, cells)
@@ -133,20 +146,26 @@ class TwoScales:
     def noise_size(self) -> int:
         return self.short.noise_size + self.long.noise_size
 
-    def draw(self, noise: Noise) -> Floats:
-        field = self.long.apply(noise.normals(self.long.noise_size))
-        field += self.short.draw(noise)
-        return field
+    def draws(self, noises: Sequence[Noise]) -> Iterator[Floats]:
+        """It takes the knots' noise from every stream at once, and the rest as it goes."""
+        knots = np.array([noise.normals(self.long.noise_size) for noise in noises])
+        waves = (noise.waves(self.short.waves_shape) for noise in noises)
+        return map(self._field, waves, self.long.along_knots(knots))
 
     def apply(self, noise: Floats) -> Floats:
         waves, knots = np.split(noise, [self.short.noise_size])
-        return self.short.apply(waves) + self.long.apply(knots)
+        return self._field(waves, self.long.along_knots(knots[None])[0])
 
     def adjoint(self, weights: Floats) -> Floats:
         return np.append(self.short.adjoint(weights), self.long.adjoint(weights))
 
     def variances(self) -> Floats:
         return self.short.variances() + self.long.variances()
+
+    def _field(self, waves: Floats, along_knots: Floats) -> Floats:
+        rows = self.short.spectra_of_rows(waves)
+        rows.view(waves.dtype)[:, : along_knots.shape[1]] += self.long.down @ along_knots
+        return self.short.of_spectra(rows)
 
 
 def _bells(covariance: Covariance, cell_km: float) -> tuple[Floats, Floats]:

@@ -22,7 +22,7 @@ from cesim_core.model.coregionalization import Latent
 from cesim_core.model.covariance import Covariance, White
 from cesim_core.numerics.arrays import Floats, Ints
 from cesim_core.numerics.neighbours import shuffled
-from cesim_core.numerics.noise import Noise
+from cesim_core.numerics.noise import Noise, QuickNoise
 
 # How many earlier points each is drawn jointly with. There can be a million sites.
 STATION_COMPANY = 48
@@ -108,29 +108,35 @@ class Unconditional:
         self._crop = (slice(method.padding, -method.padding, method.refine),) * len(grid.shape)
         setup = cache(partial(self._setup, setups))
         self.latents = [LatentField(u.covariance, u.loading, *setup(u.covariance)) for u in latents]
+        self.noise = QuickNoise if method.exponential else Noise
 
     def draw(self, seed: int, numbers: range) -> Draws:
         loadings = np.column_stack([u.loading for u in self.latents]).astype(np.float32)
         cells = np.empty((len(numbers), len(loadings), *self.grid.shape), np.float32)
-        fields = np.empty((len(self.latents), *self.grid.shape), np.float32)
-        places = np.empty((len(self.latents), len(self._places), len(numbers)))
+        fields = np.empty((len(self.latents), *self.lattice.shape), np.float32)
+        # A row at a time, the product crops as it goes and stays within the processor's cache.
+        rows = np.moveaxis(fields[:, *self._crop], 0, -2)
+        places, rest = np.zeros((2, len(self.latents), len(self._places), len(numbers)))
         at_nodes: list[list[Floats]] = [[] for _ in self.latents]
-        for draw, number in enumerate(numbers):
-            noise = Noise(seed, number, FIELD_NOISE)
-            for k, u in enumerate(self.latents):
-                field = u.on_grid.draw(noise)
-                places[k, :, draw] = u.at_places.innovations(field, noise.normals(places.shape[1]))
+        noises = [self.noise(seed, number, FIELD_NOISE) for number in numbers]
+        sources = [u.on_grid.draws(noises) for u in self.latents]
+        for draw, noise in enumerate(noises):
+            for k, (u, field) in enumerate(zip(self.latents, fields, strict=True)):
+                field[:] = next(sources[k])
+                rest[k, :, draw] = noise.normals(len(self._places))
+                if u.at_places.w1.nnz:
+                    places[k, :, draw] = u.at_places.w1 @ field.ravel()
                 if u.at_sites:
                     at_nodes[k].append(field.take(u.at_sites.nodes))
-                if loadings.size == 1:
-                    np.multiply(field[self._crop], loadings[0, 0], out=cells[draw, 0])
-                else:
-                    fields[k] = field[self._crop]
-            if loadings.size > 1:
-                flat = cells[draw].reshape(len(loadings), -1)
-                np.matmul(loadings, fields.reshape(len(fields), -1), out=flat)
+            if loadings.size == 1:
+                cells[draw, 0] = fields[0][self._crop]
+                cells[draw, 0] *= loadings[0, 0]
+            else:
+                np.matmul(loadings, rows, out=np.moveaxis(cells[draw], 0, -2))
         for k, u in enumerate(self.latents):
-            places[k] = u.at_places.values(places[k])
+            places[k] = u.at_places.values(
+                places[k] + np.sqrt(u.at_places.gamma)[:, None] * rest[k]
+            )
         sites = np.empty((len(numbers), len(loadings), len(self._site)), np.float32)
         if len(self._site):
             latent = self._at_sites(seed, numbers, at_nodes, places[:, : self._inside])
@@ -144,7 +150,7 @@ class Unconditional:
         """Shaped (latents, draws, distinct sites). Latents of one covariance go together."""
         values = np.empty((len(self.latents), len(numbers), len(self._sites)), np.float32)
         for draw, number in enumerate(numbers):
-            noise = Noise(seed, number, SITE_NOISE)
+            noise = self.noise(seed, number, SITE_NOISE)
             for own in values[:, draw]:
                 own[:] = noise.normals(len(own))
         for _, run in itertools.groupby(range(len(values)), lambda k: self.latents[k].covariance):

@@ -113,7 +113,7 @@ class Grid:
             return Separation.great_circle(
                 a[1] * width, lat + a[0] * height, b[1] * width, lat + b[0] * height
             )
-        offsets = [(i - j) * (s * unit) for i, j, s in zip(a, b, self.step, strict=True)]
+        offsets = [i * km - j * km for i, j, km in zip(a, b, self.step_km(), strict=True)]
         return Separation(offsets[::-1])
 
     def pairs(self, a: Floats, b: Floats) -> Separation:

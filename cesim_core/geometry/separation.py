@@ -44,7 +44,7 @@ class Separation:
         if not self.on_sphere:
             return length
         chord = length if components is self.components else _norm(self.components)
-        arc: Floats = np.arcsin(np.minimum(chord * (0.5 / EARTH_RADIUS_KM), 1.0))
+        arc: Floats = np.arcsin((chord * (0.5 / EARTH_RADIUS_KM)).clip(0, 1))
         arc *= 2 * EARTH_RADIUS_KM
         return (
             arc if chord is length else length * arc / np.maximum(chord, np.finfo(chord.dtype).tiny)
@@ -54,7 +54,8 @@ class Separation:
 def _norm(components: Sequence[Floats]) -> Floats:
     square = np.square(components[0])
     for component in components[1:]:
-        square = square + np.square(component)
+        more = np.square(component)
+        square = np.add(square, more, out=more if more.shape == square.shape else None)
     return np.sqrt(square, out=square)
 
 

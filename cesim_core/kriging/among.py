@@ -18,7 +18,7 @@ SINGLE_CONDITION, SINGLE_SE_CONDITION, SINGLE_DESIGN_CONDITION = 2500, 1e5, 10
 # Solving with the factor loses far fewer digits than multiplying by the inverse does.
 SINGLE_FACTOR_FROM, SINGLE_FACTOR_CONDITION = 2000, 20_000
 SINGLE_SCALE = 1e12  # Of the variance: products of K and P then stay within float32's exponents.
-BLOCK_ROWS = 64
+BLOCK_VALUES = 2**16  # The work arrays stay in the processor's cache.
 
 
 def precision_of(grid: Grid, z: Coregionalization, data: Observations) -> tuple[type, bool]:
@@ -54,9 +54,10 @@ def covariance_of(
     terms, phi = z.terms(), data.phi.astype(matrix.dtype)
     # Far below float32's rounding, yet it keeps the factors' entries from turning subnormal.
     floor = 1e-9 * z.variances[0] if matrix.dtype == np.float32 else 0.0
+    height = max(16, BLOCK_VALUES // max(len(matrix), 1))
 
     def fill(top: int) -> None:
-        rows, columns = slice(top, top + BLOCK_ROWS), slice(top + BLOCK_ROWS)
+        rows, columns = slice(top, top + height), slice(top + height)
         # Observations are sorted by place, and the components at one place share its distances.
         low, high = data.place[rows][[0, -1]]
         separation = grid.pairs(data.places[low : high + 1], data.places[: high + 1])
@@ -71,6 +72,6 @@ def covariance_of(
         total *= phi[rows, None]
         np.multiply(total, phi[columns], out=matrix[rows, columns])
 
-    in_parallel(fill, range(0, len(matrix), BLOCK_ROWS), threads)
+    in_parallel(fill, range(0, len(matrix), height), threads)
     matrix[np.diag_indices_from(matrix)] += data.error_variance
     return matrix

@@ -33,10 +33,11 @@ from cesim_core.numerics.threads import blas_threads, in_parallel
 CROWDED_FROM = 3000  # Observations.
 PROBES = 32  # They give the rest to a quarter of itself.
 # The most that the rest may move the SE, in deviations of the field, and P's diagonal, as a share.
-SE_REST, DIAGONAL_REST = 2e-4, 2e-3
+SE_REST, DIAGONAL_REST = 4e-4, 2e-3
+SPACING_RANK = 16  # The neighbour whose distance is the network's spacing at a place.
 MOST_NEAR = 450  # Of the sources of a box that gets a neighbourhood.
 # The observations first taken around the near ones of a box, and around a block of stations.
-BOX_RING, BLOCK_RING = 100, 200
+BOX_RING, BLOCK_RING = 120, 200
 # The cubes of all neighbourhoods' sizes, over that of the whole, at which inverting is as quick.
 BUDGET = 0.2
 
@@ -85,11 +86,12 @@ class _Probed:
 
     def _around(self, region: _Region, size: int) -> Ints:
         """A lone station counts from further off than one of a cluster does."""
-        outside = self.data.places - np.clip(self.data.places, region.low, region.high)
-        gaps_km = np.sqrt(np.square(outside) @ np.square(self.grid.step_km()))
+        axes = np.ascontiguousarray(self.data.places.T)
+        outside = axes - axes.clip(region.low[:, None], region.high[:, None])
+        gaps_km = np.sqrt(np.square(self.grid.step_km()) @ np.square(outside))
         gaps = (gaps_km / self.spacings_km)[self.data.place]
         gaps[region.core] = -1
-        return np.sort(np.argsort(gaps)[:size])
+        return np.sort(np.argpartition(gaps, min(size, len(gaps) - 1))[:size])
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,7 @@ class Crowded:
             factor = Triangle.of(lower)
             probes = factor.times(noise.astype(lower.dtype)), factor.solve_transposed(noise)
         flat = data.places * np.abs(grid.step_km())
-        probed = _Probed(grid, z, data, *probes, KDTree(flat).query(flat, [7])[0][:, 0])
+        probed = _Probed(grid, z, data, *probes, KDTree(flat).query(flat, [SPACING_RANK])[0][:, 0])
         within, none = _within_places(probed, threads), np.empty((len(lower), 0))
         return None if within is None else cls(factor, probed, within, none, none.T)
 
@@ -149,9 +151,10 @@ class Crowded:
 
         def take(k: int, index: Ints, whitening: Floats) -> bool:
             (box, coefficients), own = boxes[k], weights[index].astype(self.precision)
-            sources = np.unique(own.indices)
-            at_nodes = own[:, sources] @ tiling.at_nodes(box.cells, sources)
-            root = np.hstack([whitening @ at_nodes, whitening @ own[:, box.near].toarray()])
+            sources = np.union1d(own.indices, box.near)
+            whitened = (own.T.tocsr()[sources] @ whitening.T).T
+            at_nodes = whitened @ tiling.at_nodes(box.cells, sources)
+            root = np.hstack([at_nodes, whitened.take(sources.searchsorted(box.near), axis=1)])
             whole, left, right = np.split(coefficients, [PROBES, PROBES + len(self.right)])
             rest = (whole - (whitening @ probed.probes[index]).T @ root) / PROBES**0.5
             nodes, variance = slice(at_nodes.shape[1]), probed.z.variances[0]

@@ -48,11 +48,10 @@ class System:
         cross = CrossCovariance.exact(problem.grid, z, data, problem.site_positions)
         return cls(problem, z, data, kriging, cross, threads)
 
-    def predictor(self, cross: CrossCovariance) -> Predictor:
+    def predictor(self, cross: CrossCovariance, *, rough: bool = False) -> Predictor:
         problem, deviations = self.problem, np.sqrt(self.z.variances).tolist()
-        return Predictor(
-            problem.grid, cross, self.kriging, deviations, problem.site_positions, self.threads
-        )
+        sites = problem.site_positions
+        return Predictor(problem.grid, cross, self.kriging, deviations, sites, self.threads, rough)
 
 
 @dataclass(frozen=True)
@@ -64,8 +63,8 @@ class Prediction:
     covariance: Values | None  # Of the `pair` of components that was asked for, at each place.
 
     @classmethod
-    def of(cls, system: System, pair: Sequence[int] = ()) -> "Prediction":
-        predictor, tiling = timed(system.predictor, system.cross)
+    def of(cls, system: System, pair: Sequence[int] = (), *, rough: bool = False) -> "Prediction":
+        predictor, tiling = timed(system.predictor, system.cross, rough=rough)
         (mean, se, covariance), moments = timed(_moments, system, predictor, pair)
         seconds = {"tiles": tiling, "mean_and_se": moments}
         return cls(mean, se, predictor.rounded(), seconds, covariance)

@@ -20,6 +20,9 @@ from cesim_core.model.observations import Observations
 from cesim_core.model.problem import Values
 from cesim_core.numerics.arrays import Floats
 
+# Up to this norm of the coefficients, in deviations of the field, float32 rounds their sum by 1e-4.
+SINGLE_SIZES = 1000
+
 
 @dataclass(frozen=True)
 class CrossCovariance:
@@ -70,13 +73,17 @@ class Predictor:
         deviations: Sequence[float],
         sites: Floats,
         threads: int,
+        rough: bool,
     ) -> None:
+        """The sums of a `rough` field cancel little, so its tiles can be float32."""
         self._maps, self._kriging, self._threads = cross.maps, kriging, threads
         # Over the draws, alpha has covariance P. Data that defy the model can make it larger.
         alpha = np.maximum(np.sqrt(np.abs(kriging.diagonal)), np.abs(kriging.alpha))
         sizes = [abs(m).T @ alpha / sd for m, sd in zip(cross.maps, deviations, strict=True)]
-        precision = kriging.projection.precision
-        self._tiling = Tiling(grid, cross.sources, np.max(sizes, axis=0), sites, precision, threads)
+        largest = np.max(sizes, axis=0)
+        single = rough and np.linalg.norm(largest) < SINGLE_SIZES
+        precision = np.float32 if single else kriging.projection.precision
+        self._tiling = Tiling(grid, cross.sources, largest, sites, precision, threads)
 
     def add(self, alpha: Floats, cells: Floats, sites: Floats) -> None:
         """Adds k(s)' alpha for each column to cells (columns, components, *grid) and to sites."""

@@ -79,7 +79,9 @@ class Tiling:
             for tile, own in top.tiles(top.coefficients(coefficients), Box.coefficients):
                 assert tile.on_cells
                 own, view = own.astype(cells.dtype), cells[:, *tile.cells]
-                view += tile.on_cells.values(own).reshape(view.shape)
+                values = tile.on_cells.values(own)
+                values += view.reshape(values.shape)  # NumPy copies short rows faster than it adds.
+                view[:] = values.reshape(view.shape)
                 for index, patch in tile.on_sites:
                     by_tile[:, done : done + len(index)] = patch.values(own)
                     done += len(index)
@@ -110,7 +112,7 @@ class Tiling:
         `times` multiplies by the form, more exactly than its rounded entries can. The first boxes
         need that, since only there do whole covariances meet it, rather than small remainders.
         """
-        values = self.empty()
+        values, form = self.empty(), form.astype(self._precision, copy=False)
 
         def fill(top: Box) -> None:
             first = top.form(form, times(top.from_parent.missed).astype(form.dtype))

@@ -43,7 +43,8 @@ def condition(model: Model, cache: Cache | None, threads: int | None) -> Conditi
 
     # Nearest neighbour Kriging wants every core for its own factorization.
     at_once = system.threads if plan.method.name == "local" else 1
-    predict = partial(Prediction.of, system, plan.mmi_sources if plan.mmi_sources[1:] else ())
+    pair = plan.mmi_sources if plan.mmi_sources[1:] else ()
+    predict = partial(Prediction.of, system, pair, rough=method.exponential)
     prediction, prepared = side_by_side(predict, prepare_draws, at_once)
     sampler, spread = prepared
     checks = [check if plan.has_residuals else None for check in cross_validate(system)]

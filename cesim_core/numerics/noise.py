@@ -1,13 +1,18 @@
 """Standard normal numbers, in streams that depend on the seed and the realization alone."""
 
+import math
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from cesim_core.numerics.arrays import Floats
+from cesim_core.numerics.arrays import Floats, Ints
 
 BLOCK = 2**16  # Numbers at a time: the temporaries stay in the processor's cache.
+SPARE_NORMALS = 2**13
+OUTER_STRATA = 8  # Those beyond 3.8 standard deviations, on both sides together.
+LONG_WAVES = 24  # On each axis. With normals for these, a value's kurtosis is within 1e-3 of 3.
 
 
 class Noise:
@@ -39,18 +44,66 @@ class Noise:
             block *= radius
         return result[:count]
 
-    def summands(self, count: int) -> Floats:
-        """Normals of 16 bits, twice as fast again, for where many are summed into every value.
+    def waves(self, shape: tuple[int, ...]) -> Floats:
+        """For a torus: normals of 16 bits, twice as fast again.
 
         Their variance is exact and their kurtosis within 2e-4, but they stop at 4.4 standard
         deviations, so none may stand alone.
         """
-        result = np.empty(count, np.float32)
-        for start in range(0, count, BLOCK):
+        result = np.empty(math.prod(shape), np.float32)
+        for start in range(0, len(result), BLOCK):
             block = result[start : start + BLOCK]
-            index = self._bits.random_raw(-(-len(block) // 4)).view(np.uint16)[: len(block)]
+            index = self._integers(len(block), np.uint16)
             _strata().take(index, out=block, mode="wrap")  # The default mode copies the output.
+        return result.reshape(shape)
+
+    def _integers(self, count: int, kind: type[np.integer[Any]]) -> Ints:
+        return self._bits.random_raw(-(-count * np.dtype(kind).itemsize // 8)).view(kind)[:count]
+
+
+class QuickNoise(Noise):
+    """Other numbers, in under half the time, for exponential covariances on a map."""
+
+    _spare: Floats = np.empty(0, np.float32)
+
+    def normals(self, count: int) -> Floats:
+        """A few thousand cost hardly more than one, so small requests share them."""
+        if count > SPARE_NORMALS:
+            return self._tabled(count)
+        if count > len(self._spare):
+            self._spare = self._tabled(SPARE_NORMALS)
+        taken, self._spare = self._spare[:count], self._spare[count:]
+        return taken
+
+    def _tabled(self, count: int) -> Floats:
+        """From the table of `waves`, but exact in its outermost intervals, which are wide."""
+        index = self._integers(count, np.uint16)
+        result: Floats = _by_size().take(index, mode="wrap")
+        outer = np.flatnonzero(index < OUTER_STRATA)
+        if len(outer):
+            shares = ((self._bits.random_raw(len(outer)) >> 11) + 0.5) * 2.0**-53
+            result[outer] = np.copysign(ndtri(shares * OUTER_STRATA / 2**17), result[outer])
         return result
+
+    def waves(self, shape: tuple[int, ...]) -> Floats:
+        """Uniform but for the longest waves, since thousands of the others add up in each value.
+
+        Rows run from the longest waves through the shortest and back, as in an FFT.
+        """
+        odd = self._integers(math.prod(shape), np.int8)
+        odd |= 1
+        result = odd.astype(np.float32).reshape(shape)
+        result *= ((128**2 - 1) / 3) ** -0.5
+        longest, rows = result[:, : 2 * LONG_WAVES], min(LONG_WAVES, len(result) // 2)
+        normals = self.normals(2 * rows * longest.shape[1])
+        longest[:rows], longest[-rows:] = normals.reshape(2, rows, -1)
+        return result
+
+
+@cache
+def _by_size() -> Floats:
+    """The strata from the outermost in, with signs in turn."""
+    return _strata().reshape(2, -1).T[::-1].ravel()
 
 
 @cache

@@ -4,6 +4,8 @@ import numpy as np
 
 from cesim_core.numerics.arrays import Floats
 
+BLOCK_CELLS = 2**13  # A batch of them stays in the processor's cache.
+
 
 class RunningStatistics:
     """The mean and standard deviation of the realizations so far, in the memory of two of them.
@@ -20,12 +22,12 @@ class RunningStatistics:
         """Takes realizations shaped (draws, *centre.shape)."""
         centre, sums = self._centre.ravel(), self.sums.reshape(2, -1)
         draws = batch.reshape(len(batch), centre.size)
-        width = max(1024, 2**17 // max(len(batch), 1))  # A block stays in the processor's cache.
-        for start in range(0, centre.size, width):
-            block = slice(start, start + width)
+        ones = np.ones(len(batch), np.float32)
+        for start in range(0, centre.size, BLOCK_CELLS):
+            block = slice(start, start + BLOCK_CELLS)
             deviations = draws[:, block] - centre[block]
-            sums[0, block] += deviations.sum(axis=0)
-            sums[1, block] += np.einsum("ij,ij->j", deviations, deviations)
+            sums[0, block] += ones @ deviations
+            sums[1, block] += ones @ np.square(deviations, out=deviations)
         self.count += len(batch)
 
     @property

@@ -17,7 +17,7 @@ from cesim_core.kriging.prediction import Prediction, System
 from cesim_core.model.coregionalization import Coregionalization
 from cesim_core.model.covariance import White
 from cesim_core.model.problem import Points, Prior, Problem
-from cesim_core.numerics.noise import Noise
+from cesim_core.numerics.noise import Noise, QuickNoise
 from cesim_core.simulation import Sampler, Simulation
 from tests import dense
 
@@ -192,14 +192,24 @@ def test_running_statistics_equal_those_of_the_whole_ensemble():
     assert statistics.se == pytest.approx(whole.std(axis=0, ddof=1), abs=1e-5)
 
 
-def test_the_noise_is_standard_normal_into_the_tails():
-    numbers = Noise(1, 0, 0).normals(2**20 + 1)
+@pytest.mark.parametrize("kind", [Noise, QuickNoise])
+def test_the_noise_is_standard_normal_into_the_tails(kind):
+    numbers = kind(1, 0, 0).normals(2**20 + 1)
     assert stats.kstest(numbers, "norm").pvalue > 0.01
     assert np.sum(np.abs(numbers) > 3.5) == pytest.approx(2**21 * stats.norm.sf(3.5), rel=0.15)
 
 
+def test_quick_normals_are_exact_beyond_their_table_and_never_repeat():
+    noise = QuickNoise(1, 0, 0)
+    numbers = np.abs(noise.normals(2**23))
+    assert stats.kstest(numbers[numbers > 3.85], stats.truncnorm(3.85, np.inf).cdf).pvalue > 0.01
+    assert numbers.max() > 4.9
+    few = np.array([noise.normals(3000) for _ in range(8)])
+    assert np.abs(np.corrcoef(few) - np.eye(8)).max() < 0.08
+
+
 def test_the_summands_have_a_normal_distributions_moments():
-    numbers = Noise(1, 0, 0).summands(2**21 + 1).astype(float)
+    numbers = Noise(1, 0, 0).waves((2**21 + 1,)).astype(float)
     assert stats.kstest(numbers, "norm").pvalue > 0.01
     levels = np.unique(numbers)  # Each is as likely as the next.
     assert len(levels) == 2**16
