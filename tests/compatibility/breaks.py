@@ -35,13 +35,15 @@ def surface_breaks(old, new):
 
 
 def value_breaks(old, new, where=""):
-    """Objects may gain keys. All else must be equal."""
+    """Objects may gain keys. All else must be equal, but for the rounding of another processor."""
     if isinstance(old, dict) and isinstance(new, dict):
         gone = [f"{where}.{key} is gone" for key in old if key not in new]
         pairs = [(old[key], new[key], f"{where}.{key}") for key in old if key in new]
         return gone + [fault for pair in pairs for fault in value_breaks(*pair)]
     if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         return [f for k in range(len(old)) for f in value_breaks(old[k], new[k], f"{where}[{k}]")]
+    if isinstance(old, float) and isinstance(new, float) and math.isclose(old, new, rel_tol=1e-14):
+        return []
     return [] if old == new else [f"{where} was {old!r} and is {new!r}"]
 
 

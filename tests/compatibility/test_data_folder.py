@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from app.jobs.connection import NAMESPACE
 from tests.compatibility.breaks import value_breaks
 from tests.compatibility.record import GIVEN, POINT, RELEASES, REVISED_EVENT, WATCH
 from tests.service import WAIT, Running, until
@@ -90,7 +91,8 @@ def test_an_unfinished_job_ends_as_the_release_ended_its_twin(old, kind):
 
 def test_a_retry_with_its_idempotency_key_gets_the_same_job(old):
     # A key lasts a day, and the recording is older.
-    old.redis.set(f"cesim:v1:idempotency:{hashlib.sha256(b'given').hexdigest()}", old.ids["given"])
+    digest = hashlib.sha256(b"given").hexdigest()
+    old.redis.set(f"{NAMESPACE}:idempotency:{digest}", old.ids["given"])
     reply = old.post(GIVEN, {"Idempotency-Key": "given"}).json()
     assert reply.get("id") == old.ids["given"], reply
 

@@ -70,3 +70,8 @@ def test_a_reply_may_gain_keys_and_nothing_else():
     assert not value_breaks(reply, {"layers": [{"name": "PGA", "units": "g"}], "new": 1})
     for changed in {}, {"layers": []}, {"layers": [{}]}, {"layers": [{"name": "PGV"}]}:
         assert value_breaks(reply, changed)
+
+
+def test_a_number_may_change_by_rounding_alone():
+    assert not value_breaks([0.02596791612110013], [0.025967916121100134])
+    assert value_breaks([0.025967916121], [0.025967916122])
