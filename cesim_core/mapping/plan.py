@@ -284,11 +284,13 @@ def _check_solvable(plan: Plan) -> Notices:
 
 
 def _averages(data: Observations, ids: list[str]) -> Notices:
-    groups = (", ".join(repr(ids[row]) for row in rows[:5]) for rows in data.conflicts[:5])
-    texts = [
-        f"The stations {names} share a place, differ, and have no error: their average is used."
-        for names in groups
-    ]
-    if len(data.conflicts) > 5:
-        texts.append(f"In all, {len(data.conflicts):,} such averages are used.")
-    return tuple(warning(AVERAGED, text) for text in texts)
+    if not data.conflicts:
+        return ()
+    groups = sorted(data.conflicts, key=min)
+    first, *others = (", ".join(repr(ids[row]) for row in rows[:5]) for rows in groups)
+    text = f"The stations {first} share a place, differ, and have no error: their average is used."
+    others = [names for names in dict.fromkeys(others) if names != first]  # Once for all measures.
+    if others:
+        more = f", and at {len(others) - 4:,} more places" * (len(others) > 4)
+        text += f" The same goes for {'; '.join(others[:4])}{more}."
+    return (warning(AVERAGED, text),)

@@ -57,6 +57,17 @@ def test_awkward_stations_just_work(run):
     assert result.report.stations.used == 4
 
 
+def test_one_warning_counts_all_the_places_whose_stations_are_averaged(run):
+    stations = [
+        {"id": f"{name}{k}", "lon": -117.9 + k / 10, "lat": 35.5, "value": value}
+        for k in range(7)
+        for name, value in (("a", 1), ("b", 3))
+    ]
+    result = run(plain_request(cells=11) | {"stations": stations, "covariance": {"range_km": 20}})
+    assert result.warnings.count("share a place") == 1
+    assert "'a4', 'b4', and at 2 more places." in result.warnings
+
+
 def test_stations_alone_are_enough_even_across_the_antimeridian(run):
     stations = plain_request(40)["stations"]
     for station in stations:
