@@ -113,7 +113,9 @@ class Grid:
             return Separation.great_circle(
                 a[1] * width, lat + a[0] * height, b[1] * width, lat + b[0] * height
             )
-        offsets = [i * km - j * km for i, j, km in zip(a, b, self.step_km(), strict=True)]
+        offsets = [np.subtract(i, j, dtype=float) for i, j in zip(a, b, strict=True)]
+        for offset, step in zip(offsets, self.step, strict=True):
+            offset *= step * unit
         return Separation(offsets[::-1])
 
     def pairs(self, a: Floats, b: Floats) -> Separation:
