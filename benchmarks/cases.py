@@ -19,6 +19,7 @@ from tests import dense
 CESIM = Path(sys.executable).with_name("cesim")
 RANGE_KM = 15.02
 DRAWS = 100
+MAX_ERROR = 2e-3  # Of the mean or SE, beside dense Kriging.
 
 
 @dataclass

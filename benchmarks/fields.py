@@ -6,12 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.cases import DRAWS, RANGE_KM, Case, median, post, table
+from benchmarks.cases import DRAWS, MAX_ERROR, RANGE_KM, Case, median, post, table
 
 # The side and the stations, with the ratio that is aimed at.
 TARGETS = {(512, 400): 200, (512, 1600): 150, (512, 6400): 50, (256, 6400): 25, (128, 6400): 25}
 FEW_DRAWS = 6
-MAX_ERROR = 2e-3
 
 
 def fields_seconds(case):

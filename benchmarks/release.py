@@ -8,7 +8,8 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import earthquakes
-from benchmarks.cases import CESIM, command, environment, median, post, table
+from benchmarks.cases import CESIM, MAX_ERROR, command, environment, median, post, table
+from benchmarks.judge import Judge
 from tests.service import Running, plain_request
 
 COMMIT = "86f6993"
@@ -66,19 +67,25 @@ def main(service, options):
         for name, ((request, files), target) in jobs.items():
             # The release has no such key, and always writes OpenQuake's files.
             known = {key: value for key, value in request.items() if key != "exports"}
-            ours = partial(seconds_of, service, request, files)
-            theirs = partial(seconds_of, released, known, files)
             if options.only in name:
-                yield row(name, ours, theirs, target, options.repeats)
+                judge, errors = Judge(request, files), []
+                ours = partial(seconds_of, service, request, files, judge, errors)
+                theirs = partial(seconds_of, released, known, files)
+                yield *row(name, ours, theirs, target, options.repeats), max(errors)
         if options.only in (name := "`cesim run` on a tiny job, whole process"):
             ours = partial(command, CESIM, plain_request(), {}, "--no-figure")
             theirs = partial(command, program, plain_request(), {})
             ours(), theirs()  # They leave their bytecode.
-            yield row(name, ours, theirs, 1.5, 3 * options.repeats)
+            yield *row(name, ours, theirs, 1.5, 3 * options.repeats), ""
 
     with tempfile.TemporaryDirectory() as folder, Released(program, Path(folder)) as released:
-        table(["Job", "cesim, s", f"{COMMIT}, s", "Times as fast", "Target"], rows(released))
+        header = ["Job", "cesim, s", f"{COMMIT}, s", "Times as fast", "Target", "Error"]
+        table(header, rows(released))
 
 
-def seconds_of(service, request, files):
-    return post(service, request, files)[0]
+def seconds_of(service, request, files, judge=None, errors=None):
+    seconds, error = post(service, request, files, lambda job: judge and judge.error(service, job))
+    if judge:
+        assert error < MAX_ERROR, f"The map is off by {error}"
+        errors.append(error)
+    return seconds
