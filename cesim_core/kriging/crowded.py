@@ -185,10 +185,14 @@ def _within_places(probed: _Probed, threads: int) -> sparse.csr_array | None:
         core = regions[k].core
         root = whitening[:, index.searchsorted(core)]
         rest = (probed.solved[core].T - (whitening @ probed.probes[index]).T @ root) / PROBES**0.5
-        if np.any(_squares(rest) > DIAGONAL_REST * _squares(root)):
+        # A place may be left out whole, so every sum of its observations must pass.
+        together = np.equal.outer(data.place[core], data.place[core])
+        near = np.where(together, root.T @ root, 0).astype(float)
+        shares = np.einsum("ij,ji->i", np.linalg.solve(near, rest.T), rest)
+        if np.any(together @ shares > DIAGONAL_REST):
             return False
-        rows, columns = np.nonzero(np.equal.outer(data.place[core], data.place[core]))
-        found[k] = (root.T @ root + rest.T @ rest)[rows, columns], core[rows], core[columns]
+        rows, columns = np.nonzero(together)
+        found[k] = (near + rest.T @ rest)[rows, columns], core[rows], core[columns]
         return True
 
     if not probed.settle(regions, take, threads):

@@ -23,13 +23,13 @@ def small_neighbourhoods(monkeypatch):
         monkeypatch.setattr(crowded, name, value)
 
 
-def worst_gaps(range_km, nugget, white=0.0, clustered=False, before_se=lambda: None):
+def worst_gaps(range_km, nugget, white=0.0, clustered=False, twins=20, before_se=lambda: None):
     """Of the SE in deviations of the field, and of the leave-one-out scores; and the system."""
     rng, grid = np.random.default_rng(0), Grid.cartesian((SIDE, SIDE))
     points = rng.uniform(-8, SIDE + 8, (COUNT, 2))
     if clustered:
         points[200:] = points[rng.integers(0, 12, COUNT - 200)] + 4 * rng.normal(size=(500, 2))
-    points[-20:] = points[:20]
+    points[-twins:] = points[:twins]
     values, sites = rng.normal(size=COUNT), np.vstack([points[30:40].clip(0, 99), [[50.5, 3.2]]])
     at_stations, at_sites = (Points(grid.positions(p)) for p in (points, sites))
     problem = Problem(grid, at_stations, values[None], trend="linear", sites=at_sites)
@@ -52,7 +52,15 @@ def worst_gaps(range_km, nugget, white=0.0, clustered=False, before_se=lambda: N
 
 
 @pytest.mark.parametrize(
-    "model", [(10, 0.04), (300, 0.5), (20, 0.1, 0.0, True), (20, 0.01, 0.3, True)], ids=str
+    "model",
+    [
+        (10, 0.04),
+        (300, 0.5),
+        (20, 0.1, 0.0, True),
+        (20, 0.01, 0.3, True),
+        (20, 1e-4, 0.05, False, COUNT // 2),
+    ],
+    ids=str,
 )
 def test_neighbourhoods_widen_until_they_tell_what_all_stations_do(model):
     se, scores, system = worst_gaps(*model)
