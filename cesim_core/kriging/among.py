@@ -38,6 +38,8 @@ def precision_of(grid: Grid, z: Coregionalization, data: Observations) -> tuple[
     places = data.places[data.place]
     separation = grid.pairs(places[:: count // 64], places)
     row_sum = np.max(sum(covariance_at(term, separation).sum(axis=1) for _, term in z.terms()))
+    repeats = np.bincount(data.place).max()
+    row_sum += variance * (repeats**1.5 - repeats)  # Equal rows round alike: their errors add up.
     condition = row_sum * np.max(data.phi) ** 2 / error.min()
     if condition < min(SINGLE_CONDITION, SINGLE_SE_CONDITION * variance / row_sum):
         return np.float32, False

@@ -215,6 +215,16 @@ def test_a_crowded_network_loses_nothing_to_a_float32_factor():
     assert drawn == pytest.approx(exact[1][:10], rel=2e-3)
 
 
+def test_a_thousand_readings_at_one_place_count_as_their_average():
+    rng, grid, structure = np.random.default_rng(0), Grid.cartesian((128, 128)), Exponential(20.0)
+    places, counts = rng.uniform(0, 127, (1001, 2)), np.append(np.ones(1000, int), 1000)
+    values = rng.normal(size=1001)
+    stations = Stations(places.repeat(counts, axis=0), values.repeat(counts))
+    field, targets = condition(stations, grid, structure, nugget=0.06), dense.cells(grid)[::5]
+    exact = dense.krige(dense.kernel(structure), places, values, targets, 0.06 / counts, "constant")
+    assert np.abs(field.se.ravel()[::5] - exact[1]).max() < 1e-4
+
+
 @pytest.mark.parametrize(("range_km", "nugget"), [(15, 0.01), (15, 0.04), (1800, 0.5)])
 def test_thousands_of_stations_add_up_to_no_more_error(range_km, nugget):
     rng, grid = np.random.default_rng(0), Grid.cartesian((360, 360))
