@@ -7,8 +7,8 @@ A gap is the largest difference over the largest magnitude in that band, column 
 a gap beyond the tolerance, and on a file, column, key or tag that is gone or changed. New ones are
 no failure. Changes in the report's warnings, diagnostics and format are printed for the reader.
 
-The draws of "fitted correlation" can fail by rounding alone: within one release, 1e-7 more
-magnitude can give others. Its mean and SE must still agree.
+The draws of a long range, as in "fitted correlation", can fail by rounding alone: its nodes are
+symmetric, so the pivots of their Cholesky factor tie. Its mean and SE must still agree.
 """
 
 import argparse
