@@ -18,7 +18,10 @@ _REQUEST = """{
 }"""
 
 # Some jobs import these on first use. Arrow looks for pandas when it is first given a list.
-_LAZY = ("pandas", "scipy.interpolate", "scipy.ndimage", "scipy.optimize")
+_LAZY = (
+    *("pandas", "pyarrow.compute", "pyarrow.csv", "pyarrow.parquet"),
+    *("scipy.interpolate", "scipy.ndimage", "scipy.optimize"),
+)
 
 
 def warm_up() -> None:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
-import pyarrow as pa
 
 from cesim_core.formats.loss_exports.parquet import long_form, pieces
 from cesim_core.formats.loss_exports.tables import header, write_csv, write_rows
@@ -46,7 +45,8 @@ class OpenQuakeWriter:
         self._rows = np.sort(first)
         self._site_ids: Ints = np.searchsorted(self._rows, first[place])
         custom = _custom_ids([ids[row] for row in self._rows.tolist()])
-        self.columns = {"site_id": self._site_ids, "custom_site_id": custom.take(self._site_ids)}
+        of_rows = [custom[site] for site in self._site_ids.tolist()]
+        self.columns = {"site_id": self._site_ids, "custom_site_id": of_rows}
         self._sharing = np.flatnonzero(first[place] != np.arange(len(place)))
         self._differs = np.zeros(len(self._sharing), bool)
         self._measures, self._written = measures, 0
@@ -94,10 +94,10 @@ class OpenQuakeWriter:
         self._file.close()
 
 
-def _custom_ids(ids: list[str]) -> pa.Array:
+def _custom_ids(ids: list[str]) -> list[str]:
     """The sites' own if the engine can take them all, or else their numbers.
 
     Left to itself it makes them from geohashes, which collide within some 30 m.
     """
     fit = len(set(ids)) == len(ids) and all(map(_CUSTOM_ID.fullmatch, ids))
-    return pa.array(ids) if fit else pa.array(np.arange(len(ids))).cast(pa.string())
+    return ids if fit else list(map(str, range(len(ids))))

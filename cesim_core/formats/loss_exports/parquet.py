@@ -7,8 +7,6 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet
 
 from cesim_core.numerics.arrays import Floats, Ints
 from cesim_core.shaking.measures import Measure
@@ -27,6 +25,9 @@ class ParquetWriter:
     """
 
     def __init__(self, path: Path, ids: Sequence[str], measures: Sequence[Measure] = ()) -> None:
+        import pyarrow as pa  # It is slow to load.
+        import pyarrow.parquet
+
         units: dict[str, str | None] = {m.name: m.units for m in measures} or {"value": None}
         keys = {"realization": pa.int32(), "site": pa.int32(), "id": pa.string()}
         self._schema = pa.schema(
@@ -53,6 +54,8 @@ class ParquetWriter:
         )
 
     def write(self, batch: Floats) -> None:
+        import pyarrow as pa
+
         for draws in pieces(batch):
             realization, site, *values = long_form(draws, self._written, self._measures)
             ids = pa.chunked_array([self._ids] * len(draws))
@@ -78,6 +81,8 @@ class SiteDraws:
 
     def rows(self, *names: str) -> Iterator[tuple[Ints, Ints, Floats]]:
         """About a million at a time: realization, site, and values shaped (names, rows)."""
+        import pyarrow.parquet
+
         with pyarrow.parquet.ParquetFile(self.path) as file:
             for group in range(file.num_row_groups):
                 table = file.read_row_group(group, ["realization", "site", *names], False)

@@ -3,22 +3,23 @@
 import zipfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
-import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv
+if TYPE_CHECKING:  # Arrow is slow to load, and a job without sites or towns never needs it.
+    import pyarrow as pa
 
 # What a spreadsheet takes as the start of a formula.
 _FORMULA = r"^([\t\r\n]|[\s\p{Z}]*[=+\-@＝＋－＠])"
 _PLAIN_NUMBER = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
-_NO_HEADER = pyarrow.csv.WriteOptions(include_header=False, batch_size=2**14)
 
 Columns = Mapping[str, object]  # Arrays or lists, of one length.
 
 
-def as_text(cells: Sequence[str]) -> pa.Array:
+def as_text(cells: Sequence[str]) -> "pa.Array":
     """What a spreadsheet would run as a formula gains a leading apostrophe. A number does not."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
     text = pa.array(cells, pa.string())
     guarded = pc.replace_substring_regex(text, _FORMULA, r"'\1")
     return pc.if_else(pc.match_substring_regex(text, _PLAIN_NUMBER), text, guarded)
@@ -36,8 +37,12 @@ def header(names: Sequence[str]) -> bytes:
 
 
 def write_rows(file: IO[bytes], columns: Sequence[object]) -> None:
+    import pyarrow as pa
+    import pyarrow.csv
+
+    options = pyarrow.csv.WriteOptions(include_header=False, batch_size=2**14)
     arrays = [c if isinstance(c, pa.Array) else pa.array(c, from_pandas=True) for c in columns]
-    pyarrow.csv.write_csv(pa.table(arrays, [""] * len(arrays)), file, _NO_HEADER)
+    pyarrow.csv.write_csv(pa.table(arrays, [""] * len(arrays)), file, options)
 
 
 def archive(path: Path) -> zipfile.ZipFile:

@@ -120,7 +120,7 @@ def test_the_summary_keeps_text_as_text_and_numbers_as_numbers(tmp_path):
 )
 def test_openquake_gets_the_sites_own_ids_only_if_it_can_take_them_all(tmp_path, ids, custom):
     with OpenQuakeWriter(tmp_path, ids, LON, LAT, MEASURES) as writer:
-        assert writer.columns["custom_site_id"].to_pylist() == custom
+        assert writer.columns["custom_site_id"] == custom
     assert [row[3] for row in rows(tmp_path / "sites.csv")[1:]] == [custom[k] for k in (0, 1, 3)]
 
 

@@ -56,10 +56,10 @@ def test_a_wrong_keyword_is_named(keys, cause):
         make_map(origin=ORIGIN, **keys)
 
 
-def test_it_imports_nothing_of_the_service():
+def test_it_imports_nothing_of_the_service_and_no_table_writer():
     code = f"""import sys, cesim_core
 cesim_core.make_map(origin={ORIGIN}, grid={GRID}, realizations=0)
-print([name for name in sys.modules if name.split(".")[0] in ("app", "fastapi", "redis")])"""
+print([name for name in ("app", "fastapi", "redis", "pyarrow") if name in sys.modules])"""
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
 
 
