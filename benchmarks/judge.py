@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 
+from benchmarks.cases import MAX_ERROR
 from cesim_core.mapping.estimates import estimate
 from cesim_core.mapping.job import plan_of
 from cesim_core.mapping.limits import Limits
@@ -24,6 +25,7 @@ class Judge:
         plan = plan_of(submission, Limits())
         model = make_model(plan, estimate(plan, None))
         problem, grid, data = model.problem, plan.grid, Observations.of(model.problem)
+        self.worst = 0.0  # Of the gaps of the mean or SE so far, in ln units.
         self._prefix = plan.layers[0].prefix
         self._cells = np.random.default_rng(0).integers(0, grid.size, 500)
 
@@ -53,7 +55,8 @@ class Judge:
         shift, variance = dense.solve(among, joint[:count, count:], own, data.residual)
         self._exact = sampled(part_of(prior.mean, 0)) + shift, np.sqrt(variance)
 
-    def error(self, service, job):
-        """The worst gap of the mean or SE, in ln units."""
+    def check(self, service, job):
         rasters = (service.raster(job, f"{self._prefix}{name}.tif") for name in ("mean", "se"))
-        return np.abs(np.subtract([r.ravel()[self._cells] for r in rasters], self._exact)).max()
+        error = np.abs(np.subtract([r.ravel()[self._cells] for r in rasters], self._exact)).max()
+        assert error < MAX_ERROR, f"The map is off by {error}"
+        self.worst = max(self.worst, error)

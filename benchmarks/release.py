@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import earthquakes
-from benchmarks.cases import CESIM, MAX_ERROR, command, environment, median, post, table
+from benchmarks.cases import CESIM, command, environment, median, post, table
 from benchmarks.judge import Judge
 from tests.service import Running, plain_request
 
@@ -68,10 +68,10 @@ def main(service, options):
             # The release has no such key, and always writes OpenQuake's files.
             known = {key: value for key, value in request.items() if key != "exports"}
             if options.only in name:
-                judge, errors = Judge(request, files), []
-                ours = partial(seconds_of, service, request, files, judge, errors)
+                judge = Judge(request, files)
+                ours = partial(seconds_of, service, request, files, partial(judge.check, service))
                 theirs = partial(seconds_of, released, known, files)
-                yield *row(name, ours, theirs, target, options.repeats), max(errors)
+                yield *row(name, ours, theirs, target, options.repeats), judge.worst
         if options.only in (name := "`cesim run` on a tiny job, whole process"):
             ours = partial(command, CESIM, plain_request(), {}, "--no-figure")
             theirs = partial(command, program, plain_request(), {})
@@ -83,9 +83,5 @@ def main(service, options):
         table(header, rows(released))
 
 
-def seconds_of(service, request, files, judge=None, errors=None):
-    seconds, error = post(service, request, files, lambda job: judge and judge.error(service, job))
-    if judge:
-        assert error < MAX_ERROR, f"The map is off by {error}"
-        errors.append(error)
-    return seconds
+def seconds_of(*arguments):
+    return post(*arguments)[0]
