@@ -19,8 +19,13 @@ _REQUEST = """{
 
 # Some jobs import these on first use. Arrow looks for pandas when it is first given a list.
 _LAZY = (
-    *("pandas", "pyarrow.compute", "pyarrow.csv", "pyarrow.parquet"),
-    *("scipy.interpolate", "scipy.ndimage", "scipy.optimize"),
+    "pandas",
+    "pyarrow.compute",
+    "pyarrow.csv",
+    "pyarrow.parquet",
+    "scipy.interpolate",
+    "scipy.ndimage",
+    "scipy.optimize",
 )
 
 

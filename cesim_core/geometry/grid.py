@@ -107,15 +107,14 @@ class Grid:
 
     def separation(self, a: Sequence[Floats], b: Sequence[Floats]) -> Separation:
         """Between two sets of positions, each one array an axis. All the arrays broadcast."""
-        unit = km_per_unit(self.crs)
-        if unit is None:
+        if self.is_geographic:
             (lat, _), (height, width) = self.origin, self.step
             return Separation.great_circle(
                 a[1] * width, lat + a[0] * height, b[1] * width, lat + b[0] * height
             )
         offsets = [np.subtract(i, j, dtype=float) for i, j in zip(a, b, strict=True)]
-        for offset, step in zip(offsets, self.step, strict=True):
-            offset *= step * unit
+        for offset, km in zip(offsets, self.step_km(), strict=True):
+            offset *= km
         return Separation(offsets[::-1])
 
     def pairs(self, a: Floats, b: Floats) -> Separation:

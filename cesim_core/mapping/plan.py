@@ -287,9 +287,9 @@ def _averages(data: Observations, ids: list[str]) -> Notices:
     if not data.conflicts:
         return ()
     groups = sorted(data.conflicts, key=min)
-    first, *others = (", ".join(repr(ids[row]) for row in rows[:5]) for rows in groups)
+    names = (", ".join(repr(ids[row]) for row in rows[:5]) for rows in groups)
+    first, *others = dict.fromkeys(names)  # Once for all measures.
     text = f"The stations {first} share a place, differ, and have no error: their average is used."
-    others = [names for names in dict.fromkeys(others) if names != first]  # Once for all measures.
     if others:
         more = f", and at {len(others) - 4:,} more places" * (len(others) > 4)
         text += f" The same goes for {'; '.join(others[:4])}{more}."
