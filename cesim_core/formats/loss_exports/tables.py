@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
-if TYPE_CHECKING:  # Arrow is slow to load, and a job without sites or towns never needs it.
+if TYPE_CHECKING:  # Arrow is slow to load, and a job without sites never needs it.
     import pyarrow as pa
 
 # What a spreadsheet takes as the start of a formula.
