@@ -1,19 +1,28 @@
 """The `cesim` command. Each subcommand imports only the part of the service that it needs."""
 
-import gc
 import os
 import signal
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-from pydantic import ValidationError
 
+from app.local.command import run
+from app.local.options import (
+    Bounds,
+    DataDir,
+    Figure,
+    JobOptions,
+    Measures,
+    Out,
+    Realizations,
+    Seed,
+    Thresholds,
+    importing,
+    settings_with,
+)
 from app.logs import configure_logs
-from app.settings import Settings
 from cesim_core.errors import InputError, NotFoundError
 from cesim_core.version import __version__
 
@@ -23,74 +32,6 @@ cli = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-
-DataDir = Annotated[
-    Path | None, typer.Option(help="For results and Redis.", show_default="cesim-data")
-]
-Out = Annotated[Path, typer.Option("--out", "-o", help="A new or empty folder.")]
-JobOptions = Annotated[
-    str, typer.Option(help="Job options, as for POST /v1/jobs: a file, or JSON text.")
-]
-_JOB, _NAMED = "The job", "Files whose role you name"
-File = Annotated[Path | None, typer.Option(exists=True, dir_okay=False, rich_help_panel=_NAMED)]
-Files = Annotated[
-    list[Path] | None,
-    typer.Option(exists=True, dir_okay=False, help="May be repeated.", rich_help_panel=_NAMED),
-]
-Figure = Annotated[bool, typer.Option(help="Save a picture of each map beside its standard error.")]
-Measures = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--measures",
-        "-m",
-        metavar="PGA,PGV,SA(1.0)",
-        help="Of shaking.",
-        show_default="PGA",
-        rich_help_panel=_JOB,
-    ),
-]
-Realizations = Annotated[
-    int | None, typer.Option("--realizations", "-n", show_default="100", rich_help_panel=_JOB)
-]
-Seed = Annotated[int | None, typer.Option(show_default="a new one", rich_help_panel=_JOB)]
-Thresholds = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="[MEASURE=]LEVELS",
-        help="For exceedance, in g or cm/s: 0.1,0.2, or PGV=10,20 once for each measure.",
-        rich_help_panel=_JOB,
-    ),
-]
-Bounds = Annotated[
-    str | None, typer.Option(metavar="W,S,E,N", help="Of the map.", rich_help_panel=_JOB)
-]
-
-
-def settings_with(**flags: Any) -> Settings:
-    """A flag that was given overrides the environment."""
-    try:
-        return Settings(**{name: value for name, value in flags.items() if value is not None})
-    except ValidationError as error:
-        faults = (f"CESIM_{str(e['loc'][0]).upper()}: {e['msg']}." for e in error.errors())
-        raise InputError(" ".join(faults)) from None
-
-
-@contextmanager
-def _importing(*unwanted: str) -> Iterator[None]:
-    """Modules stay for good, so searching them for garbage would only slow the start and exit.
-
-    The `unwanted` seem absent meanwhile. rasterio imports boto3 if it can, to open files on S3.
-    """
-    hidden: dict[str, Any] = {name: None for name in unwanted if name not in sys.modules}
-    sys.modules.update(hidden)
-    gc.disable()
-    try:
-        yield
-    finally:
-        for name in hidden:
-            del sys.modules[name]
-        gc.freeze()
-        gc.enable()
 
 
 def _need_unix() -> None:
@@ -130,7 +71,7 @@ def serve(
 ) -> None:
     """Start the API, the workers and, without CESIM_REDIS_URL, an embedded Redis."""
     _need_unix()
-    with _importing():
+    with importing():
         from app.processes import supervisor
 
     settings = settings_with(
@@ -145,7 +86,7 @@ def serve(
 def worker(data_dir: DataDir = None) -> None:
     """Start one more worker, for CESIM_REDIS_URL or for the service that has this data folder."""
     _need_unix()
-    with _importing():
+    with importing():
         from app.jobs.worker import work
         from app.processes.warm_up import warm_up
         from app.service import Service
@@ -155,54 +96,7 @@ def worker(data_dir: DataDir = None) -> None:
     work(jobs)
 
 
-@cli.command()
-def run(
-    files: Annotated[
-        list[Path] | None,
-        typer.Argument(exists=True, help="Files of any role, folders, or zips of folders."),
-    ] = None,
-    out: Out = Path("cesim-out"),
-    figure: Figure = True,
-    measures: Measures = None,
-    realizations: Realizations = None,
-    seed: Seed = None,
-    thresholds: Thresholds = None,
-    bounds: Bounds = None,
-    origin: Annotated[
-        str | None,
-        typer.Option(
-            metavar="LON,LAT,MAG[,DEPTH[,RAKE]]",
-            help="The earthquake, with its depth in km.",
-            rich_help_panel=_JOB,
-        ),
-    ] = None,
-    request: Annotated[
-        str,
-        typer.Option(
-            help="The request of POST /v1/jobs: a file, or JSON text. Flags override it.",
-            rich_help_panel=_JOB,
-        ),
-    ] = "{}",
-    stations: Files = None,
-    sites: File = None,
-    rupture: Files = None,
-    vs30: File = None,
-    prior: File = None,
-    shakemap_grid: File = None,
-    shakemap_uncertainty: File = None,
-    shakemap_info: File = None,
-    covariates: File = None,
-) -> None:
-    """Files in, rasters out, with no server."""
-    given = locals()  # Each part has a flag of its own name.
-    with _importing("boto3"):
-        from app.local.flags import with_flags
-        from app.local.running import read_request, run_here, submission_of
-
-    settings = settings_with()
-    flags = measures, realizations, seed, thresholds, bounds, origin
-    options = with_flags(read_request(request), *flags)
-    run_here(submission_of(options, files or [], given, settings), out, settings, figure=figure)
+cli.command()(run)
 
 
 @cli.command()

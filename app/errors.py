@@ -6,8 +6,8 @@ from http import HTTPStatus
 from redis import OutOfMemoryError, RedisError
 
 from cesim_core.errors import InputError, NotFoundError, TooLargeError
-from cesim_core.mapping.documented import Documented
 from cesim_core.mapping.request import InvalidRequestError
+from cesim_core.schema import Documented
 
 
 class Fault(Documented):

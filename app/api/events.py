@@ -17,9 +17,9 @@ from app.events.record import Event
 from app.jobs.record import Job
 from app.service import Service
 from cesim_core.errors import NotFoundError
-from cesim_core.mapping.documented import Documented
 from cesim_core.mapping.request import JobRequest, Options
 from cesim_core.mapping.submission import Submission
+from cesim_core.schema import Documented
 
 router = APIRouter(prefix="/v1/events", tags=["events"])
 

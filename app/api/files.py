@@ -6,9 +6,9 @@ from app.api.bodies import TheIntake, documented_body
 from app.api.problems import documented
 from app.service import Service
 from cesim_core.formats.recognising import Role
-from cesim_core.mapping.documented import Documented
 from cesim_core.mapping.inputs.sorting import Sorted
 from cesim_core.mapping.report import InputFile
+from cesim_core.schema import Documented
 
 router = APIRouter(prefix="/v1/files", tags=["jobs"])
 

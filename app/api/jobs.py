@@ -20,8 +20,8 @@ from app.jobs.rerun import revised
 from app.jobs.steps import discard_outputs
 from app.service import Service
 from cesim_core.errors import NotFoundError
-from cesim_core.mapping.documented import Documented
 from cesim_core.mapping.request import JobRequest
+from cesim_core.schema import Documented
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 

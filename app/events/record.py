@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from app.jobs.record import Format2, Status, now
-from cesim_core.mapping.documented import Documented, Noticed
+from cesim_core.schema import Documented, Noticed
 
 ID_PATTERN = "^[A-Za-z0-9][A-Za-z0-9_.-]{0,99}$"
 

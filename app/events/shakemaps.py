@@ -11,9 +11,11 @@ from app.events.registry import Events
 from app.settings import Settings
 from cesim_core.errors import InputError, NotFoundError
 from cesim_core.formats.recognising import Role
-from cesim_core.mapping.request import GroundMotion, JobRequest, Origin
+from cesim_core.mapping.request import JobRequest
+from cesim_core.mapping.request.origin import Origin
 from cesim_core.mapping.submission import File, Submission
 from cesim_core.notices import Notice, warning
+from cesim_core.priors.spec import GroundMotion
 
 # The files that can fill each part, the best first.
 FILES: dict[Role, tuple[str, ...]] = {

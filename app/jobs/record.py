@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BaseModel, Field
 
 from app.errors import Problem
-from cesim_core.mapping.documented import Documented
 from cesim_core.mapping.report import Report
+from cesim_core.schema import Documented
 
 ID_PATTERN = "^[0-9a-f]{32}$"
 

@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from cesim_core.mapping.documented import Documented
 from cesim_core.mapping.places import OUTLINES_CREDIT, TOWNS_CREDIT
 from cesim_core.mapping.places.gazetteer import gazetteer
 from cesim_core.mapping.places.outlines import outlines
 from cesim_core.numerics.arrays import Floats
+from cesim_core.schema import Documented
 
 TOWN_PIXELS = 56  # Of the towns in a square this wide, only the largest has room for its name.
 LEAST_DEGREES = 1e-7

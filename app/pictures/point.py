@@ -4,12 +4,12 @@ import numpy as np
 
 from cesim_core.errors import InputError, NotFoundError
 from cesim_core.geometry.crs import is_local
-from cesim_core.mapping.documented import Documented, optional
 from cesim_core.mapping.outputs.maps import levels_of
 from cesim_core.mapping.pictures.scales import Z_90, in_units
 from cesim_core.mapping.pictures.surfaces import Outputs
 from cesim_core.mapping.report import Layer
 from cesim_core.numerics.arrays import Floats
+from cesim_core.schema import Documented, optional
 from cesim_core.summaries.marginals import Normal, exceedance
 
 

@@ -12,11 +12,11 @@ import pyarrow.csv
 
 from app.pictures.point import Exceedance
 from cesim_core.errors import NotFoundError
-from cesim_core.mapping.documented import Documented, optional
 from cesim_core.mapping.pictures.scales import MAX_LOG, Z_90
 from cesim_core.mapping.pictures.surfaces import Outputs
 from cesim_core.mapping.report import Layer
 from cesim_core.numerics.arrays import Floats
+from cesim_core.schema import Documented, optional
 
 SUMMARY = "sites_summary.csv"
 TEXTS = ("id", "name")

@@ -11,10 +11,10 @@ import numpy as np
 from PIL import Image
 
 from cesim_core.errors import NotFoundError
-from cesim_core.mapping.documented import Documented, optional
 from cesim_core.mapping.pictures.focus import focus_of, whole_map
 from cesim_core.mapping.pictures.scales import Scale, in_units, title_of
 from cesim_core.mapping.pictures.surfaces import Outputs, Surface
+from cesim_core.schema import Documented, optional
 
 PIXELS = 256
 MAX_ZOOM = 24

@@ -76,6 +76,12 @@ class Grid:
         return cls(tuple(map(int, shape)), (0.0,) * len(shape), tuple(step.tolist()))
 
     @property
+    def map_crs(self) -> str:
+        """The CRS of a job's map, which always has one."""
+        assert self.crs is not None
+        return self.crs
+
+    @property
     def size(self) -> int:
         return math.prod(self.shape)
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from cesim_core.kriging.fitting import maximize_likelihood
-from cesim_core.mapping.documented import Noticed
 from cesim_core.mapping.plan import Plan
 from cesim_core.mapping.report import Fit, FittedCovariance
 from cesim_core.mapping.request import FamilySpec, StructureSpec
 from cesim_core.model.coregionalization import Coregionalization
 from cesim_core.model.covariance import Anisotropy, Exponential, Matern, Structure, Wendland, White
 from cesim_core.notices import Notices, warning
+from cesim_core.schema import Noticed
 from cesim_core.shaking import correlation
 
 NOTICEABLE_CORRELATION = 0.02  # About the rounding of the published tables.

@@ -5,7 +5,8 @@ from typing import Any
 
 from cesim_core.errors import InputError
 from cesim_core.formats.stations.result import AS_GIVEN, StationTable
-from cesim_core.mapping.request import FitSpec, GroundMotion, JobRequest, Options
+from cesim_core.mapping.request import FitSpec, JobRequest, Options
+from cesim_core.priors.spec import GroundMotion
 from cesim_core.shaking.models import MODELS
 
 SHAKING_PARTS = {"rupture", "vs30", "prior", "shakemap_grid", "shakemap_uncertainty"}

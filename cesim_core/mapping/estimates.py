@@ -6,9 +6,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from cesim_core.errors import InputError
-from cesim_core.geometry.crs import WGS84
 from cesim_core.mapping.covariances import Fitted, fit_layers
-from cesim_core.mapping.inputs.stations import without
 from cesim_core.mapping.modelled import FromModels
 from cesim_core.mapping.plan import Plan
 from cesim_core.mapping.set_aside import broken_stations, of_indispensable, of_set_aside
@@ -58,8 +56,8 @@ def taught(plan: Plan, estimates: Estimates) -> Plan:
     plan = replace(plan, notices=(*told, *plan.notices))
     if not (reasons or len(estimates.weights) > 1):
         return plan
-    table = without(
-        table, np.isin(np.arange(len(table.ids)), list(reasons)), list(reasons.values())
+    table = table.without(
+        np.isin(np.arange(len(table.ids)), list(reasons)), list(reasons.values()), True
     )
     if isinstance(source, FromModels):
         source = source.among(table, _crs(plan)) if reasons else source
@@ -68,4 +66,4 @@ def taught(plan: Plan, estimates: Estimates) -> Plan:
 
 
 def _crs(plan: Plan) -> str:
-    return plan.grid.crs or WGS84
+    return plan.grid.map_crs

@@ -59,5 +59,5 @@ def _obstacle(name: Export, inputs: Inputs, grid: Grid, sites: int) -> str | Non
 
 def _datum_shift(grid: Grid) -> float:
     lon, lat = (axis[:1] for axis in grid.axes)
-    moved = np.subtract(transform(lon, lat, grid.crs or WGS84, WGS84), (lon, lat))
+    moved = np.subtract(transform(lon, lat, grid.map_crs, WGS84), (lon, lat))
     return float(np.abs((moved + 180) % 360 - 180).max())

@@ -109,7 +109,7 @@ def covers(grid: Grid, x: Floats, y: Floats) -> Bools:
 
 def check_overlap(grid: Grid, x: Floats, y: Floats, geographic: bool) -> Notices:
     """Refuses stations that meet the map only when swapped, and warns if they miss it."""
-    crs = grid.crs or WGS84
+    crs = grid.map_crs
     if not len(x) or covers(grid, *in_crs(x, y, geographic, crs, "stations")).any():
         return ()
     swapped = transform(y, x, WGS84, crs) if geographic else (y, x)
@@ -138,7 +138,7 @@ def check_scale(grid: Grid) -> Notices:
     x, y = np.array([west, east, east, west]), np.array([south, south, north, north])
     step = 0.1 / (km_per_unit(grid.crs) or 1)
     _, across, up = np.eye(3)[:, :, None] * step
-    lon, lat = transform(x + across, y + up, grid.crs or WGS84, WGS84)
+    lon, lat = transform(x + across, y + up, grid.map_crs, WGS84)
     if not np.isfinite(lon + lat).all():
         raise InputError(f"The bounds reach beyond the Earth in {grid.crs}.", "grid.bounds")
     on_ground = Separation.great_circle(lon[0], lat[0], lon[1:], lat[1:]).km

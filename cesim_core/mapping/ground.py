@@ -10,8 +10,8 @@ from cesim_core.errors import InputError
 from cesim_core.formats.raster_input import read_window, sample_file
 from cesim_core.formats.vs30 import Vs30
 from cesim_core.geometry.crs import WGS84
-from cesim_core.mapping.priors import Places
 from cesim_core.numerics.arrays import Floats
+from cesim_core.priors.places import Places
 from cesim_core.shaking.ground_motion import POSSIBLE_VS30
 
 SETTING = "CESIM_VS30"

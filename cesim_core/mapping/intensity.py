@@ -3,8 +3,8 @@
 from typing import Any, get_args
 
 from cesim_core.mapping.report import Layer
-from cesim_core.mapping.request import GroundMotion
 from cesim_core.notices import Notices, info
+from cesim_core.priors.spec import GroundMotion
 from cesim_core.shaking.components import Component, ln_ratio
 from cesim_core.shaking.conversion import Conversion
 from cesim_core.shaking.measures import Measure

@@ -7,8 +7,9 @@ import numpy as np
 from cesim_core.errors import InputError
 from cesim_core.geometry.grid import Grid
 from cesim_core.mapping.inputs.sites import Sites
-from cesim_core.mapping.priors import Official, Places
+from cesim_core.mapping.priors import Official
 from cesim_core.notices import Notices, info, warning
+from cesim_core.priors.places import Places
 
 
 def check_cells(official: Official, grid: Grid) -> Notices:

@@ -8,10 +8,11 @@ import numpy as np
 from cesim_core.mapping.covariances import covariance_of
 from cesim_core.mapping.estimates import Estimates, taught
 from cesim_core.mapping.plan import Plan
-from cesim_core.mapping.priors import Official, Places
+from cesim_core.mapping.priors import Official
 from cesim_core.model.coregionalization import Coregionalization
 from cesim_core.model.problem import Points, Prior, Problem, Values
 from cesim_core.notices import Notices
+from cesim_core.priors.places import Places
 from cesim_core.shaking.learning import Learned
 
 

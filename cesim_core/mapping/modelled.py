@@ -12,11 +12,11 @@ from cesim_core.geometry.crs import WGS84, transform
 from cesim_core.mapping import grids
 from cesim_core.mapping.ground import ROCK_VS30, Ground, usual_among
 from cesim_core.mapping.inputs import Inputs
-from cesim_core.mapping.priors import Places
 from cesim_core.mapping.report import Models, ModelWeight
 from cesim_core.model.problem import Prior
 from cesim_core.notices import Notice, Notices, info, warning
 from cesim_core.numerics.arrays import Floats
+from cesim_core.priors.places import Places
 from cesim_core.shaking.components import Component
 from cesim_core.shaking.ground_motion import Tables
 from cesim_core.shaking.measures import Measure

@@ -9,18 +9,15 @@ from cesim_core.drawing.nearest_neighbor import check_surrogates
 from cesim_core.drawing.unconditional import Method
 from cesim_core.errors import InputError
 from cesim_core.formats.stations import StationTable
-from cesim_core.geometry.crs import WGS84
 from cesim_core.geometry.grid import Grid
 from cesim_core.kriging.fitting import check_enough
 from cesim_core.mapping import grids, masks
 from cesim_core.mapping.exports import check_exports, chosen
 from cesim_core.mapping.inputs import Inputs
 from cesim_core.mapping.inputs.sites import Sites, on_map
-from cesim_core.mapping.inputs.stations import reasons, without
 from cesim_core.mapping.intensity import notices_of, written_layers
 from cesim_core.mapping.limits import Limits
 from cesim_core.mapping.modelled import lon_lat
-from cesim_core.mapping.priors import Places
 from cesim_core.mapping.readings import observed, of_felt_reports
 from cesim_core.mapping.report import DroppedRow, Layer, Report, Rows
 from cesim_core.mapping.request import Export, GridSpec, Options
@@ -29,6 +26,7 @@ from cesim_core.model.observations import Observations
 from cesim_core.model.problem import Points, Problem
 from cesim_core.notices import Notices, gravest_first, warning
 from cesim_core.numerics.arrays import Floats
+from cesim_core.priors.places import Places
 from cesim_core.shaking.correlation import cross_correlation
 from cesim_core.shaking.ground_motion import extent_km
 
@@ -89,7 +87,7 @@ class Plan:
         table, rupture = self.subject.stations, self.inputs.rupture
         if not rupture:
             return np.full(len(table.ids), np.nan)
-        return rupture.joyner_boore_km(*lon_lat(table, self.grid.crs or WGS84))
+        return rupture.joyner_boore_km(*lon_lat(table, self.grid.map_crs))
 
     def revised(self, subject: Subject) -> "Plan":
         """With fewer stations, or another prior."""
@@ -101,7 +99,10 @@ class Plan:
 
     def report(self) -> Report:
         table, sites = self.subject.stations, None
-        dropped = [DroppedRow(id=row.id, reason=row.reason) for row in table.dropped]
+        dropped = [
+            DroppedRow(id=row.id, reason=row.reason, set_aside=row.set_aside)
+            for row in table.dropped
+        ]
         if self.sites:
             lost = np.flatnonzero(~self.sites.rows)[:1000]
             reason = OFF_THE_MAP + ", or where the ShakeMap is masked" * self.is_masked
@@ -166,7 +167,7 @@ def _as_planned(options: Options, subject: Subject, spec: GridSpec, grid: Grid) 
 
 def _bare(subject: Subject) -> Notices:
     table = subject.stations
-    lost = f"All {table.read:,} stations were dropped ({reasons(table)})"
+    lost = f"All {table.read:,} stations were dropped ({table.drop_reasons})"
     result = "the official map's, without their effect" if subject.official else "the prior alone"
     text = f"{lost if table.read else 'There are no stations'}: the result is {result}."
     return (warning("no_stations", text),)
@@ -174,7 +175,7 @@ def _bare(subject: Subject) -> Notices:
 
 def _require_stations(table: StationTable, options: Options) -> None:
     if not (table.ids or options.ground_motion):
-        cause = f"All {table.read:,} stations were dropped ({reasons(table)})."
+        cause = f"All {table.read:,} stations were dropped ({table.drop_reasons})."
         advice = "There are no stations. List some in `stations`, or send a `stations` file."
         raise InputError(cause if table.read else advice, "stations")
 
@@ -211,10 +212,10 @@ def _station_problem(
     subject: Subject, grid: Grid, options: Options
 ) -> tuple[StationTable, Problem, Notices]:
     """Drops the stations that cannot be placed or have no prior, and poses the rest."""
-    table, crs, layers = subject.stations, grid.crs or WGS84, subject.layers
+    table, crs, layers = subject.stations, grid.map_crs, subject.layers
     x, y = grids.in_crs(table.x, table.y, table.geographic, crs, "stations")
     if (lost := ~np.isfinite(x + y)).any():
-        table = without(table, lost, "too far away to have coordinates in the grid's CRS")
+        table = table.without(lost, "too far away to have coordinates in the grid's CRS")
         return _station_problem(replace(subject, stations=table), grid, options)
     values = np.array(
         [
@@ -233,7 +234,7 @@ def _station_problem(
     elif options.ground_motion:
         prior, error = observed(prior, error, table, options)
     if (lost := np.asarray((np.isnan(prior.mean) & ~np.isnan(values)).any(axis=0))).any():
-        table = without(table, lost, "the prior has no value there")
+        table = table.without(lost, "the prior has no value there")
         return _station_problem(replace(subject, stations=table), grid, options)
     points = Points(
         grid.positions(np.column_stack([x, y])), replace(prior, covariates=table.covariates)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cesim_core.geometry.crs import WGS84
 from cesim_core.mapping.conditioned import Conditioned
 from cesim_core.mapping.modelled import FromModels
 from cesim_core.mapping.report import EventTerm
@@ -61,7 +60,7 @@ def _residuals(field: Conditioned, c: int) -> tuple[Ints, Floats]:
     residual = problem.values[c] - part_of(problem.stations.prior.mean, c)
     if isinstance(source, FromModels):  # The new weights have already moved towards a mistake.
         weights = [model.prior_weight for model in source.about.models]
-        residual -= weights @ source.departures(table, plan.grid.crs or WGS84)[:, c]
+        residual -= weights @ source.departures(table, plan.grid.map_crs)[:, c]
     known = ~np.isnan(residual)
     rows = np.flatnonzero(known & ~table.felt if np.any(known & ~table.felt) else known)
     return rows, residual[rows]

@@ -3,9 +3,9 @@
 from typing import Any, Literal
 
 from cesim_core.formats.recognising import Role
-from cesim_core.mapping.documented import Documented, Noticed, optional
 from cesim_core.mapping.request import AnisotropySpec, Family
 from cesim_core.mapping.summary import Summary
+from cesim_core.schema import Documented, Noticed, optional
 from cesim_core.shaking.rupture import Setting
 
 Verdict = Literal["calibrated", "overconfident", "underconfident", "inconclusive"]
@@ -14,6 +14,8 @@ Verdict = Literal["calibrated", "overconfident", "underconfident", "inconclusive
 class DroppedRow(Documented):
     id: str
     reason: str
+    set_aside: bool = optional(False)
+    """Whether it is a station that looks broken, which `trusted_stations` would bring back."""
 
 
 class Rows(Documented):

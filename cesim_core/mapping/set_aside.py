@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from cesim_core.geometry.crs import WGS84
 from cesim_core.mapping.modelled import lon_lat
 from cesim_core.mapping.plan import Plan
 from cesim_core.notices import Notice, severe, warning
@@ -27,7 +26,7 @@ def broken_stations(plan: Plan) -> dict[int, str]:
     motion, table, rupture = plan.options.ground_motion, plan.subject.stations, plan.inputs.rupture
     assert motion
     trusted = _trusted(plan)
-    lon, lat = lon_lat(table, plan.grid.crs or WGS84) if rupture else (table.x, table.y)
+    lon, lat = lon_lat(table, plan.grid.map_crs) if rupture else (table.x, table.y)
     km = plan.station_km
 
     def slip(row: int) -> str:

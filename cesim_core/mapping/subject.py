@@ -10,12 +10,13 @@ from cesim_core.formats.stations import StationTable
 from cesim_core.mapping import priors
 from cesim_core.mapping.ground import Ground
 from cesim_core.mapping.inputs import Inputs
-from cesim_core.mapping.inputs.stations import without
 from cesim_core.mapping.modelled import from_models, own_component
 from cesim_core.mapping.report import Layer
-from cesim_core.mapping.request import LARGEST, GridSpec, PriorSpec
+from cesim_core.mapping.request import GridSpec
 from cesim_core.notices import Notices, warning
 from cesim_core.numerics.arrays import Floats
+from cesim_core.priors.spec import PriorSpec
+from cesim_core.schema import LARGEST
 from cesim_core.shaking.measures import Measure
 
 # Where a station list has no predictions: typical of crustal models. Only their ratio matters.
@@ -55,7 +56,7 @@ def _residuals(table: StationTable) -> Subject:
     """The paper's Ridgecrest example: (ln PGA - ln median - event term) / phi."""
     if "PGA" in table.predictions:
         unknown = np.isnan(np.sum(list(vars(table.predictions["PGA"]).values()), axis=0))
-        table = without(table, unknown, "no PGA prediction")
+        table = table.without(unknown, "no PGA prediction")
         model = table.predictions["PGA"]
         scaled = (np.log(table.values["PGA"]) - model.ln_median) / model.phi
         share = model.tau / model.phi
@@ -63,7 +64,7 @@ def _residuals(table: StationTable) -> Subject:
         sigmas: dict[str, Floats] = {"value": table.sigmas["PGA"] / model.phi}
         table = replace(table, values={"value": residuals}, sigmas=sigmas, predictions={})
     else:
-        table = without(table, np.ones(len(table.ids), bool), "no PGA prediction")
+        table = table.without(np.ones(len(table.ids), bool), "no PGA prediction")
     layer = Layer(
         name="value",
         description="Normalized within-event residual of ln PGA",

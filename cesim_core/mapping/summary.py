@@ -1,6 +1,6 @@
 """A shaking job's answer in brief: which earthquake, how hard it shook, and where."""
 
-from cesim_core.mapping.documented import Documented
+from cesim_core.schema import Documented
 
 
 class Earthquake(Documented):

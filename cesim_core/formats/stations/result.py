@@ -2,7 +2,9 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import repeat
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,6 +20,11 @@ ROTD50, ROTD100, GEOMETRIC_MEAN = "RotD50", "RotD100", "geometric mean"
 FELT_NOT_REQUESTED = "felt report not requested (set station_file.felt_reports)"
 # A network's usual flags and outages cost less than this share of its stations.
 _LARGE_SHARE = 0.25
+# The fields of a StationTable that have an entry for each station.
+COLUMNS = (
+    "ids", "names", "x", "y", "values", "sigmas", "vs30", "predictions", "covariates",
+    "components", "felt", "identified",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,7 @@ class Dropped:
     reason: str
     x: float | None = None
     y: float | None = None
+    set_aside: bool = False  # The file gives it as good, but the prior finds it broken.
 
 
 @dataclass(frozen=True)
@@ -71,6 +79,32 @@ class StationTable:
     def felt_left_out(self) -> int:
         """The felt reports that the files hold, but that were not requested."""
         return sum(station.reason == FELT_NOT_REQUESTED for station in self.dropped)
+
+    @property
+    def drop_reasons(self) -> str:
+        """The commonest reasons for which stations were dropped, each with its count."""
+        counts = Counter(station.reason for station in self.dropped).most_common(5)
+        return "; ".join(f"{reason}: {count:,}" for reason, count in counts)
+
+    def without(self, rows: Bools, reason: str | list[str], set_aside: bool = False) -> Self:
+        """Return the table with these rows dropped, for one reason or each for its own."""
+        reasons = repeat(reason) if isinstance(reason, str) else reason
+        dropped = [
+            Dropped(self.ids[row], why, float(self.x[row]), float(self.y[row]), set_aside)
+            for row, why in zip(np.flatnonzero(rows), reasons, strict=False)
+        ]
+        columns = {name: _kept(getattr(self, name), ~rows) for name in COLUMNS}
+        return replace(self, **columns, dropped=self.dropped + dropped)
+
+
+def _kept(column: Any, kept: Bools) -> Any:
+    if isinstance(column, dict):
+        return {key: _kept(value, kept) for key, value in column.items()}
+    if isinstance(column, Prediction):
+        return Prediction(**_kept(vars(column), kept))
+    if isinstance(column, list):
+        return [item for item, keep in zip(column, kept, strict=True) if keep]
+    return column[kept]
 
 
 # A value and its sigma, or the reason why there is none.

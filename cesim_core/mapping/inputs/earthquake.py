@@ -6,7 +6,7 @@ from cesim_core.errors import InputError
 from cesim_core.formats.rupture import Account, Standing, combined, iso_time, read_account
 from cesim_core.formats.shakemap_grid import ShakeMapGrid
 from cesim_core.formats.shakemap_info import ShakeMapInfo
-from cesim_core.mapping.request import Origin
+from cesim_core.mapping.request.origin import Origin
 from cesim_core.mapping.submission import Submission, naming
 from cesim_core.notices import Notices
 from cesim_core.shaking.rupture import Rupture, mechanism_of

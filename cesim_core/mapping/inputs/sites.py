@@ -12,11 +12,12 @@ from cesim_core.geometry.crs import WGS84, is_local, transform
 from cesim_core.geometry.grid import Grid
 from cesim_core.mapping import grids
 from cesim_core.mapping.inputs.coordinates import OF_THE_GRID
-from cesim_core.mapping.priors import Places
-from cesim_core.mapping.request import Site, parse_request
+from cesim_core.mapping.request import parse_request
+from cesim_core.mapping.request.stations import Site
 from cesim_core.mapping.submission import Submission
 from cesim_core.notices import Notices, warning
 from cesim_core.numerics.arrays import Bools, Floats
+from cesim_core.priors.places import Places
 
 _OWN_LIST = re.compile(rb'\s*\{\s*"sites"\s*:\s*\[')  # A file with a request's list.
 
@@ -78,7 +79,7 @@ def _listed(sites: list[Site]) -> SiteTable:
 
 
 def on_map(table: SiteTable, grid: Grid) -> Sites:
-    crs = grid.crs or WGS84
+    crs = grid.map_crs
     x, y = grids.in_crs(table.x, table.y, table.geographic, crs, "sites")
     rows = grids.covers(grid, x, y)
     if not rows.any():

@@ -2,27 +2,26 @@
 
 import math
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from cesim_core.errors import InputError, TooLargeError
 from cesim_core.formats.stations import (
-    Dropped,
     Prediction,
     ReadOptions,
     StationTable,
     read_stations,
 )
-from cesim_core.formats.stations.result import AS_GIVEN
+from cesim_core.formats.stations.result import AS_GIVEN, COLUMNS
 from cesim_core.formats.table.columns import listed
 from cesim_core.geometry.separation import KM_PER_DEGREE
 from cesim_core.mapping.inputs.coordinates import OF_THE_GRID
-from cesim_core.mapping.request import Station, parse_request
+from cesim_core.mapping.request import parse_request
+from cesim_core.mapping.request.stations import Station
 from cesim_core.mapping.submission import Submission, naming
 from cesim_core.notices import Notice, warning
 from cesim_core.numerics.arrays import Bools
@@ -34,10 +33,6 @@ SAME_STATION_KM = 1.0
 # A plain job may be of any size, so there the points' extent says what is near.
 SAME_STATION_SHARE = 1e-3
 _OWN_LIST = re.compile(rb'\s*\{\s*"stations"\s*:\s*\[')  # A file with a request's list.
-_COLUMNS = (
-    "ids", "names", "x", "y", "values", "sigmas", "vs30", "predictions", "covariates",
-    "components", "felt", "identified",
-)  # fmt: skip
 
 
 def gather(submission: Submission, measures: Sequence[Measure] | None, most: int) -> StationTable:
@@ -65,21 +60,6 @@ def gather(submission: Submission, measures: Sequence[Measure] | None, most: int
             "stations",
         )
     return table
-
-
-def without(table: StationTable, rows: Bools, reason: str | list[str]) -> StationTable:
-    """Drops the rows, and lists them with the reason, or each with its own."""
-    own = repeat(reason) if isinstance(reason, str) else reason
-    dropped = [
-        Dropped(table.ids[row], why, float(table.x[row]), float(table.y[row]))
-        for row, why in zip(np.flatnonzero(rows), own, strict=False)
-    ]
-    return replace(_rows(table, ~rows), dropped=table.dropped + dropped)
-
-
-def reasons(table: StationTable) -> str:
-    counts = Counter(station.reason for station in table.dropped).most_common(5)
-    return "; ".join(f"{reason}: {count:,}" for reason, count in counts)
 
 
 def _listed(
@@ -141,7 +121,7 @@ def _listed(
         else [],
     )
     empty = np.all([np.isnan(column) for column in values.values()], axis=0)
-    return without(table, empty, f"no {' or '.join(keys)} above 0")
+    return table.without(empty, f"no {' or '.join(keys)} above 0")
 
 
 def _updated(older: StationTable, newer: StationTable, shaking: bool) -> StationTable:
@@ -157,7 +137,7 @@ def _updated(older: StationTable, newer: StationTable, shaking: bool) -> Station
             "stations",
         )
     stale, moved = _superseded(older, newer, shaking)
-    older = without(older, stale, REPLACED)
+    older = older.without(stale, REPLACED)
     shared = older.predictions.keys() | newer.predictions.keys()
     tables = [
         replace(
@@ -171,7 +151,7 @@ def _updated(older: StationTable, newer: StationTable, shaking: bool) -> Station
     ]
     return replace(
         newer if newer.ids else older,
-        **{name: _joined(*(getattr(t, name) for t in tables)) for name in _COLUMNS},
+        **{name: _joined(*(getattr(t, name) for t in tables)) for name in COLUMNS},
         unit=next(iter(stated), None if None in units else OF_THE_GRID),
         read=older.read + newer.read,
         dropped=older.dropped + newer.dropped,
@@ -210,19 +190,6 @@ def _superseded(
         "readings are used too. If they are the same stations, correct their coordinates."
     )
     return stale, [warning("station_moved", text)] if moved else []
-
-
-def _rows(table: StationTable, kept: Bools) -> StationTable:
-    def take(column: Any) -> Any:
-        if isinstance(column, dict):
-            return {key: take(value) for key, value in column.items()}
-        if isinstance(column, Prediction):
-            return Prediction(**take(vars(column)))
-        if isinstance(column, list):
-            return [item for item, keep in zip(column, kept, strict=True) if keep]
-        return column[kept]
-
-    return replace(table, **{name: take(getattr(table, name)) for name in _COLUMNS})
 
 
 def _joined(first: Any, second: Any) -> Any:

@@ -9,7 +9,6 @@ import numpy as np
 from pyproj import CRS
 
 from cesim_core.formats.netcdf import Appender, Variable, write_netcdf
-from cesim_core.geometry.crs import WGS84
 from cesim_core.mapping.outputs.maps import Maps
 from cesim_core.mapping.outputs.rasters import closed_forms, provenance
 from cesim_core.mapping.report import Layer
@@ -42,7 +41,7 @@ def _axes(maps: Maps) -> tuple[str, str]:
 
 def _coordinates(maps: Maps, drawn: bool) -> dict[str, Variable]:
     grid, options, (y, x) = maps.plan.grid, maps.plan.options, _axes(maps)
-    crs = CRS(grid.crs or WGS84)
+    crs = CRS(grid.map_crs)
     described = {axis["axis"]: axis for axis in crs.cs_to_cf()}
     axes: dict[str, tuple[Any, dict[str, str]]] = {
         y: (grid.axes[1], described.get("Y", {})),

@@ -15,9 +15,9 @@ from cesim_core.mapping.modelled import FromModels
 from cesim_core.mapping.outputs.maps import Maps, linear
 from cesim_core.mapping.outputs.sites import ids_of
 from cesim_core.mapping.plan import Plan
-from cesim_core.mapping.priors import Places
 from cesim_core.notices import Notices, info
 from cesim_core.numerics.arrays import Floats
+from cesim_core.priors.places import Places
 
 # OpenQuake reads these from any grid, and takes one that is absent as 0.
 USUAL_COLUMNS = ("PGA", "SA(0.3)", "SA(1.0)")

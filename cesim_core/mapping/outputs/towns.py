@@ -36,7 +36,7 @@ class _Towns:
     def on(cls, maps: Maps) -> "_Towns":
         grid, rows = maps.plan.grid, gazetteer().within(*box_of(maps.plan.grid))
         lon, lat = gazetteer().points(rows)
-        x, y = transform(lon, lat, WGS84, grid.crs or WGS84)
+        x, y = transform(lon, lat, WGS84, grid.map_crs)
         with np.errstate(invalid="ignore"):
             cells = np.floor(grid.positions(np.column_stack([x, y])) + 0.5)
         inside = np.all((cells >= 0) & (cells < grid.shape), axis=1)
@@ -111,7 +111,7 @@ def _listed(towns: _Towns, layer: int) -> list[Town]:
 def _peak(grid: Grid, layer: Layer, marginal: Marginal) -> Shaking:
     index = np.unravel_index([np.nanargmax(marginal.quantile(0.5))], grid.shape)
     x, y = grid.coordinates([axis.astype(float) for axis in index])
-    (lon,), (lat,) = transform(x, y, grid.crs or WGS84, WGS84)
+    (lon,), (lat,) = transform(x, y, grid.map_crs, WGS84)
     [(median, low, high)] = _rounded(_quantiles(layer, marginal.at(index)).T)
     lon = (lon + 180) % 360 - 180
     return Shaking(lon=round(lon, 6), lat=round(lat, 6), median=median, interval_90=(low, high))

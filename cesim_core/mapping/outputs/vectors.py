@@ -132,7 +132,7 @@ def write_level_sets(folder: Path, maps: Maps, tallies: Tallies) -> dict[str, li
 
 def _lon_lat(grid: Grid, points: Floats, crs: str | None = None) -> Floats:
     """Of points in `crs`, by default the grid's."""
-    own = grid.crs or WGS84
+    own = grid.map_crs
     if is_local(own):
         return points.round(6)
     lon, lat = transform(points[:, 0], points[:, 1], crs or own, WGS84)

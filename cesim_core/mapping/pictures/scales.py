@@ -6,9 +6,9 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from cesim_core.mapping.documented import Documented
 from cesim_core.mapping.pictures.surfaces import Outputs, Surface
 from cesim_core.numerics.arrays import Floats
+from cesim_core.schema import Documented
 
 COLORS = 256
 Z_90 = 1.6448536269514722  # A 90% interval is this many standard errors to each side.

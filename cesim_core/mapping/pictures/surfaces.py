@@ -92,7 +92,7 @@ class Outputs:
 
         On a local plane, x and y stand for lon and lat, here and in `lon_lat`.
         """
-        crs = self.grid.crs or WGS84
+        crs = self.grid.map_crs
         x, y = (lon, lat) if is_local(crs) else transform(lon, lat, WGS84, crs)
         with np.errstate(invalid="ignore"):
             return self.grid.positions(np.stack(np.broadcast_arrays(x, y), axis=-1))
@@ -108,7 +108,7 @@ class Outputs:
         x, y = self.grid.coordinates(index)
         if is_local(self.grid.crs):
             return np.column_stack([x, y])[:-1]
-        lon, lat = transform(x, y, self.grid.crs or WGS84, WGS84)
+        lon, lat = transform(x, y, self.grid.map_crs, WGS84)
         if not np.isfinite(lon + lat).all():
             raise InputError("The grid's edge has no longitude and latitude in its CRS.")
         return np.column_stack([lon - 360 * np.round((lon - lon[-1]) / 360), lat])[:-1]

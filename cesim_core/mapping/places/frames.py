@@ -15,7 +15,7 @@ def box_of(grid: Grid) -> Box:
     """Holds the whole map. Its longitudes may run on past ±180."""
     index = np.meshgrid(*(np.linspace(-0.5, n - 0.5, POINTS_A_SIDE) for n in grid.shape))
     x, y = grid.coordinates([axis.ravel() for axis in index])
-    lon, lat = transform(x, y, grid.crs or WGS84, WGS84)
+    lon, lat = transform(x, y, grid.map_crs, WGS84)
     if not np.isfinite(lon + lat).all():
         return -180, -90, 180, 90
     lon = lon - 360 * np.round((lon - lon[len(lon) // 2]) / 360)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from cesim_core import InputError, make_map
-from cesim_core.mapping.request import PriorModel
+from cesim_core.priors.spec import PriorModel
 from cesim_core.shaking.models import MODELS
 from tests import dense
 from tests.earthquakes import GRID, ORIGIN, codes, fault, listed, mapped, median, network

@@ -1,0 +1,202 @@
+"""What a user asks for. These models are the HTTP contract, and check each key on its own."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, ValidationError, model_validator
+
+from cesim_core.errors import InputError
+from cesim_core.geometry.crs import local_crs
+from cesim_core.mapping.request.origin import Origin
+from cesim_core.mapping.request.stations import FileOptions, Site, Station, StationFileOptions
+from cesim_core.priors.spec import GroundMotion
+from cesim_core.schema import (
+    BY_MEASURE,
+    LARGEST,
+    LIST,
+    ONE,
+    Name,
+    Number,
+    OrByMeasure,
+    Strict,
+    Variance,
+    optional,
+)
+from cesim_core.shaking.measures import Measure
+
+MAX_REALIZATIONS = 50_000  # A GeoTIFF holds 65,535 bands.
+MAX_LISTED_SITES = 100_000
+LOCAL = "local"
+MAX_SEED = 2**63 - 1
+
+Levels = Annotated[list[Number], Field(max_length=20)]
+Export = Literal["openquake", "oasis", "simcenter", "netcdf", "shakemap"]
+Family = Literal["exponential", "matern", "wendland"]
+
+
+class GridSpec(Strict):
+    bounds: list[Number] | None = Field(None, min_length=4, max_length=4)
+    """West, south, east and north of the outermost cell centres, in the CRS's units."""
+    shape: list[Annotated[int, Field(ge=2, le=10**9)]] | None = Field(
+        None, min_length=2, max_length=2
+    )
+    """Rows and columns."""
+    spacing: float | None = Field(None, gt=0, le=LARGEST)
+    """The cell size in the CRS's units, instead of `shape`."""
+    crs: str = Field("EPSG:4326", max_length=10_000)
+    """A code, a PROJ string or WKT; or `local`, a plane with no place on Earth."""
+    units: Literal["m", "km"] | None = optional()
+    """Of a local plane. By default those that the headers state, or else metres."""
+
+    @model_validator(mode="after")
+    def _units_suit(self) -> Self:
+        if self.units and self.crs != LOCAL:
+            raise ValueError('Only the crs "local" takes units. Any other has its own.')
+        return self
+
+    @property
+    def definition(self) -> str:
+        """The CRS as PROJ takes it."""
+        return local_crs(self.units or "m") if self.crs == LOCAL else self.crs
+
+
+class AnisotropySpec(Strict):
+    azimuth: float = Field(ge=-360, le=360)
+    """Of the major range, in degrees clockwise from north."""
+    ratio: float = Field(ge=1e-3, le=1)
+    """The minor range over the major range."""
+
+
+class FamilySpec(Strict):
+    model: Family = "exponential"
+    """The family of the covariance function."""
+    smoothness: float | None = Field(None, ge=0.01, le=1000)
+    """Of the Matérn, which alone takes one. 0.5 is the exponential."""
+    anisotropy: AnisotropySpec | None = None
+    """Without it, the range is the same in every direction."""
+
+    @model_validator(mode="after")
+    def _smoothness_suits(self) -> Self:
+        if (self.model == "matern") != (self.smoothness is not None):
+            raise ValueError('The model "matern" takes a smoothness, and no other does.')
+        return self
+
+
+class StructureSpec(FamilySpec):
+    range_km: float = Field(ge=1e-6, le=1e7)
+    """The exponential is exp(-distance / range_km)."""
+    variance: float = Field(1.0, ge=LARGEST**-2, le=LARGEST**2)
+    """Of the field. In a shaking job it multiplies phi²."""
+    nugget: Variance = 0.0
+    """Observation error variance. It is not part of the map."""
+    microscale: Variance = 0.0
+    """White variance that is part of the map."""
+
+
+class FitSpec(FamilySpec):
+    """The family whose range, variance and nugget are fitted when `covariance` is absent."""
+
+    reml: bool = False
+    """Whether to maximize the restricted likelihood, which allows for the fitted trend."""
+
+
+class Options(Strict):
+    """A request without its stations and sites."""
+
+    station_file: StationFileOptions = StationFileOptions()
+    """Settles what the station files leave open."""
+    site_file: FileOptions = FileOptions()
+    """Settles what the sites file leaves open."""
+    grid: GridSpec | None = None
+    """By default one around the stations, or around the earthquake."""
+    covariance: (
+        Annotated[
+            Annotated[StructureSpec, Tag(ONE)]
+            | Annotated[list[StructureSpec], Field(min_length=1, max_length=8), Tag(LIST)],
+            Discriminator(lambda value: LIST if isinstance(value, list) else ONE),
+        ]
+        | None
+    ) = None
+    """A list of structures is their sum. By default it is fitted."""
+    fit: FitSpec | None = None
+    """What to fit, where the covariance is fitted. By default an isotropic exponential."""
+    trend: Literal["none", "constant", "linear"] | None = None
+    """By default constant, or none in a shaking job, where the event term takes its place."""
+    covariates: list[Name] = Field([], max_length=10)
+    """Further trend terms: columns of the stations, and bands of the `covariates` raster."""
+    method: Literal["local", "nearest_neighbor"] = "local"
+    """How stations between the nodes are drawn. `nearest_neighbor` takes no sites."""
+    neighborhood_order: int = Field(4, ge=1, le=16)
+    """A station is drawn from the (2 × order)² nodes around it."""
+    refine: int = Field(1, ge=1, le=16)
+    """Simulates on a grid this many times finer than the output."""
+    realizations: int = Field(100, ge=0, le=MAX_REALIZATIONS)
+    """How many to draw. 0 gives only what has a closed form."""
+    keep_realizations: bool = True
+    """False keeps no raster of them, only their statistics and their values at sites."""
+    seed: int | None = Field(None, ge=0, le=MAX_SEED)
+    """Realization k depends on the inputs, this and k alone. By default drawn, and reported."""
+    thresholds: OrByMeasure[Levels] = []
+    """Levels for exceedance, contours and areas; for shaking in g or cm/s."""
+    quantiles: list[Annotated[float, Field(gt=0, lt=1)]] = Field([], max_length=20)
+    """Probabilities, for each of which `quantiles.tif` has a band."""
+    exports: list[Export] | None = optional(max_length=5)
+    """Files for other tools. By default OpenQuake's, if the job has shaking at sites."""
+    ground_motion: GroundMotion | None = None
+    """Makes it a shaking job, as an origin or a rupture does."""
+    origin: Origin | None = None
+    """The earthquake as a point. A `rupture` file beside it gives the fault."""
+    webhook: str | None = Field(None, max_length=2000)
+    """A URL to call when the job ends."""
+    label: Name | None = optional()
+    """Your own name for the job. The list of jobs can be filtered by it."""
+
+    @property
+    def measures(self) -> list[Measure]:
+        """Those that are conditioned. None in a plain job."""
+        motion = self.ground_motion
+        return [Measure.parse(name) for name in motion.conditioned] if motion else []
+
+    @property
+    def structures(self) -> list[StructureSpec]:
+        given = self.covariance
+        return [given] if isinstance(given, StructureSpec) else given or []
+
+
+class JobRequest(Options):
+    stations: list[Station] = Field([], fail_fast=True)
+    """Instead of `stations` files, or after them."""
+    sites: list[Site] = optional([], fail_fast=True, max_length=MAX_LISTED_SITES)
+    """Instead of a `sites` file, which may have more."""
+
+
+class InvalidRequestError(InputError):
+    """Holds every key at fault, as (field, message)."""
+
+    def __init__(self, faults: list[tuple[str, str]]) -> None:
+        text = " ".join(f"{field}: {message}" if field else message for field, message in faults)
+        super().__init__(text, faults[0][0] or None)
+        self.faults = faults
+
+
+def parse_request(text: bytes | str) -> JobRequest:
+    if isinstance(text, bytes):
+        text = text.removeprefix(b"\xef\xbb\xbf")
+    try:
+        return JobRequest.model_validate_json(text)
+    except ValidationError as error:
+        raise InvalidRequestError(faults(error.errors(include_url=False))) from None
+
+
+def faults(errors: Any) -> list[tuple[str, str]]:
+    found = []
+    for error in errors[:10]:
+        steps = [step for step in error["loc"] if step not in (ONE, LIST, BY_MEASURE, "[key]")]
+        field = "".join(f"[{s}]" if isinstance(s, int) else f".{s[:80]}" for s in steps).lstrip(".")
+        message = error["msg"].removeprefix("Value error, ").rstrip(".?")
+        message += "?" if error["msg"].endswith("?") else "."
+        if error["type"] == "extra_forbidden":
+            message = "This key is unknown. Check its spelling and its place."
+        elif isinstance(error.get("input"), float | int):
+            message = f"{message[:-1]}, not {error['input']!r:.30}."
+        found.append((field, message))
+    return found

@@ -1,0 +1,36 @@
+"""The earthquake as a request states it."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, AliasChoices, Field
+
+from cesim_core.formats.rupture import iso_time
+from cesim_core.schema import Name, Strict, optional
+from cesim_core.shaking.rupture import Setting
+
+
+def _checked_time(text: str) -> str:
+    if not iso_time(text):
+        raise ValueError("Give the time in ISO 8601, such as 2019-07-06T03:19:53Z.")
+    return text
+
+
+class Origin(Strict):
+    lon: float = Field(ge=-180, le=180)
+    """Of the epicentre, in degrees."""
+    lat: float = Field(ge=-90, le=90)
+    """Of the epicentre, in degrees."""
+    magnitude: float = Field(ge=0, le=10, validation_alias=AliasChoices("magnitude", "mag"))
+    """The moment magnitude. `mag` is taken too."""
+    depth_km: float = Field(
+        10.0, ge=-10, le=800, validation_alias=AliasChoices("depth_km", "depth")
+    )
+    """Of the hypocentre. `depth` is taken too."""
+    rake: float | None = Field(None, ge=-360, le=360)
+    """In degrees: 0 is strike-slip, 90 reverse and -90 normal. By default unknown."""
+    time: Annotated[Name, AfterValidator(_checked_time)] | None = optional()
+    """In ISO 8601, such as 2019-07-06T03:19:53Z. With no offset it is UTC."""
+    setting: Setting | None = optional()
+    """The tectonic setting, where it is known."""
+    description: Name = ""
+    """Shown in titles."""

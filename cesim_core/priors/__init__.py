@@ -1,0 +1,1 @@
+"""What is expected of a field before its stations are seen."""
