@@ -28,7 +28,7 @@ _PEAKS = {
 
 
 def ln_ratio(measure: Measure, component: Component) -> float:
-    """The ln of `component` over RotD50. Intensity has no components, and gives 0."""
+    """Return the ln of `component` over RotD50. Intensity has no components, and gives 0."""
     if component == "RotD50" or not measure.is_logarithmic:
         return 0.0
     if measure.is_spectral:

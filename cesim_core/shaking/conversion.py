@@ -21,13 +21,13 @@ from cesim_core.numerics.arrays import Floats
 from cesim_core.shaking.intensity import WORDEN_2012
 from cesim_core.summaries.marginals import SURE
 
-LEAST, MOST = 1.0, 10.0
+LOWEST, HIGHEST = 1.0, 10.0
 # The answers are smooth in U's mean and SE, so they are worked out on nodes this far apart in ln
 # units, and interpolated to within 0.003. Nodes thin out far from the lines' crossing.
 _STEP = 0.04
 _EVEN_WITHIN = np.array([[4.0], [1.0]])
 _TAIL = 1e-12  # Owen's sum of terms near 1 resolves no smaller probability.
-_HALVINGS = 20  # Of the scale, for a quantile.
+_HALVINGS = 20  # A quantile is found by so many steps of bisection.
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 
 
@@ -38,10 +38,10 @@ class Conversion:
 
     @classmethod
     def of(cls, shifts: Mapping[str, float]) -> "Conversion":
-        """From PGA, PGV or both, each with the ln of the greater horizontal over its component.
+        """Return the conversion from PGA, PGV or both, as the keys of `shifts` name them.
 
-        For both, each line is the mean of theirs at one intensity, so two motions that agree on
-        an intensity give it.
+        A shift is the ln of the greater horizontal over the measure's component. For two measures
+        the lines are averaged at equal intensity, so motions that agree on an intensity give it.
         """
         weak, strong = (
             np.mean([_inverse(name, k) - [shift, 0] for name, shift in shifts.items()], axis=0)
@@ -52,7 +52,9 @@ class Conversion:
 
     def intensity(self, motion: Floats, normals: Floats | float = 0.0) -> Floats:
         weak, strong = (intercept + slope * motion for intercept, slope in self.lines)
-        return np.asarray(np.clip(np.maximum(weak, strong) + self.scatter * normals, LEAST, MOST))
+        return np.asarray(
+            np.clip(np.maximum(weak, strong) + self.scatter * normals, LOWEST, HIGHEST)
+        )
 
     @property
     def crossing(self) -> float:
@@ -60,14 +62,14 @@ class Conversion:
         return (a1 - a2) / (b2 - b1)
 
     def below(self, level: Floats | float, mean: Floats, se: Floats) -> Floats:
-        """P(MMI <= level) before it is held within the scale, for a U of that mean and SE."""
+        """Return P(MMI <= level) for a U of that mean and SE, before MMI is clipped to 1 to 10."""
         (a1, b1), (a2, b2), scatter = *self.lines, self.scatter
         se = np.maximum(se, 1e-4)  # At 0 the pair is degenerate.
         sd1, sd2 = np.hypot(b1 * se, scatter), np.hypot(b2 * se, scatter)
         h, k = (level - a1 - b1 * mean) / sd1, (level - a2 - b2 * mean) / sd2
         h, k = (np.where(score == 0, _TAIL, score) for score in (h, k))
         rho = (b1 * b2 * se**2 + scatter**2) / (sd1 * sd2)
-        root = (b2 - b1) * se * scatter / (sd1 * sd2)  # Of 1 - rho², without cancellation.
+        root = (b2 - b1) * se * scatter / (sd1 * sd2)  # sqrt(1 - rho²), without cancellation.
         owen = owens_t(h, (k - rho * h) / (h * root)) + owens_t(k, (h - rho * k) / (k * root))
         return np.asarray((ndtr(h) + ndtr(k) - (h * k < 0)) / 2 - owen)
 
@@ -90,15 +92,18 @@ class Intensity:
 
     def quantile(self, share: float) -> Floats:
         # Past the ends of the scale, so that they put no kink in what is interpolated.
-        level, step = np.full(self._nodes[0].shape, (LEAST + MOST) / 2), (MOST - LEAST + 2) / 4
+        level, step = (
+            np.full(self._nodes[0].shape, (LOWEST + HIGHEST) / 2),
+            (HIGHEST - LOWEST + 2) / 4,
+        )
         for _ in range(_HALVINGS):
             level += np.where(self.conversion.below(level, *self._nodes) < share, step, -step)
             step /= 2
-        return self._at_places(level).clip(LEAST, MOST)
+        return self._at_places(level).clip(LOWEST, HIGHEST)
 
     def margins(self, level: float) -> Floats:
-        if not LEAST <= level < MOST:
-            return np.asarray(0 * self.motion + (SURE if level < LEAST else -SURE))
+        if not LOWEST <= level < HIGHEST:
+            return np.asarray(0 * self.motion + (SURE if level < LOWEST else -SURE))
         below = self.conversion.below(level, *self._nodes)
         return self._at_places(-ndtri(below.clip(_TAIL, 1 - _TAIL)))
 
@@ -107,13 +112,13 @@ class Intensity:
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
-        """For X >= 0, E X is the integral of P(X > x), and E X² that of 2 x P(X > x)."""
-        half = (MOST - LEAST) / 2
+        """The mean and SE. For X >= 0, E X integrates P(X > x), and E X² integrates 2x P(X > x)."""
+        half = (HIGHEST - LOWEST) / 2
         x, weights = half * (_POINTS + 1), half * _WEIGHTS
-        above = 1 - self.conversion.below(LEAST + x[:, None], *self._nodes)
+        above = 1 - self.conversion.below(LOWEST + x[:, None], *self._nodes)
         mean, square = weights @ above, (2 * x * weights) @ above
         se = np.sqrt(np.maximum(square - mean**2, 0))
-        return self._at_places(LEAST + mean), self._at_places(se)
+        return self._at_places(LOWEST + mean), self._at_places(se)
 
     @property
     def _nodes(self) -> Floats:
@@ -125,7 +130,7 @@ class Intensity:
 
     @cached_property
     def _lattice(self) -> tuple[Floats, Callable[[Floats], Floats]]:
-        """The means and SEs of the nodes around the places, and what interpolates from them.
+        """The means and SEs of the nodes around the places, and a function to interpolate them.
 
         The nodes are the same for any places, so one place's answer does not depend on others.
         """
@@ -151,7 +156,7 @@ class Intensity:
 
 
 def _inverse(name: str, line: int) -> Floats:
-    """The intercept and slope of the ln motion in the intensity."""
+    """Return the intercept and slope of the ln motion as a function of the intensity."""
     relation = WORDEN_2012[name]
     intercept, slope = relation.lines[line]
     per_degree = np.log(10) / slope

@@ -75,7 +75,7 @@ class Structure:
 
 
 def loth_baker(measures: Sequence[Measure]) -> list[Structure]:
-    """Loth and Baker's three structures: positive semidefinite, with variances that sum to 1.
+    """Return Loth and Baker's three structures, positive semidefinite and with a total sill of 1.
 
     PGA counts as 0.01 s. PGV and MMI have the spatial correlation of 1 s, but to count them as
     1 s between measures too would make them copies of SA(1.0). So PGV is a mix of PGA, SA(1.0)
@@ -102,13 +102,13 @@ def loth_baker(measures: Sequence[Measure]) -> list[Structure]:
 
 
 def cross_correlation(measures: Sequence[Measure]) -> Floats:
-    """The (p, p) correlation at one site, which serves the event terms too."""
+    """Return the (p, p) correlation between measures at one site, also used for event terms."""
     short, long, white = loth_baker(measures)
     return short.matrix + long.matrix + white.matrix
 
 
 def jayaram_baker_range_km(measure: Measure, vs30_clustered: bool) -> float:
-    """The theta of exp(-h / theta): a third of the paper's b. PGA is its period 0."""
+    """Return theta in exp(-h / theta), which is a third of the paper's b. PGA has period 0."""
     period = 0.0 if measure.name == "PGA" else measure.period_s
     if period >= 1:
         return (22.0 + 3.7 * period) / 3
@@ -121,10 +121,10 @@ def blend(
     variances: ArrayLike,
     white_variances: ArrayLike,
 ) -> list[Structure]:
-    """A valid joint model from an exponential and a white variance for each measure.
+    """Return a valid joint model from an exponential and a white variance for each measure.
 
     Each measure keeps its two variances, and both parts correlate as `cross_correlation`.
-    Its decay with distance takes in some of the others' ranges, by `blend_error`.
+    The other measures' ranges alter its decay with distance a little; `blend_error` says how much.
     There is a structure of rank one for each measure, then a white one unless it would be zero.
     """
     correlation = cross_correlation(measures)
@@ -145,7 +145,7 @@ def blend_error(
     variances: ArrayLike,
     white_variances: ArrayLike,
 ) -> float:
-    """The most that `blend` changes any measure's spatial correlation, at any distance."""
+    """Return the most that `blend` changes any measure's spatial correlation, at any distance."""
     ranges, variance = np.asarray(ranges_km, float), np.asarray(variances, float)
     distances = np.geomspace(ranges.min() / 10, ranges.max() * 10, 400)
     own = np.exp(-distances / ranges[:, None])
@@ -156,7 +156,8 @@ def blend_error(
 
 
 def _repaired_tables() -> Floats:
-    """As printed, B3 has an eigenvalue of -0.0004 and the diagonals sum to 0.99 to 1.01."""
+    """Return the published tables, made positive semidefinite and scaled to a variance of 1."""
+    # As printed, B3 has an eigenvalue of -0.0004 and the diagonals sum to 0.99 to 1.01.
     tables = np.zeros((3, len(_PERIODS_S), len(_PERIODS_S)))
     for table, triangle in zip(tables, _TABLES, strict=True):
         table[np.tril_indices_from(table)] = np.concatenate(triangle)
@@ -167,7 +168,7 @@ def _repaired_tables() -> Floats:
 
 
 def _interpolated(periods_s: Floats) -> Floats:
-    """The (3, n, n) tables at these periods, with the diagonal interpolated along itself.
+    """Return the (3, n, n) tables at these periods, with the diagonal interpolated along itself.
 
     Bilinear interpolation alone would cut the ridge down between two tabulated periods.
     A Brownian bridge across each interval restores it, keeps the tables positive semidefinite
@@ -185,7 +186,7 @@ def _interpolated(periods_s: Floats) -> Floats:
 
 
 def _with_mix(matrices: Floats, mix: Floats) -> Floats:
-    """Appends a mix of the measures, which a part of its own tops up to the variances of row 1."""
+    """Return the matrices with one more measure: `mix` plus noise, with the variances of row 1."""
     extended = np.vstack([np.eye(len(mix)), mix])
     result: Floats = extended @ matrices @ extended.T
     result[:, -1, -1] = matrices[:, 1, 1]
@@ -193,6 +194,6 @@ def _with_mix(matrices: Floats, mix: Floats) -> Floats:
 
 
 def _square_root(matrix: Floats) -> Floats:
-    """The symmetric root, which does not depend on the order of the rows."""
+    """Return the symmetric square root, which does not depend on the order of the rows."""
     values, vectors = np.linalg.eigh(matrix)
     return np.asarray(vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T)

@@ -4,26 +4,25 @@ import numpy as np
 
 from cesim_core.numerics.arrays import Floats, Ints
 
-# A square metre. Anything smaller has no direction of its own, and its edges stand for it.
+# One square metre. A smaller triangle has no reliable normal, so only its edges are used.
 _LEAST_AREA_KM2 = 1e-6
-# Corners within a metre of one plumb line differ only by rounding.
-_PLUMB_KM = 1e-3
+# A side is vertical if its corners are within a metre of each other on the map.
+_VERTICAL_KM = 1e-3
 
 
 class FaultSurface:
-    """`patches` is (n, 4, 3): two top corners and then two bottom ones in a ring, each as east,
-    north and depth in km.
+    """A fault made of quadrilateral `patches`, shaped (patches, 4 corners, 3 coordinates).
 
-    Every quantity below is linear in a ground point, and kept as a row that multiplies
-    (east, north, 1).
+    Two top corners and then two bottom ones form a ring, in km east, north and down. Each quantity
+    below is linear in a point on the ground, and is kept as a row that multiplies (east, north, 1).
     """
 
     def __init__(self, patches: Floats) -> None:
         self._patches = patches
         # A vertical patch below the ground is nearest along its top edge, so it shrinks to that.
         top, bottom = patches[:, [0, 1]], patches[:, [3, 2]]
-        plumb = np.abs(top - bottom)[..., :2].max(axis=2) < _PLUMB_KM
-        hidden = (plumb & (top[..., 2] >= 0) & (top[..., 2] <= bottom[..., 2])).all(axis=1)
+        steep = np.abs(top - bottom)[..., :2].max(axis=2) < _VERTICAL_KM
+        hidden = (steep & (top[..., 2] >= 0) & (top[..., 2] <= bottom[..., 2])).all(axis=1)
         triangles = _triangles(np.where(hidden[:, None, None], patches[:, [0, 1, 1, 0]], patches))
         corners = np.unique(triangles.reshape(-1, 3), axis=0)
         self._to_corners = _squared_distance_rows(corners)
@@ -51,35 +50,35 @@ class FaultSurface:
 
     @property
     def size(self) -> int:
-        """The most rows that a work array has."""
+        """The number of rows in the largest work array of `distance_km`."""
         return max(len(self._to_corners), len(self._along), 3 * len(self._height))
 
     @property
     def dip(self) -> float | None:
-        """The mean over the area in degrees, if there is any area."""
+        """The mean dip in degrees, weighted by area, or None if the fault has no area."""
         east, north, down = _area_vectors(_triangles(self._patches)).T
         level = np.hypot(east, north)
         areas, dips = np.hypot(level, down), np.degrees(np.arctan2(level, np.abs(down)))
         return float(np.average(dips, weights=areas)) if areas.sum() > _LEAST_AREA_KM2 else None
 
     def distance_km(self, east_km: Floats, north_km: Floats) -> Floats:
-        """The nearest part is a corner, an edge that the point is abreast of, or a face."""
+        """Return the distance from each point to the nearest corner, edge or face of the fault."""
         points = np.stack([east_km, north_km, np.ones_like(east_km)])
         single = points.astype(np.float32)
         from_origin = east_km**2 + north_km**2
         squared = (self._to_corners @ points).min(axis=0) + from_origin
 
-        def at(rows: Floats, row: Ints, point: Ints) -> Floats:
+        def evaluate(rows: Floats, row: Ints, point: Ints) -> Floats:
             return np.asarray(np.einsum("ij,ji->i", rows.take(row, 0), points.take(point, 1)))
 
         abreast = np.abs(self._from_middle @ single) < self._half_length
         edge, point = np.divmod(np.flatnonzero(abreast), len(squared))
-        to_line = from_origin[point] + at(self._to_start, edge, point)
-        np.minimum.at(squared, point, to_line - at(self._along, edge, point) ** 2)
+        to_line = from_origin[point] + evaluate(self._to_start, edge, point)
+        np.minimum.at(squared, point, to_line - evaluate(self._along, edge, point) ** 2)
 
         facing = (self._inward @ single > 0).all(axis=0)
         face, point = np.divmod(np.flatnonzero(facing), len(squared))
-        np.minimum.at(squared, point, at(self._height, face, point) ** 2)
+        np.minimum.at(squared, point, evaluate(self._height, face, point) ** 2)
         return np.asarray(np.sqrt(np.maximum(squared, 0)))
 
 
@@ -88,15 +87,15 @@ def _triangles(patches: Floats) -> Floats:
 
 
 def _area_vectors(triangles: Floats) -> Floats:
-    """Normals, each as long as its triangle's area."""
+    """Return each triangle's normal vector, whose length is the triangle's area."""
     return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 2
 
 
 def _offset_rows(direction: Floats, origin: Floats) -> Floats:
-    """direction · (point − origin)"""
+    """Return the rows that give direction · (point − origin)."""
     return np.concatenate([direction[..., :2], -np.vecdot(direction, origin)[..., None]], axis=-1)
 
 
 def _squared_distance_rows(places: Floats) -> Floats:
-    """|point − place|² − |point|²"""
+    """Return the rows that give |point − place|² − |point|²."""
     return np.column_stack([-2 * places[:, :2], np.vecdot(places, places)])

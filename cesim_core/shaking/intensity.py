@@ -20,7 +20,7 @@ _SCALE = (1.0, 10.0)
 
 @dataclass(frozen=True)
 class IntensityRelation:
-    """MMI = the greater of two lines, intercept + slope log10(motion in cm/s² or cm/s).
+    """The greater of two lines, each MMI = intercept + slope log10(motion in cm/s² or cm/s).
 
     The fit is orthogonal, so the same lines serve both ways. `cm_per_unit` is 1 g or 1 cm/s.
     """
@@ -31,13 +31,13 @@ class IntensityRelation:
     ln_motion_sd: float
 
     def intensity(self, ln_motion: ArrayLike) -> Floats:
-        """From ln g or ln cm/s, held within the scale's 1 to 10."""
+        """Return the intensity, from 1 to 10, of a motion in ln g or ln cm/s."""
         log10 = (np.asarray(ln_motion, float) + np.log(self.cm_per_unit)) / _LN_10
         weak, strong = (intercept + slope * log10 for intercept, slope in self.lines)
         return np.asarray(np.clip(np.maximum(weak, strong), *_SCALE))
 
     def ln_motion(self, intensity: ArrayLike) -> Floats:
-        """In ln g or ln cm/s."""
+        """Return the motion of an intensity, in ln g or ln cm/s."""
         intensity = np.asarray(intensity, float)
         weak, strong = ((intensity - intercept) / slope for intercept, slope in self.lines)
         return np.asarray(_LN_10 * np.minimum(weak, strong) - np.log(self.cm_per_unit))

@@ -37,7 +37,7 @@ class Measure:
 
     @property
     def is_logarithmic(self) -> bool:
-        """Whether the Gaussian field is the natural log of the measure."""
+        """True if the Gaussian field is the natural log of the measure."""
         return self.name != "MMI"
 
     @property
@@ -46,5 +46,5 @@ class Measure:
 
     @property
     def prefix(self) -> str:
-        """ShakeMap's file prefix: `pga`, `psa0p3`."""
+        """The prefix of ShakeMap's file names, such as `pga` or `psa0p3`."""
         return f"psa{self.period_s}".replace(".", "p") if self.is_spectral else self.name.lower()

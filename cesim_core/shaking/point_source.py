@@ -1,4 +1,4 @@
-"""The faults that an earthquake known only by its hypocentre could be, and distances to them.
+"""Plausible faults for an earthquake of which only the hypocentre is known, and their distances.
 
 The idea is that of Thompson and Worden (2018), Estimating rupture distances without a rupture,
 BSSA 108(1). Areas come from `scaling`. The ranges below are round values for each kind of fault.
@@ -14,8 +14,8 @@ from cesim_core.numerics.arrays import Floats
 from cesim_core.shaking.rupture import Rupture, Setting
 from cesim_core.shaking.scaling import area_km2
 
-# A lattice rule: each of the five unknowns takes the same evenly spaced quantiles, in the orders
-# of least centred discrepancy.
+# The faults are a quasi-random sample (a rank-1 lattice). Each of the five unknowns takes the same
+# evenly spaced quantiles, in an order that was chosen to minimise the centred discrepancy.
 _FAULTS = 47
 _RANKS = (np.outer([1, 6, 10, 11, 13], range(_FAULTS)) + _FAULTS // 2) % _FAULTS
 _AREA, _DIP, _SHAPE, _ALONG, _DOWN = (_RANKS + 0.5) / _FAULTS
@@ -55,24 +55,26 @@ class Faults:
 
 
 def plausible_faults(rupture: Rupture, setting: Setting) -> Faults:
-    """Equally likely faults through the hypocentre, always the same ones."""
+    """Return a fixed sample of equally likely faults that pass through the hypocentre."""
     depth_km = max(rupture.depth_km, 0)
     top_km = min(_LAYER_KM[setting][0], depth_km)
     bottom_km = max(_LAYER_KM[setting][1], depth_km + _BELOW_KM[setting])
-    dip = np.radians(_spread(_DIP, _SUBDUCTION_DIPS.get(setting, _CRUSTAL_DIPS[rupture.mechanism])))
+    dips = _SUBDUCTION_DIPS.get(setting, _CRUSTAL_DIPS[rupture.mechanism])
+    dip = np.radians(_at_quantile(_DIP, dips))
     room_above, room_below = np.outer([depth_km - top_km, bottom_km - depth_km], 1 / np.sin(dip))
     area = area_km2(rupture.magnitude, setting, _AREA_DEVIATIONS)
-    width = np.minimum(np.sqrt(area / _spread(_SHAPE, _ASPECTS[setting])), room_above + room_below)
+    aspect = _at_quantile(_SHAPE, _ASPECTS[setting])
+    width = np.minimum(np.sqrt(area / aspect), room_above + room_below)
     # A fault that would leave the layer slides along its dip, and keeps its area.
-    above = np.clip(width * _spread(_DOWN, _DOWN_DIP), width - room_below, room_above)
+    above = np.clip(width * _at_quantile(_DOWN, _DOWN_DIP), width - room_below, room_above)
     length = area / width
-    return Faults(depth_km, dip, length, width, length * _spread(_ALONG, _ALONG_STRIKE), above)
+    return Faults(depth_km, dip, length, width, length * _at_quantile(_ALONG, _ALONG_STRIKE), above)
 
 
 def plausible_distances(
     rupture: Rupture, setting: Setting, epicentral_km: ArrayLike, azimuth: ArrayLike
 ) -> tuple[Floats, Floats]:
-    """The Joyner-Boore and rupture distances to each plausible fault, as (faults, *points).
+    """Return the Joyner-Boore and rupture distances to each fault, shaped (faults, *points).
 
     `azimuth` is in radians, clockwise from the strike. The faults dip to one side, so a mean over
     unknown strikes needs the whole circle.
@@ -80,30 +82,21 @@ def plausible_distances(
     radius, azimuth = np.asarray(epicentral_km, float), np.asarray(azimuth, float)
     north, east = radius * np.cos(azimuth), radius * np.sin(azimuth)
     faults = plausible_faults(rupture, setting)
-    dip, length, width, behind, above = (
-        values.reshape(-1, *[1] * north.ndim)
-        for values in (
-            faults.dip,
-            faults.length_km,
-            faults.width_km,
-            faults.behind_km,
-            faults.above_km,
-        )
-    )
+    shapes = (faults.dip, faults.length_km, faults.width_km, faults.behind_km, faults.above_km)
+    dip, length, width, behind, above = np.reshape(shapes, (len(shapes), -1, *[1] * north.ndim))
     cosine, sine = np.cos(dip), np.sin(dip)
     past_end = _outside(north + behind, length)
     past_outline = _outside(east + above * cosine, width * cosine)
     past_edge = _outside(east * cosine - faults.depth_km * sine + above, width)
     off_plane = east * sine + faults.depth_km * cosine
-    return np.sqrt(past_end**2 + past_outline**2), np.sqrt(
-        past_end**2 + past_edge**2 + off_plane**2
-    )
+    joyner_boore_km = np.sqrt(past_end**2 + past_outline**2)
+    return joyner_boore_km, np.sqrt(past_end**2 + past_edge**2 + off_plane**2)
 
 
-def _spread(quantile: Floats, values: tuple[float, ...]) -> Floats:
+def _at_quantile(quantile: Floats, values: tuple[float, ...]) -> Floats:
     return np.asarray(np.interp(quantile, np.linspace(0, 1, len(values)), values))
 
 
 def _outside(position: Floats, size: Floats) -> Floats:
-    """How far a position lies beyond the interval from 0 to `size`."""
+    """Return how far a position lies beyond the interval from 0 to `size`."""
     return position - np.clip(position, 0, size)

@@ -19,12 +19,12 @@ Setting = Literal["crustal", "interface", "slab", "stable"]
 
 # About 0.1 m. The edges of a vertical fault differ in their last digits and must coincide.
 _VERTEX_DECIMALS = 6
-# Points times edges at once: the work arrays stay in the processor's cache.
+# With this many pairs of a point and an edge, the work arrays stay in the processor's cache.
 _BLOCK_PAIRS = 2**18
 
 
 def mechanism_of(rake: float) -> Mechanism:
-    """The class of a rake in degrees, as Boore et al. (2014) divide them.
+    """Return the mechanism for a rake in degrees, with the limits of Boore et al. (2014).
 
     Within 30 degrees of horizontal is strike-slip; the rest is reverse or normal.
     """
@@ -58,19 +58,19 @@ class Rupture:
     mechanism_known: bool = True
 
     def epicentral_km(self, lon: ArrayLike, lat: ArrayLike) -> Floats:
-        """Great-circle distance to the epicentre."""
+        """Return the great-circle distance to the epicentre."""
         point = Rupture(self.magnitude, self.lon, self.lat, self.depth_km, self.mechanism)
         return point.joyner_boore_km(lon, lat)
 
     def joyner_boore_km(self, lon: ArrayLike, lat: ArrayLike) -> Floats:
-        """Great-circle distance to the fault's surface projection, or else to the epicentre.
+        """Return Rjb, the distance to the fault's surface projection or else to the epicentre.
 
         The arguments broadcast. The result is 0 above the fault, and good to a metre.
         """
         return _in_blocks(self._to_projection_km, len(self._projection.vertices), lon, lat)
 
     def rupture_km(self, lon: ArrayLike, lat: ArrayLike) -> Floats:
-        """The closest distance to the fault surface, or else to the hypocentre.
+        """Return Rrup, the closest distance to the fault surface or else to the hypocentre.
 
         The arguments broadcast. Distance along the ground and depth are taken at right angles,
         as in the models' own data.
@@ -80,7 +80,7 @@ class Rupture:
         return _in_blocks(self._to_surface_km, self._surface.size, lon, lat)
 
     def azimuth(self, lon: ArrayLike, lat: ArrayLike) -> Floats:
-        """From the epicentre, in radians clockwise from north."""
+        """Return the direction from the epicentre, in radians clockwise from north."""
         return _in_blocks(lambda points: np.arctan2(*self._axes[:2] @ points), 1, lon, lat)
 
     @property
@@ -94,7 +94,7 @@ class Rupture:
         return self._surface.dip if self.rings else None
 
     def geojson(self) -> dict[str, Any]:
-        """Features for drawing: the epicentre and, for a fault, its surface projection.
+        """Return the epicentre and, for a fault, its surface projection, as features to draw.
 
         Longitudes run on past 180, so that a fault across the antimeridian stays in one piece.
         Exterior rings run counter-clockwise, as RFC 7946 asks.
@@ -119,7 +119,7 @@ class Rupture:
         return self._surface.distance_km(*self._east_north_km(directions))
 
     def _east_north_km(self, directions: Floats) -> tuple[Floats, Floats]:
-        """The azimuthal equidistant plane, which stretches a fault by 0.1% at 500 km."""
+        """Return azimuthal equidistant coordinates, which stretch a fault by 0.1% at 500 km."""
         east, north, up = self._axes @ directions
         sine = np.sqrt(east**2 + north**2)
         # The epicentre and its antipode have no azimuth, and any will do.
@@ -129,7 +129,7 @@ class Rupture:
 
     @cached_property
     def _axes(self) -> Floats:
-        """East, north and up at the epicentre, as rows."""
+        """The unit vectors east, north and up at the epicentre, as rows."""
         lons = np.array([self.lon + 90, self.lon, self.lon])
         return _unit_vectors(lons, np.array([0, self.lat + 90, self.lat])).T
 
@@ -152,7 +152,7 @@ class Rupture:
         return FaultSurface(np.concatenate([_patches(ring) for ring in places]))
 
     def _degrees(self, plane: Floats) -> Floats:
-        x, y, z = self._axes.T @ _lifted(plane).T
+        x, y, z = self._axes.T @ _on_sphere(plane).T
         lon = self.lon + (np.degrees(np.arctan2(y, x)) - self.lon + 180) % 360 - 180
         return np.column_stack([lon, np.degrees(np.arcsin(z))]).round(_VERTEX_DECIMALS)
 
@@ -166,7 +166,7 @@ class _SurfaceProjection:
         areas = parts[shapely.get_dimensions(parts) == 2]
         lines = [*parts[shapely.get_dimensions(parts) < 2], *shapely.get_rings(areas)]
         plane, line = shapely.get_coordinates(lines, return_index=True)
-        vertices = _lifted(plane)
+        vertices = _on_sphere(plane)
         normals = np.cross(vertices[:-1], vertices[1:] - vertices[:-1])
         lengths = np.linalg.norm(normals, axis=1)
         is_edge = (line[:-1] == line[1:]) & (lengths > 0)
@@ -181,7 +181,7 @@ class _SurfaceProjection:
         shapely.prepare(self._area)
 
     def nearest_cosine(self, points: Floats) -> Floats:
-        """The cosine of the angle from each unit vector in (3, n) to the shape."""
+        """Return the cosine of the angle from each unit vector in (3, n) to the shape."""
         cosine: Floats = (self.vertices @ points).max(axis=0)
         # An edge is nearer than its ends only for the few points that lie abreast of it.
         single = points.astype(np.float32)
@@ -197,7 +197,7 @@ class _SurfaceProjection:
 
 
 def _patches(ring: Floats) -> Floats:
-    """The (n, 4 corners, coordinates) quadrilaterals between a ring's top and bottom edges."""
+    """Return the quadrilaterals between a ring's two edges, shaped (n, 4 corners, coordinates)."""
     half = len(ring) // 2
     top, bottom = ring[:half], ring[half : 2 * half][::-1]
     return np.stack([top[:-1], top[1:], bottom[1:], bottom[:-1]], axis=1)
@@ -206,7 +206,7 @@ def _patches(ring: Floats) -> Floats:
 def _in_blocks(
     distance_to: Callable[[Floats], Floats], parts: int, lon: ArrayLike, lat: ArrayLike
 ) -> Floats:
-    """Applies a function of (3, n) unit vectors, halving the points until they fit a block.
+    """Return `distance_to` of the points' (3, n) unit vectors, in blocks that fit the cache.
 
     A grid's axes stay unbroadcast, since sines and cosines would take a third of the time.
     """
@@ -234,7 +234,7 @@ def _unit_vectors(lon: Floats, lat: Floats) -> Floats:
     return np.stack(np.broadcast_arrays(across * np.cos(lon), across * np.sin(lon), np.sin(lat)))
 
 
-def _lifted(plane: Floats) -> Floats:
-    """The (n, 3) unit vectors, in east, north and up, of points in the gnomonic plane."""
+def _on_sphere(plane: Floats) -> Floats:
+    """Return the (n, 3) unit vectors, in east, north and up, of points in the gnomonic plane."""
     vectors = np.column_stack([plane, np.ones(len(plane))])
     return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))

@@ -22,6 +22,6 @@ _INTERCEPT_SLOPE_SCATTER = {
 
 
 def area_km2(magnitude: float, setting: Setting, deviations: Floats | float = 0.0) -> Floats:
-    """The area that lies so many standard deviations above the median."""
+    """Return the rupture area that lies `deviations` standard deviations above the median."""
     intercept, slope, scatter = _INTERCEPT_SLOPE_SCATTER[setting]
     return np.asarray(10 ** (intercept + slope * magnitude + scatter * deviations))

@@ -25,7 +25,7 @@ FITS_INTERFACE, MISFITS_INTERFACE = 2.0, 0.01
 
 
 def likely_settings(rupture: Rupture) -> Settings:
-    """Probabilities from depth, magnitude, mechanism and the fault's dip."""
+    """Return each setting's probability, from depth, magnitude, mechanism and the fault's dip."""
     magnitude, depth = rupture.magnitude, rupture.depth_km
     if rupture.rings:  # Catalogues fix many depths, so the fault's middle counts as much.
         depths = np.concatenate([ring[:, 2] for ring in rupture.rings])
@@ -47,7 +47,7 @@ def likely_settings(rupture: Rupture) -> Settings:
 
 
 def evidence(rupture: Rupture) -> str:
-    """What `likely_settings` went by, in words."""
+    """Return the facts that `likely_settings` used, as a phrase for a notice."""
     facts = [f"magnitude {rupture.magnitude:g}", f"a depth of {rupture.depth_km:g} km"]
     if rupture.mechanism_known and rupture.mechanism != "U":
         kind = {"SS": "strike-slip", "NS": "normal", "RS": "reverse"}[rupture.mechanism]

@@ -17,20 +17,20 @@ def _checked_time(text: str) -> str:
 
 class Origin(Strict):
     lon: float = Field(ge=-180, le=180)
-    """Of the epicentre, in degrees."""
+    """The longitude of the epicentre, in degrees."""
     lat: float = Field(ge=-90, le=90)
-    """Of the epicentre, in degrees."""
+    """The latitude of the epicentre, in degrees."""
     magnitude: float = Field(ge=0, le=10, validation_alias=AliasChoices("magnitude", "mag"))
-    """The moment magnitude. `mag` is taken too."""
+    """The moment magnitude. The key may also be written `mag`."""
     depth_km: float = Field(
         10.0, ge=-10, le=800, validation_alias=AliasChoices("depth_km", "depth")
     )
-    """Of the hypocentre. `depth` is taken too."""
+    """The depth of the hypocentre. The key may also be written `depth`."""
     rake: float | None = Field(None, ge=-360, le=360)
-    """In degrees: 0 is strike-slip, 90 reverse and -90 normal. By default unknown."""
+    """The rake in degrees: 0 is strike-slip, 90 reverse and -90 normal. By default unknown."""
     time: Annotated[Name, AfterValidator(_checked_time)] | None = optional()
-    """In ISO 8601, such as 2019-07-06T03:19:53Z. With no offset it is UTC."""
+    """The origin time in ISO 8601, such as 2019-07-06T03:19:53Z. With no offset it is UTC."""
     setting: Setting | None = optional()
     """The tectonic setting, where it is known."""
     description: Name = ""
-    """Shown in titles."""
+    """A description of the earthquake, which is shown in titles."""

@@ -32,7 +32,7 @@ def _stress_term(magnitude: float, period: float) -> float:
 
 
 def _rock(magnitude: float, period: float, rrup_km: Floats) -> Floats:
-    """In ln cm/s² or ln cm/s."""
+    """Return the median on ground of 760 m/s, in ln cm/s² or ln cm/s."""
     c, r = _TABLE[period], np.maximum(rrup_km, _NEAREST_KM)
     source = c["c_1"] + c["c_2"] * magnitude + c["c_3"] * magnitude**2
     path = (

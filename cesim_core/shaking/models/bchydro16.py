@@ -22,7 +22,7 @@ _ROCK_VS30 = 1000.0
 
 
 def hypocentral_km(magnitude: float, rrup_km: Floats) -> Floats:
-    """The mean hypocentral distance of sites at one distance from a rupture in the slab.
+    """Return the mean hypocentral distance of the sites at `rrup_km` from a rupture in the slab.
 
     Averaged over directions, a square reaches half its side nearer to a site than its centre.
     """

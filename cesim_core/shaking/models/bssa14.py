@@ -29,7 +29,7 @@ _ATTENUATION = {
 
 
 def site_term(period: float, vs30: Floats, rock_pga_g: Floats) -> Floats:
-    """The ln amplification over ground of 760 m/s."""
+    """Return the ln amplification relative to ground of 760 m/s."""
     c = _TABLE[period]
     linear = c["c"] * np.log(np.minimum(vs30, c["V_c"]) / c["V_ref"])
     softness = np.exp(c["f_5"] * (np.minimum(vs30, 760) - 360)) - np.exp(c["f_5"] * 400)
@@ -50,7 +50,7 @@ def tau_and_phi(
 
 
 def kinks(measures: Sequence[Measure]) -> tuple[Floats, Floats]:
-    """The distances and the Vs30s at which its terms have corners."""
+    """Return the distances and the Vs30s at which the model's terms change slope."""
     rows = [_TABLE[period] for measure in measures for period in MODEL.period_weights(measure)]
     distances, vs30 = (
         np.array([row[name] for row in rows for name in names])

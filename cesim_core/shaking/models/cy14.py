@@ -1,7 +1,7 @@
 """Active crust, from the NGA-West2 records: California's equation, for an inferred Vs30.
 
 The hanging-wall term is left out, and the basin and directivity terms stay at their means.
-A point source takes the mean dip and top of the faults that it could be.
+A point source takes the mean dip and the mean depth to the top of its plausible faults.
 
 Chiou and Youngs (2014), Update of the Chiou and Youngs NGA model for the average horizontal
 component of peak ground motion and response spectra, Earthquake Spectra 30(3), 1117-1153.

@@ -1,4 +1,4 @@
-"""What every published model has: its ranges, and a prediction at any period that it covers."""
+"""The record of a published model: its ranges, and a prediction at any period that it covers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from cesim_core.shaking.rupture import Rupture, Setting
 
 # The ln median, tau and phi. Each need only broadcast against the points.
 Terms = tuple[Floats, Floats | float, Floats | float]
-# From the rupture, a period of the model's table, distance in km, Vs30 in m/s and the region.
+# The arguments are the rupture, a period of the table, distance in km, Vs30 in m/s and the region.
 Equation = Callable[[Rupture, float, Floats, Floats, str], Terms]
 
 LN_10 = float(np.log(10))
@@ -25,7 +25,7 @@ _RIGID_PERIOD_S = 0.01
 
 @dataclass(frozen=True)
 class Model:
-    """For one earthquake, a function of Vs30 and one `distance`: Joyner-Boore or rupture.
+    """A ground-motion model (GMM): for one earthquake, a function of Vs30 and one `distance`.
 
     The ranges are those that the authors state, and `predict` extrapolates beyond them.
     The first of `regions` is the default.
@@ -55,7 +55,7 @@ class Model:
         vs30: ArrayLike,
         region: str | None = None,
     ) -> tuple[Floats, Floats, Floats]:
-        """The ln median in g or cm/s, tau and phi, each shaped as distance and Vs30 broadcast."""
+        """Return the ln median in g or cm/s, tau and phi. Distance and Vs30 broadcast."""
         region = region or self.regions[0]
         if region not in self.regions:
             raise InputError(
@@ -74,7 +74,7 @@ class Model:
         return ln_median, tau, phi
 
     def period_weights(self, measure: Measure) -> dict[float, float]:
-        """The measure as a mix of one or two of the table's periods, linear in log period."""
+        """Return the weights of the table's periods that interpolate the measure in log period."""
         if not measure.is_spectral:
             return {PGA if measure.name == "PGA" else PGV: 1.0}
         periods = np.union1d(_RIGID_PERIOD_S, self.table.spectral_periods)
@@ -88,15 +88,15 @@ class Model:
 
 
 def from_cm(ln_value: Floats, period: float) -> Floats:
-    """From ln cm/s² to ln g. A velocity stays in cm/s."""
+    """Return an acceleration in ln cm/s² as ln g. A velocity stays in ln cm/s."""
     return ln_value if period == PGV else np.asarray(ln_value - np.log(CM_S2_PER_G))
 
 
 def ramp(x: Floats | float, start: float, end: float) -> Floats:
-    """0 up to `start`, 1 from `end`, and linear between them."""
+    """Return 0 up to `start`, 1 from `end`, and a straight line between them."""
     return np.asarray(np.clip((x - start) / (end - start), 0, 1))
 
 
 def ln_ramp(x: Floats, start: float, end: float) -> Floats:
-    """A ramp that is linear in ln x, where x may be 0."""
+    """Return a ramp that is linear in ln x, where x may be 0."""
     return np.asarray(np.log(np.clip(x, start, end) / start) / np.log(end / start))

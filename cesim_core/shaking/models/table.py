@@ -23,7 +23,7 @@ class Table:
     in_pygmm: bool = False
 
     def __getitem__(self, period: float) -> Row:
-        """The row of a period. Between two rows it is linear in log period."""
+        """Return the coefficients at a period, interpolated in log period between two rows."""
         if period in self.rows:
             return self.rows[period]
         rows = [self.rows[known] for known in self.spectral_periods]

@@ -19,8 +19,8 @@ from cesim_core.shaking.rupture import Rupture
 
 _TABLE = Table("zhao.csv")
 _CLASS_LIMITS, _CLASSES = (200, 300, 600, 1100), ("C4", "C3", "C2", "C1", "CH")
-# The slab's own path term is infinite at the fault. It is held inside a distance at which a slab
-# can still lie.
+# The slab's own path term is infinite at the fault. It is held constant inside this distance,
+# which is about the least depth of a slab.
 _NEAREST_SLAB_KM = 40.0
 
 
