@@ -8,7 +8,7 @@ import numpy as np
 from app.api.examples import JOBS
 from cesim_core.mapping.job import map_plan, plan_of
 from cesim_core.mapping.limits import Limits
-from cesim_core.mapping.outputs import write_part
+from cesim_core.mapping.outputs.writing import write_part
 from cesim_core.mapping.request import parse_request
 from cesim_core.mapping.submission import Submission
 

@@ -29,7 +29,8 @@ from app.logs import log
 from cesim_core.errors import InputError, NotFoundError
 from cesim_core.mapping.estimates import Estimates, estimate
 from cesim_core.mapping.job import Mapped, map_plan
-from cesim_core.mapping.outputs import SPARE_BYTES, write_part
+from cesim_core.mapping.outputs.room import SPARE_BYTES
+from cesim_core.mapping.outputs.writing import write_part
 from cesim_core.mapping.plan import make_plan
 from cesim_core.mapping.report import Report
 from cesim_core.numerics.threads import in_parallel

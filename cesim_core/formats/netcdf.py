@@ -1,6 +1,7 @@
 """NetCDF-4 out. It is HDF5 in which each dimension is a dimension scale, so h5py can write it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,32 +19,20 @@ class Variable(NamedTuple):
     attributes: Mapping[str, Any]
 
 
-class Appender:
-    """Takes batches shaped (steps, variables, ...) for the variables that had no values."""
-
-    def __init__(self, datasets: Sequence[Any]) -> None:
-        self._datasets, self._written = datasets, 0
-
-    def write(self, batch: Floats) -> None:
-        for step in batch:
-            for dataset, values in zip(self._datasets, step, strict=True):
-                dataset[self._written] = values
-            self._written += 1
-
-
 @contextmanager
 def write_netcdf(
     path: Path,
     coordinates: Mapping[str, Variable],
     variables: Iterator[tuple[str, Variable]],
     attributes: Mapping[str, Any],
-) -> Iterator[Appender]:
+) -> Iterator[Callable[[Floats], None]]:
+    """Yield a function that takes batches of the later values: (steps, variables, ...)."""
     import h5py  # Few jobs need it, and it is slow to load.
 
     # Network disks often have no locks, and nobody else knows of the file yet.
     with h5py.File(path, "w", track_order=True, locking=False) as file:
         _describe(file, attributes)
-        later = []
+        later, steps = [], itertools.count()
 
         def add(name: str, variable: Variable) -> Any:
             if variable.values is None:
@@ -63,7 +52,13 @@ def write_netcdf(
             _describe(dataset, {"_FillValue": np.array([np.nan], np.float32)})
             for axis, dimension in zip(dataset.dims, variable.dimensions, strict=True):
                 axis.attach_scale(file[dimension])
-        yield Appender(later)
+
+        def append(batch: Floats) -> None:
+            for values, step in zip(batch, steps, strict=False):
+                for number, dataset in enumerate(later):
+                    dataset[step] = values[number]
+
+        yield append
 
 
 def _describe(target: Any, attributes: Mapping[str, Any]) -> None:

@@ -15,9 +15,9 @@ from cesim_core.mapping.estimates import Estimates, estimate
 from cesim_core.mapping.inputs import read_inputs
 from cesim_core.mapping.limits import Limits
 from cesim_core.mapping.model import make_model
-from cesim_core.mapping.outputs import Progress, write_outputs
 from cesim_core.mapping.outputs.maps import Maps
 from cesim_core.mapping.outputs.towns import has_towns, summarize
+from cesim_core.mapping.outputs.writing import Progress, write_outputs
 from cesim_core.mapping.plan import Plan, make_plan
 from cesim_core.mapping.report import Report
 from cesim_core.mapping.submission import Submission, naming_by_role

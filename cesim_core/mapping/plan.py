@@ -12,15 +12,15 @@ from cesim_core.formats.stations import StationTable
 from cesim_core.geometry.grid import Grid
 from cesim_core.kriging.fitting import check_enough
 from cesim_core.mapping import grids, masks
-from cesim_core.mapping.exports import check_exports, chosen
 from cesim_core.mapping.inputs import Inputs
 from cesim_core.mapping.inputs.sites import Sites, on_map
 from cesim_core.mapping.intensity import notices_of, written_layers
 from cesim_core.mapping.limits import Limits
 from cesim_core.mapping.modelled import lon_lat
+from cesim_core.mapping.outputs.exports import check_exports
 from cesim_core.mapping.readings import observed, of_felt_reports
 from cesim_core.mapping.report import DroppedRow, Layer, Report, Rows
-from cesim_core.mapping.request import Export, GridSpec, Options
+from cesim_core.mapping.request import GridSpec, Options
 from cesim_core.mapping.subject import Subject, subject_of
 from cesim_core.model.observations import Observations
 from cesim_core.model.problem import Points, Problem
@@ -65,10 +65,6 @@ class Plan:
         """The components that MMI is converted from, if it is."""
         motion = self.options.ground_motion
         return [motion.conditioned.index(name) for name in motion.mmi_sources] if motion else []
-
-    @property
-    def exports(self) -> set[Export]:
-        return chosen(self.options, self.sites is not None)
 
     @property
     def values(self) -> int:
@@ -136,13 +132,13 @@ def make_plan(inputs: Inputs, limits: Limits) -> Plan:
     _require_stations(table, options)
     subject = replace(subject, stations=table)
     sites, of_places = _on_map(inputs, subject, grid)
-    check_exports(inputs, grid, len(sites.lon) if sites else 0)
     notices = (
         subject.notices + inputs.notices + of_grid + (of_prior if table.ids else _bare(subject))
     )
     if options.ground_motion and not subject.official:
         notices += (*of_felt_reports(table), *notices_of(options.ground_motion))
     plan = Plan(inputs, options, subject, layers, problem, sites, notices + of_places)
+    check_exports(plan)
     return replace(plan, notices=plan.notices + _check_solvable(plan))
 
 

@@ -14,11 +14,11 @@ import numpy as np
 from cesim_core.errors import InputError
 from cesim_core.geometry.grid import Grid
 from cesim_core.mapping.job import Mapped
-from cesim_core.mapping.outputs import Progress, write_maps
 from cesim_core.mapping.outputs.dataset import dataset
 from cesim_core.mapping.outputs.maps import Maps
-from cesim_core.mapping.outputs.sites import ids_of, site_columns
+from cesim_core.mapping.outputs.sites import site_columns
 from cesim_core.mapping.outputs.tallies import Tallies
+from cesim_core.mapping.outputs.writing import Progress, write_maps
 from cesim_core.mapping.pictures.surfaces import Outputs
 from cesim_core.mapping.report import Report
 from cesim_core.model.problem import Values
@@ -143,9 +143,9 @@ class Result:
         return self._maps.realizations(range(self._maps.plan.options.realizations), batch_size)
 
     def _site_ids(self) -> list[str]:
-        if not (sites := self._mapped.field.plan.sites):
+        if not self._mapped.field.plan.sites:
             raise InputError("The map has no sites. Pass `sites` to make_map.", "sites")
-        return ids_of(sites)
+        return self._maps.site_ids
 
 
 def _save_figures(folder: Path, report: Report) -> None:

@@ -8,8 +8,9 @@ from dataclasses import asdict
 from typing import Any
 
 from app.api.catalogue.notices import NOTICES
-from app.api.catalogue.outputs import OUTPUTS, Output
+from app.api.catalogue.outputs import OUTPUTS
 from app.api.downloads import MEDIA_TYPES
+from cesim_core.mapping.outputs.described import Output
 
 _OUTPUTS = """A job's `outputs` lists those that it has. `{prefix}` and `{measure}` are the `prefix`
 and `name` of one of its `layers`. Rasters are float32 and north up. GeoJSON is in lon/lat, or on a
@@ -31,7 +32,7 @@ def add_catalogue(document: dict[str, Any]) -> None:
 
 
 def _entry(name: str, output: Output) -> str:
-    columns = f"\n\n{_table(('Name', 'Meaning'), output.columns.items())}" * bool(output.columns)
+    columns = f"\n\n{_table(('Name', 'Meaning'), output.columns.items())}" if output.columns else ""
     return f"**`{name}`** ({output.when}). {output.content}{columns}"
 
 

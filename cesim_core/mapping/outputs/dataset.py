@@ -1,6 +1,6 @@
 """A job's rasters by the CF conventions, for `fields.nc` and for xarray alike."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
-from cesim_core.formats.netcdf import Appender, Variable, write_netcdf
+from cesim_core.formats.netcdf import Variable, write_netcdf
 from cesim_core.mapping.outputs.maps import Maps
 from cesim_core.mapping.outputs.rasters import closed_forms, provenance
 from cesim_core.mapping.report import Layer
@@ -17,8 +17,9 @@ from cesim_core.numerics.arrays import Floats
 FORMAT_VERSION = 1
 
 
-def netcdf_writer(path: Path, maps: Maps, drawn: bool) -> AbstractContextManager[Appender]:
-    """If `drawn`, it then takes the cells of all the realizations."""
+def netcdf_writer(path: Path, maps: Maps) -> AbstractContextManager[Callable[[Floats], None]]:
+    """Write the closed forms, and return a function that appends the realizations' cells."""
+    drawn = maps.plan.options.keep_realizations and maps.plan.options.realizations > 0
     draws = [None] * len(maps.layers) if drawn else []
     return write_netcdf(path, _coordinates(maps, drawn), _variables(maps, draws), _about(maps))
 
@@ -29,7 +30,7 @@ def dataset(maps: Maps, drawn: bool) -> Any:
     except ImportError:
         raise ImportError("to_xarray needs xarray: pip install xarray") from None
 
-    batches = maps.realizations(range(maps.plan.options.realizations * drawn))
+    batches = maps.realizations(range(maps.plan.options.realizations if drawn else 0))
     cells = [batch.cells for batch in batches]
     draws = list(np.concatenate(cells).swapaxes(0, 1)) if cells else []
     return xr.Dataset(dict(_variables(maps, draws)), _coordinates(maps, bool(cells)), _about(maps))

@@ -1,35 +1,42 @@
 """The layers that a job writes, each with its distribution on the cells and at the sites."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from cesim_core.formats.raster_input import Raster
+from cesim_core.geometry.crs import WGS84, transform
 from cesim_core.mapping.conditioned import Conditioned
+from cesim_core.mapping.modelled import FromModels
 from cesim_core.mapping.outputs.converted import Converted
 from cesim_core.mapping.plan import Plan
 from cesim_core.mapping.report import Layer
 from cesim_core.model.problem import Values
 from cesim_core.numerics.arrays import Floats
+from cesim_core.priors.places import Places
+from cesim_core.shaking.measures import Measure
 from cesim_core.summaries.marginals import Marginal, Normal
 
 INTERVAL_90 = {"p05": 0.05, "p95": 0.95}
 
 
 def levels_of(layer: Layer) -> list[float]:
-    """The thresholds in the units of the field."""
+    """Return the thresholds in the units of the field."""
     return [math.log(t) if layer.logarithmic else t for t in layer.thresholds]
 
 
 def linear(layer: Layer, values: Floats) -> Floats:
-    """From the units of the field to the layer's own."""
+    """Return values of the field in the layer's own units, undoing any logarithm."""
     return np.exp(values) if layer.logarithmic else values
 
 
 @dataclass(frozen=True)
 class Maps:
-    """The three lists run alike, and as the second axis of the realizations does."""
+    """A job's layers and their distributions, in the order of the realizations' second axis."""
 
     field: Conditioned
     layers: list[Layer]
@@ -54,8 +61,37 @@ class Maps:
     def plan(self) -> Plan:
         return self.field.plan
 
+    @property
+    def measures(self) -> list[Measure]:
+        return self.plan.options.written_measures
+
+    @cached_property
+    def site_ids(self) -> list[str]:
+        sites = self.plan.sites
+        return list(itertools.compress(sites.table.ids, sites.rows)) if sites else []
+
+    @property
+    def site_places(self) -> tuple[list[str], Floats, Floats]:
+        """The ids, longitudes and latitudes of the sites on the map."""
+        assert self.plan.sites
+        return self.site_ids, self.plan.sites.lon, self.plan.sites.lat
+
+    def medians(self) -> list[Floats]:
+        return [linear(x, m.quantile(0.5)) for x, m in zip(self.layers, self.cells, strict=True)]
+
+    def vs30(self) -> Floats | None:
+        """Return the cells' Vs30 in m/s, if the prior has one."""
+        source, official = self.plan.subject.source, self.plan.inputs.shakemap
+        cells = Places.cells(self.plan.grid)
+        if isinstance(source, FromModels):
+            known = source.ground.vs30(cells, *transform(cells.x, cells.y, cells.crs, WGS84))
+            return np.nan_to_num(known, nan=source.usual_vs30)
+        if official and official.vs30 is not None:
+            return np.asarray(cells.sample(Raster.from_bounds(official.vs30, official.bounds))[0])
+        return None
+
     def realizations(self, numbers: range, batch_size: int | None = None) -> Iterator[Values]:
-        """float32 batches shaped (draws, layers, ...). Draw k depends on the seed and k."""
+        """Return float32 batches shaped (draws, layers, ...). Draw k depends on the seed and k."""
         seed, converted = self.plan.options.seed, Converted.of(self.field)
         assert seed is not None
         batches = self.field.simulation.realizations(numbers, seed, batch_size)

@@ -18,15 +18,11 @@ from cesim_core.numerics.arrays import Floats
 from cesim_core.summaries.marginals import exceedance
 
 
-def ids_of(sites: Sites) -> list[str]:
-    return list(itertools.compress(sites.table.ids, sites.rows))
-
-
 def site_columns(maps: Maps, openquake: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of `sites_summary.csv`. A column keeps its place, so later ones come last."""
+    """Return the columns of `sites_summary.csv`. Newer ones come last, so that none moves."""
     sites, grid = maps.plan.sites, maps.plan.grid
     assert sites
-    columns: dict[str, Any] = {"id": ids_of(sites)}
+    columns: dict[str, Any] = {"id": maps.site_ids}
     if not is_local(grid.crs):
         columns |= {"lon": sites.lon, "lat": sites.lat}
     if not grid.is_geographic:
@@ -68,7 +64,7 @@ def write_site_summary(folder: Path, maps: Maps, openquake: Mapping[str, Any]) -
 def write_site_exceedance(
     folder: Path, draws: SiteDraws, sites: Sites, layers: list[Layer]
 ) -> tuple[dict[str, list[SitesAbove]], Notices]:
-    """Writes `sites_exceedance.csv` if there are thresholds, and gives its summary."""
+    """Write `sites_exceedance.csv` if there are thresholds, and return its summary."""
     layers = [layer for layer in layers if layer.thresholds]
     if not layers:
         return {}, ()
@@ -99,7 +95,7 @@ def write_site_exceedance(
 
 
 def _above(draws: SiteDraws, layer: Layer, worth: Floats | None) -> Floats:
-    """The count and the value of the sites above each threshold: (2, thresholds, realizations)."""
+    """Return the count and value of the sites above each threshold: (2, thresholds, draws)."""
     totals = np.zeros((2, len(layer.thresholds), draws.realizations))
     for realization, site, (values,) in draws.rows(layer.name):
         for k, threshold in enumerate(layer.thresholds):

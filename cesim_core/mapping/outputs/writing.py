@@ -1,4 +1,4 @@
-"""From a conditioned field to files: all at once, or by way of parts that are merged."""
+"""Writes a conditioned field's files, either at once or from parts that workers have drawn."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -8,11 +8,10 @@ from typing import IO
 import numpy as np
 
 from cesim_core.mapping.conditioned import Conditioned
-from cesim_core.mapping.outputs.exports import write_exports
+from cesim_core.mapping.outputs.exports import chosen_exports
 from cesim_core.mapping.outputs.maps import Maps
 from cesim_core.mapping.outputs.rasters import write_rasters
 from cesim_core.mapping.outputs.realizations import write_realizations
-from cesim_core.mapping.outputs.room import SPARE_BYTES as SPARE_BYTES
 from cesim_core.mapping.outputs.room import check_room, output_bytes, part_bytes
 from cesim_core.mapping.outputs.sites import write_site_exceedance
 from cesim_core.mapping.outputs.tallies import Tallies
@@ -26,12 +25,12 @@ from cesim_core.numerics.clock import timed
 
 PART_VERSION = 1
 
-Progress = Callable[[float], object]  # Hears the share of the realizations that is done.
+Progress = Callable[[float], object]  # Called with the share of the realizations that is done.
 
 
 @dataclass(frozen=True)
 class Written:
-    """What only the realizations can tell."""
+    """The part of a job's report that is known only once the realizations are written."""
 
     diagnostics: Diagnostics
     notices: Notices
@@ -41,7 +40,7 @@ class Written:
 def write_outputs(
     folder: Path, field: Conditioned, parts: Iterable[IO[bytes]] | None, progress: Progress
 ) -> Written:
-    """The realizations are drawn here, unless `parts` has them all in order."""
+    """Write every file of a job. The realizations are drawn here, unless `parts` holds them."""
     plan, maps = field.plan, Maps.of(field)
     check_room(folder, output_bytes(plan))
     tallies, everything = Tallies(maps), range(plan.options.realizations)
@@ -50,19 +49,22 @@ def write_outputs(
     )
     (draws, notices), drawing = timed(write_realizations, folder, maps, batches)
 
-    def the_rest() -> tuple[Diagnostics, Notices]:
-        found, unvalued = write_maps(folder, maps, tallies), Notices()
+    def write_the_rest() -> tuple[Diagnostics, Notices]:
+        found, remarks = write_maps(folder, maps, tallies), Notices()
         if draws and plan.sites:
-            above, unvalued = write_site_exceedance(folder, draws, plan.sites, maps.layers)
+            above, remarks = write_site_exceedance(folder, draws, plan.sites, maps.layers)
             found = found.model_copy(update={"sites_exceedance": above or None})
-        return found, unvalued + write_exports(folder, maps, draws)
+        for export in chosen_exports(plan):
+            if export.write:
+                remarks += export.write(folder, maps, draws)
+        return found, remarks
 
-    (diagnostics, more), writing = timed(the_rest)
+    (diagnostics, more), writing = timed(write_the_rest)
     return Written(diagnostics, notices + more, {"realizations": drawing, "outputs": writing})
 
 
 def write_maps(folder: Path, maps: Maps, tallies: Tallies) -> Diagnostics:
-    """The rasters and the GeoJSON, all but the realizations themselves."""
+    """Write the GeoJSON, the towns, and every raster but the realizations."""
     write_rasters(folder, maps, tallies)
     write_stations(folder, maps.field)
     if has_towns(maps.plan):
@@ -71,7 +73,7 @@ def write_maps(folder: Path, maps: Maps, tallies: Tallies) -> Diagnostics:
 
 
 def write_part(path: Path, field: Conditioned, numbers: range, progress: Progress) -> None:
-    """Arrays in a row: a header, each draw's kept cells and its sites, and the tallies."""
+    """Write some realizations as arrays: a header, each draw's cells and sites, and the tallies."""
     maps = Maps.of(field)
     check_room(path.parent, part_bytes(field.plan, len(numbers)))
     tallies, kept = Tallies(maps), slice(None if field.plan.options.keep_realizations else 0)

@@ -2,10 +2,11 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, ValidationError, model_validator
+from pydantic import Discriminator, Field, GetPydanticSchema, Tag, ValidationError, model_validator
 
 from cesim_core.errors import InputError
 from cesim_core.geometry.crs import local_crs
+from cesim_core.mapping.outputs.exports import EXPORTS
 from cesim_core.mapping.request.origin import Origin
 from cesim_core.mapping.request.stations import FileOptions, Site, Station, StationFileOptions
 from cesim_core.priors.spec import GroundMotion
@@ -29,7 +30,7 @@ LOCAL = "local"
 MAX_SEED = 2**63 - 1
 
 Levels = Annotated[list[Number], Field(max_length=20)]
-Export = Literal["openquake", "oasis", "simcenter", "netcdf", "shakemap"]
+ExportName = Annotated[str, GetPydanticSchema(lambda _, schema_of: schema_of(Literal[*EXPORTS]))]
 Family = Literal["exponential", "matern", "wendland"]
 
 
@@ -139,7 +140,7 @@ class Options(Strict):
     """Levels for exceedance, contours and areas; for shaking in g or cm/s."""
     quantiles: list[Annotated[float, Field(gt=0, lt=1)]] = Field([], max_length=20)
     """Probabilities, for each of which `quantiles.tif` has a band."""
-    exports: list[Export] | None = optional(max_length=5)
+    exports: list[ExportName] | None = optional(max_length=len(EXPORTS))
     """Files for other tools. By default OpenQuake's, if the job has shaking at sites."""
     ground_motion: GroundMotion | None = None
     """Makes it a shaking job, as an origin or a rupture does."""
@@ -152,9 +153,14 @@ class Options(Strict):
 
     @property
     def measures(self) -> list[Measure]:
-        """Those that are conditioned. None in a plain job."""
+        """The measures that are conditioned, of which a plain job has none."""
         motion = self.ground_motion
         return [Measure.parse(name) for name in motion.conditioned] if motion else []
+
+    @property
+    def written_measures(self) -> list[Measure]:
+        """The measures that were asked for, of which a plain job has none."""
+        return list(map(Measure.parse, self.ground_motion.imts)) if self.ground_motion else []
 
     @property
     def structures(self) -> list[StructureSpec]:
