@@ -1,4 +1,4 @@
-"""/v1/files"""
+"""The routes under /v1/files, which look at files without making a job."""
 
 from fastapi import APIRouter, Request
 
@@ -15,7 +15,7 @@ router = APIRouter(prefix="/v1/files", tags=["jobs"])
 
 class RecognisedFile(InputFile):
     choices: list[Role]
-    """Where the role is unclear, the likely ones. A job is refused until the file's part says."""
+    """The likely roles, if its role is unclear. A job needs such a file sent under its role."""
 
 
 class RecognisedFiles(Documented):
@@ -26,7 +26,7 @@ class RecognisedFiles(Documented):
     "/roles", responses=documented(408, 413, 415, 429, 507), openapi_extra=documented_body({})
 )
 async def recognise_files(intake: TheIntake, request: Request) -> RecognisedFiles:
-    """What a job with this body would take each file for. Nothing is kept, and nothing runs."""
+    """The role that a job with this body would give each file. Nothing is kept or run."""
     return await intake.sort(request, _described, urgent=False)
 
 

@@ -1,4 +1,4 @@
-"""A job for other maps and for reports: tiles, a point, its sites, a figure and a base map."""
+"""The routes that show a job: tiles, values at a point and at sites, a figure, and a base map."""
 
 from collections.abc import AsyncIterator
 from dataclasses import replace
@@ -19,11 +19,11 @@ from cesim_core.mapping.pictures.scales import Scale, scale_of
 from cesim_core.mapping.pictures.surfaces import Outputs, Surface
 
 # Each viewer asks for dozens of tiles at once. They must not take the threads that submit jobs.
-_turns = Semaphore(4)
+_slots = Semaphore(4)
 
 
-async def _turn() -> AsyncIterator[None]:
-    async with _turns:
+async def _take_slot() -> AsyncIterator[None]:
+    async with _slots:
         yield
 
 
@@ -65,32 +65,29 @@ TileIndex = Annotated[int, Path(ge=0, lt=2**tiles.MAX_ZOOM)]
 router = APIRouter(
     prefix="/v1/jobs/{job_id}",
     tags=["maps"],
-    dependencies=[Depends(_turn, scope="function")],
+    dependencies=[Depends(_take_slot, scope="function")],
     responses=documented(404, 409),
 )
-places = APIRouter(prefix="/v1", tags=["maps"], dependencies=[Depends(_turn, scope="function")])
-_KEPT = {"Cache-Control": "private, max-age=3600"}
+places = APIRouter(
+    prefix="/v1", tags=["maps"], dependencies=[Depends(_take_slot, scope="function")]
+)
+_CACHED = {"Cache-Control": "private, max-age=3600"}
 _PNG: dict[int | str, dict[str, Any]] = {200: {"content": {"image/png": {}}}}
 
 
 def _png(image: bytes) -> Response:
-    return Response(image, 200, _KEPT, "image/png")
+    return Response(image, 200, _CACHED, "image/png")
 
 
 def _json(reply: BaseModel) -> Response:
-    return Response(reply.model_dump_json(), 200, _KEPT, "application/json")
+    return Response(reply.model_dump_json(), 200, _CACHED, "application/json")
 
 
 @router.get("/map.png", response_class=Response, responses=_PNG)
-def get_figure(
-    service: TheService,
-    outputs: TheOutputs,
-    measure: Measure = None,
-) -> Response:
+def get_figure(service: TheService, outputs: TheOutputs, measure: Measure = None) -> Response:
     """The median or mean beside its standard error, with the stations and the rupture."""
-    from cesim_core.mapping.pictures.figure import (
-        side_by_side,  # matplotlib would slow every start.
-    )
+    # Imported here, since matplotlib would slow every start.
+    from cesim_core.mapping.pictures.figure import side_by_side
 
     outputs = replace(outputs, report=service.job(outputs.id))  # The caption counts its warnings.
     return _png(side_by_side(outputs, outputs.layer(measure)))
@@ -131,7 +128,7 @@ def get_site_points(outputs: TheOutputs, measure: Measure = None) -> Response:
 def get_tilejson(
     surface: TheSurface, scale: TheScale, base_url: BaseUrl, request: Request
 ) -> tiles.TileJson:
-    """Where a raster's tiles are, and their colour scale."""
+    """The address of a raster's tiles, and their colour scale."""
     folder = f"{base_url}v1/jobs/{surface.outputs.id}/outputs/{surface.name}"
     template = f"{folder}/tiles/{{z}}/{{x}}/{{y}}.png?band={surface.band}"
     if other := request.query_params.get("scale_from"):
@@ -154,4 +151,4 @@ def get_tile(
 @places.get("/base-map", response_model=base_map.BaseMap)
 def get_base_map(view: Annotated[base_map.View, Query()]) -> Response:
     """The land, shores, borders and largest towns in a box."""
-    return _json(base_map.of(view))
+    return _json(base_map.base_map_of(view))

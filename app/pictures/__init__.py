@@ -1,1 +1,1 @@
-"""A finished job as map tiles, as values at a point and at its sites, and the map under it."""
+"""Views of a finished job: map tiles, values at a point and at its sites, and a base map."""

@@ -1,4 +1,4 @@
-"""What a map needs under a job's rasters: land, borders and the names of towns."""
+"""The base map under a job's rasters: land, borders and the names of towns."""
 
 import math
 from typing import Self
@@ -12,21 +12,21 @@ from cesim_core.mapping.places.outlines import outlines
 from cesim_core.numerics.arrays import Floats
 from cesim_core.schema import Documented
 
-TOWN_PIXELS = 56  # Of the towns in a square this wide, only the largest has room for its name.
+TOWN_PIXELS = 56  # In a square this wide, only the largest town has room for its name.
 LEAST_DEGREES = 1e-7
 
 Lines = list[list[tuple[float, float]]]
 
 
 class View(Documented):
-    """Longitudes may run on past ±180."""
+    """A box in degrees, whose longitudes may run on past ±180."""
 
     west: float = Field(ge=-720, le=720)
     south: float = Field(ge=-90, le=90)
     east: float = Field(ge=-720, le=720)
     north: float = Field(ge=-90, le=90)
     pixels: int = Field(1000, ge=1, le=4000)
-    """Along the box's longer side, which sets the detail."""
+    """The number of pixels along the box's longer side, which sets the detail."""
 
     @model_validator(mode="after")
     def _has_area(self) -> Self:
@@ -52,13 +52,13 @@ class BaseMap(Documented):
     shores: Lines
     borders: Lines
     states: Lines
-    """Of the Americas and Australia."""
+    """The borders of states, in the Americas and Australia only."""
     towns: list[Label]
-    """The largest first."""
+    """The towns, with the most populous first."""
     credit: str
 
 
-def of(view: View) -> BaseMap:
+def base_map_of(view: View) -> BaseMap:
     box = (view.west, view.south, view.east, view.north)
     pixel = max(view.east - view.west, view.north - view.south) / view.pixels
     decimals = math.ceil(-math.log10(pixel)) + 1

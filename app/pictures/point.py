@@ -1,11 +1,10 @@
-"""What a job says about one place."""
+"""A job's values in the cell that holds one place."""
 
 import numpy as np
 
 from cesim_core.errors import InputError, NotFoundError
-from cesim_core.geometry.crs import is_local
 from cesim_core.mapping.outputs.maps import levels_of
-from cesim_core.mapping.pictures.scales import Z_90, in_units
+from cesim_core.mapping.pictures.scales import Z_90, in_scale_units
 from cesim_core.mapping.pictures.surfaces import Outputs
 from cesim_core.mapping.report import Layer
 from cesim_core.numerics.arrays import Floats
@@ -21,7 +20,7 @@ class Exceedance(Documented):
 class Estimate(Documented):
     name: str
     units: str
-    """Of `value`, `interval_90`, the thresholds and `realization`."""
+    """The units of `value`, `interval_90`, the thresholds and `realization`."""
     value: float
     """The median, which is also the mean unless the layer is logarithmic or converted."""
     interval_90: tuple[float, float]
@@ -40,7 +39,7 @@ class Point(Documented):
     row: int
     column: int
     lon: float | None = optional()
-    """Of the cell's centre. A local plane has `x` and `y` instead."""
+    """The longitude of the cell's centre. A local plane has `x` and `y` instead."""
     lat: float | None = optional()
     x: float | None = optional()
     y: float | None = optional()
@@ -48,8 +47,8 @@ class Point(Documented):
 
 
 def query(outputs: Outputs, place: dict[str, float | None], realization: int | None) -> Point:
-    """`place` has lon and lat, or on a local plane x and y."""
-    local = is_local(outputs.grid.crs)
+    """Return the values at `place`, which has lon and lat, or x and y on a local plane."""
+    local = outputs.is_local
     across, up = ("x", "y") if local else ("lon", "lat")
     for key in (across, up):
         if place[key] is None:
@@ -70,19 +69,23 @@ def query(outputs: Outputs, place: dict[str, float | None], realization: int | N
 
 
 def _estimate(outputs: Outputs, layer: Layer, cell: Floats, realization: int | None) -> Estimate:
-    surface, drawn = outputs.of(layer, "mean"), None
-    mean, se = surface.at(cell), outputs.of(layer, "se").at(cell)
+    surface, drawn = outputs.statistic(layer, "mean"), None
+    mean, se = surface.at(cell), outputs.statistic(layer, "se").at(cell)
     if not np.isfinite(mean + se).all():
         raise NotFoundError(f"The map of {layer.name} has no value at this place.")
     if layer.converted_from:
-        low, value, high = (outputs.of(layer, k).at(cell)[0] for k in ("p05", "median", "p95"))
+        low, value, high = (
+            outputs.statistic(layer, k).at(cell)[0] for k in ("p05", "median", "p95")
+        )
         bands = range(1, len(layer.thresholds) + 1)
-        chances = [outputs.of(layer, "exceedance", band).at(cell) for band in bands]
+        chances = [outputs.statistic(layer, "exceedance", band).at(cell) for band in bands]
     else:
-        low, value, high = in_units(surface, mean + np.array([-Z_90, 0, Z_90]) * se)
+        low, value, high = in_scale_units(surface, mean + np.array([-Z_90, 0, Z_90]) * se)
         chances = [exceedance(Normal(mean, se), level) for level in levels_of(layer)]
     if realization is not None:
-        drawn = in_units(surface, outputs.of(layer, "realizations", realization + 1).at(cell))[0]
+        drawn = in_scale_units(
+            surface, outputs.statistic(layer, "realizations", realization + 1).at(cell)
+        )[0]
     return Estimate(
         name=layer.name,
         units=layer.units,

@@ -21,7 +21,7 @@ from cesim_core.schema import Documented, optional
 SUMMARY = "sites_summary.csv"
 TEXTS = ("id", "name")
 # The apostrophe with which the file keeps a spreadsheet from running a text as a formula.
-GUARD = r"^'([\t\r\n]|[\s\p{Z}]*[=+\-@＝＋－＠])"
+FORMULA_GUARD = r"^'([\t\r\n]|[\s\p{Z}]*[=+\-@＝＋－＠])"
 
 _reading = threading.Lock()
 
@@ -30,35 +30,35 @@ class Site(Documented):
     site: int
     """Its row in `sites_summary.csv`, from 0."""
     rank: int
-    """Among all the job's sites, from 1."""
+    """Its rank by median among all the job's sites, from 1."""
     id: str
     name: str
     lon: float | None = optional()
     lat: float | None = optional()
     x: float | None = optional()
-    """With `y`, on a projected grid. A local plane has no `lon` and `lat`."""
+    """Its place on a projected grid, with `y`. A local plane has no `lon` and `lat`."""
     y: float | None = optional()
     value: float | None
-    """From the `value` column of the sites that were sent."""
+    """The asset's worth, from the `value` column of the sites that were sent."""
     median: float
-    """In the layer's units."""
+    """The median, in the layer's units."""
     interval_90: tuple[float, float]
     exceedance: list[Exceedance]
 
 
 class Ranking(Documented):
     matches: int
-    """How many were found, of which `sites` has the first."""
+    """The number of sites that match. `sites` has the first of them."""
     sites: list[Site]
 
 
 class Points(Documented):
-    """Each list runs as the rows of `sites_summary.csv` do."""
+    """The sites as lists, each in the order of the rows of `sites_summary.csv`."""
 
     lon: list[float] | None = optional()
     lat: list[float] | None = optional()
     x: list[float] | None = optional()
-    """With `y`, on a local plane, in place of `lon` and `lat`."""
+    """The places on a local plane, with `y`, instead of `lon` and `lat`."""
     y: list[float] | None = optional()
     median: list[float | None]
 
@@ -71,7 +71,7 @@ class _Table:
         return np.asarray(self.columns[name].cast(pa.float64()))
 
     def quantile(self, layer: Layer, name: str, z: float) -> Floats:
-        """Earlier releases wrote only the mean and the SE of what was always a normal."""
+        """Return a quantile's column. Release 0.1 wrote only the mean and SE of a normal."""
         if layer.prefix + name in self.columns:
             return self.numbers(layer.prefix + name)
         values = self.numbers(f"{layer.prefix}mean") + z * self.numbers(f"{layer.prefix}se")
@@ -141,11 +141,11 @@ def _read(outputs: Outputs) -> _Table:
         )
     columns = dict(zip(table.column_names, table.columns, strict=True))
     for key in columns.keys() & TEXTS:
-        columns[key] = pc.replace_substring_regex(columns[key], GUARD, r"\1")
+        columns[key] = pc.replace_substring_regex(columns[key], FORMULA_GUARD, r"\1")
     return _Table(columns)
 
 
 def _folded(texts: Any) -> Any:
-    """Without case or accents, so that `islahiye` finds İslahiye."""
+    """Return the texts without case or accents, so that `islahiye` finds İslahiye."""
     plain = pc.replace_substring_regex(pc.utf8_normalize(texts, "NFKD"), r"\p{Mn}", "")
     return pc.replace_substring(pc.utf8_lower(plain), "ı", "i")

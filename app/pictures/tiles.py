@@ -12,24 +12,24 @@ from PIL import Image
 
 from cesim_core.errors import NotFoundError
 from cesim_core.mapping.pictures.focus import focus_of, whole_map
-from cesim_core.mapping.pictures.scales import Scale, in_units, title_of
+from cesim_core.mapping.pictures.scales import Scale, in_scale_units, title_of
 from cesim_core.mapping.pictures.surfaces import Outputs, Surface
 from cesim_core.schema import Documented, optional
 
 PIXELS = 256
 MAX_ZOOM = 24
 MAX_LATITUDE = 85.051129  # Where Web Mercator ends.
-CELL_PIXELS = 32  # At `maxzoom`.
-POINTS_A_SIDE = 16  # Of the outline, whose sides are curves on a projected grid.
+CELL_PIXELS = 32  # The width of a cell at `maxzoom`.
+POINTS_A_SIDE = 16  # The outline's sides are curves on a projected grid.
 
 
 class Plane(Documented):
-    """A map with no place on Earth is drawn at 0°N 0°E, where Web Mercator keeps its shape."""
+    """The placing of a local plane. It is drawn at 0°N 0°E, where Web Mercator keeps its shape."""
 
     centre: tuple[float, float]
     """The x and y that are drawn there."""
     per_degree: float
-    """How many of `units` a degree stands for."""
+    """The length, in `units`, that a degree stands for."""
     units: str
 
 
@@ -78,7 +78,7 @@ def describe(surface: Surface, scale: Scale, template: str) -> TileJson:
 
 
 def tile(surface: Surface, scale: Scale, z: int, x: int, y: int) -> bytes:
-    """A PNG, transparent off the map."""
+    """Return a tile as a PNG, which is transparent off the map."""
     if max(x, y) >= 2**z:
         raise NotFoundError(f"At zoom {z}, x and y run from 0 to {2**z - 1}.")
     across, down = (np.array([[x], [y]]) + (np.arange(PIXELS) + 0.5) / PIXELS) / 2**z
@@ -86,7 +86,7 @@ def tile(surface: Surface, scale: Scale, z: int, x: int, y: int) -> bytes:
     if plane := _plane(surface.outputs):
         lon, lat = np.reshape(plane.centre, (2, 1)) + plane.per_degree * np.array([lon, lat])
     values = surface.at(surface.outputs.positions(lon, lat[:, None])).reshape(PIXELS, PIXELS)
-    picture = Image.fromarray(scale.indices(in_units(surface, values)))
+    picture = Image.fromarray(scale.indices(in_scale_units(surface, values)))
     picture.putpalette(bytes.fromhex("".join(scale.colors).replace("#", "")))
     colored, png = picture.convert("RGB"), io.BytesIO()
     colored.putalpha(Image.fromarray(np.where(np.isnan(values), 0, 255).astype(np.uint8)))

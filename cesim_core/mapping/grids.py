@@ -6,22 +6,46 @@ import numpy as np
 
 from cesim_core.errors import InputError
 from cesim_core.formats.sites import SiteTable
+from cesim_core.formats.stations import StationTable
 from cesim_core.geometry.crs import WGS84, is_local, km_per_unit, transform
 from cesim_core.geometry.grid import MAX_LATITUDE, Grid
 from cesim_core.geometry.separation import KM_PER_DEGREE, Separation
 from cesim_core.mapping.request import GridSpec
 from cesim_core.notices import Notices, warning
 from cesim_core.numerics.arrays import Bools, Floats
+from cesim_core.shaking.ground_motion import extent_km
 from cesim_core.shaking.rupture import Rupture
 
-DEFAULT_CELLS = 500  # On the longer side, at most.
+DEFAULT_CELLS = 500  # The most cells along the longer side of a default map.
 LONE_STATION_KM = 50.0
 # A default map leaves out a station this many times further from the middle than nine in ten are.
-STRAY = 4.0
+STRAY_FACTOR = 4.0
 # A default map grows to sites this many times further than shaking is felt, and no further.
 SITE_REACH = 2.0
 MAX_SITE_REACH_KM = 1000.0
 MAX_SCALE_ERROR = 0.02  # UTM is 20 times better; Web Mercator passes it from 12° of latitude.
+
+
+def choose_grid(
+    spec: GridSpec,
+    prior_grid: GridSpec | None,
+    rupture: Rupture | None,
+    stations: StationTable,
+    sites: SiteTable | None,
+) -> Grid:
+    """Return the grid. Its default bounds are the prior's, the earthquake's or the stations'."""
+    crs = spec.definition
+    if spec.bounds:
+        return make_grid(spec, spec.bounds)
+    if prior_grid and prior_grid.bounds and prior_grid.definition == crs:
+        return make_grid(spec, prior_grid.bounds)
+    if rupture:
+        return make_grid(spec, around_earthquake(rupture, extent_km(rupture), sites, crs))
+    x, y = in_crs(stations.x, stations.y, stations.geographic, crs, "stations")
+    if sites:
+        site_x, site_y = in_crs(sites.x, sites.y, sites.geographic, crs, "sites")
+        x, y = np.append(site_x, x), np.append(site_y, y)
+    return make_grid(spec, bounds_around(x, y, crs, keep=len(sites.ids) if sites else 0))
 
 
 def make_grid(spec: GridSpec, bounds: list[float]) -> Grid:
@@ -35,7 +59,7 @@ def make_grid(spec: GridSpec, bounds: list[float]) -> Grid:
 
 
 def bounds_around(x: Floats, y: Floats, crs: str, keep: int = 0) -> list[float]:
-    """With a margin, and without strays. The first `keep` points are never strays."""
+    """Return bounds with a margin around the points, but for strays after the first `keep`."""
     unit, finite = km_per_unit(crs), np.isfinite(x + y)
     if not finite.any():
         raise InputError("There is nothing to choose a grid around. Give grid.bounds.", "grid")
@@ -45,7 +69,12 @@ def bounds_around(x: Floats, y: Floats, crs: str, keep: int = 0) -> list[float]:
         x = middle + (x - middle + 180) % 360 - 180
     distances = np.hypot(x - np.median(x), y - np.median(y))
     usual = np.quantile(distances, 0.9, method="lower")
-    near = (distances <= STRAY * usual) | (np.arange(len(x)) < keep) | (len(x) < 10) | (usual == 0)
+    near = (
+        (distances <= STRAY_FACTOR * usual)
+        | (np.arange(len(x)) < keep)
+        | (len(x) < 10)
+        | (usual == 0)
+    )
     x, y = x[near], y[near]
     lone = LONE_STATION_KM / (1 if is_local(crs) else unit or KM_PER_DEGREE)
     margin = 0.05 * max(np.ptp(x), np.ptp(y)) or lone
@@ -65,8 +94,8 @@ def bounds_around(x: Floats, y: Floats, crs: str, keep: int = 0) -> list[float]:
 def around_earthquake(
     rupture: Rupture, radius_km: float, sites: SiteTable | None, crs: str
 ) -> list[float]:
-    """Where the shaking can be felt, and as far beyond as there are sites that still shake."""
-    x, y = transform(*circle(rupture.lon, rupture.lat, radius_km / 1.1), WGS84, crs)
+    """Return bounds that hold the felt shaking, and the sites beyond it that still shake."""
+    x, y = transform(*_box_around(rupture.lon, rupture.lat, radius_km / 1.1), WGS84, crs)
     bounds = bounds_around(x, y, crs)
     if sites is None:
         return bounds
@@ -81,8 +110,8 @@ def around_earthquake(
     return bounds_around(x, y, crs, keep=len(x))
 
 
-def circle(lon: float, lat: float, radius_km: float) -> tuple[Floats, Floats]:
-    """The corners of the lon/lat box around a circle."""
+def _box_around(lon: float, lat: float, radius_km: float) -> tuple[Floats, Floats]:
+    """Return the corners of the lon/lat box around a circle."""
     height = radius_km / KM_PER_DEGREE
     width = min(height / math.cos(math.radians(lat)), 80)
     return lon + width * np.array([-1, 1, 1, -1]), lat + height * np.array([-1, -1, 1, 1])
@@ -108,7 +137,7 @@ def covers(grid: Grid, x: Floats, y: Floats) -> Bools:
 
 
 def check_overlap(grid: Grid, x: Floats, y: Floats, geographic: bool) -> Notices:
-    """Refuses stations that meet the map only when swapped, and warns if they miss it."""
+    """Return a warning if no station is on the map. Refuse those that seem swapped."""
     crs = grid.map_crs
     if not len(x) or covers(grid, *in_crs(x, y, geographic, crs, "stations")).any():
         return ()
@@ -131,7 +160,7 @@ def check_overlap(grid: Grid, x: Floats, y: Floats, geographic: bool) -> Notices
 
 
 def check_scale(grid: Grid) -> Notices:
-    """Distances on a projected grid are those of the plane, which some projections stretch."""
+    """Return a warning if the projection stretches distances, which are measured in its plane."""
     if grid.is_geographic or is_local(grid.crs):
         return ()
     west, south, east, north = grid.bounds

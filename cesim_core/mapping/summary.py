@@ -8,14 +8,14 @@ class Earthquake(Documented):
     description: str
     magnitude: float
     time: str | None
-    """In ISO 8601, where the rupture or the origin states it."""
+    """The origin time in ISO 8601, where the rupture or the origin states it."""
     lon: float
     lat: float
     depth_km: float
 
 
 class Shaking(Documented):
-    """At one place, in the layer's units."""
+    """The shaking at one place, in the layer's units."""
 
     lon: float
     lat: float
@@ -30,18 +30,18 @@ class Town(Shaking):
     region: str
     country: str
     population: int
-    """0 where GeoNames has none."""
+    """The number of inhabitants, or 0 where GeoNames has none."""
 
 
 class Summary(Documented):
-    """`peak` and `towns` have an entry for each layer, by its name."""
+    """The job's answer. `peak` and `towns` have an entry for each layer, by its name."""
 
     earthquake: Earthquake | None
     peak: dict[str, Shaking]
     """The cell with the highest median, on land or at sea."""
     towns: dict[str, list[Town]]
-    """At most 12, the most shaken first. So that villages cannot crowd out a city, the most shaken
-    of 10,000, of 100,000 and of a million people are among them. `towns.csv` has them all."""
+    """Up to 12 towns, the most shaken first. They include the most shaken with at least 10,000,
+    100,000 and a million people, so that villages cannot hide a city. `towns.csv` has all."""
     towns_on_map: int
     credit: str
-    """For the towns."""
+    """The credit to give for the towns' data."""

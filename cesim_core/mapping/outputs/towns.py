@@ -16,21 +16,22 @@ from cesim_core.mapping.plan import Plan
 from cesim_core.mapping.report import Layer
 from cesim_core.mapping.summary import Earthquake, Shaking, Summary, Town
 from cesim_core.numerics.arrays import Floats, Ints
+from cesim_core.shaking.rupture import Rupture
 from cesim_core.summaries.marginals import Marginal
 
-SHARES = {"median": 0.5, "p05": 0.05, "p95": 0.95}
+QUANTILES = {"median": 0.5, "p05": 0.05, "p95": 0.95}
 LISTED = 12
-# From a population to how many of the most shaken towns of at least that size are always listed.
-SEATS = {0: 5, 10_000: 3, 100_000: 3, 1_000_000: 1}
+# For each least population, the number of its most shaken towns that are always listed.
+RESERVED = {0: 5, 10_000: 3, 100_000: 3, 1_000_000: 1}
 DIGITS = 4
 
 
 @dataclass(frozen=True)
 class _Towns:
-    """Those on a map, the most populous first."""
+    """The towns on a map, with the most populous first."""
 
-    rows: Ints  # Of the gazetteer.
-    shaking: list[Floats]  # For each layer, shaped (SHARES, towns).
+    rows: Ints  # Their rows in the gazetteer.
+    shaking: list[Floats]  # For each layer, shaped (QUANTILES, towns).
 
     @classmethod
     def on(cls, maps: Maps) -> "_Towns":
@@ -46,7 +47,7 @@ class _Towns:
         return cls(rows[inside], shaking)
 
     def ranked(self, layer: int) -> Ints:
-        """The most shaken first, then the larger of two in one cell, and last any with no value."""
+        """Return indices by falling median. Ties go to the larger town, and NaN comes last."""
         return np.argsort(-self.shaking[layer][0], kind="stable")
 
 
@@ -58,9 +59,9 @@ def write_towns(folder: Path, maps: Maps) -> None:
     towns, known = _Towns.on(maps), gazetteer()
     order = towns.ranked(0)
     rows, shaking = towns.rows[order], np.vstack(towns.shaking)[:, order]
-    names = [f"{layer.prefix}{share}" for layer in maps.layers for share in SHARES]
+    names = [f"{layer.prefix}{share}" for layer in maps.layers for share in QUANTILES]
     columns = [
-        *zip(*known.words(rows), strict=True),
+        *zip(*known.names(rows), strict=True),
         known.population[rows].tolist(),
         *known.points(rows).tolist(),
         *([f"{v:.{DIGITS}g}" if v == v else "" for v in values] for values in shaking.tolist()),
@@ -73,13 +74,8 @@ def write_towns(folder: Path, maps: Maps) -> None:
 
 def summarize(maps: Maps) -> Summary:
     towns, rupture = _Towns.on(maps), maps.plan.inputs.rupture
-    keys = Earthquake.model_fields
     return Summary(
-        earthquake=Earthquake(
-            **{k: getattr(rupture, k) for k in keys} | {"time": rupture.time or None}
-        )
-        if rupture
-        else None,
+        earthquake=_earthquake(rupture) if rupture else None,
         peak={
             layer.name: _peak(maps.plan.grid, layer, marginal)
             for layer, marginal in zip(maps.layers, maps.cells, strict=True)
@@ -91,15 +87,20 @@ def summarize(maps: Maps) -> Summary:
     )
 
 
+def _earthquake(rupture: Rupture) -> Earthquake:
+    facts = {key: getattr(rupture, key) for key in Earthquake.model_fields}
+    return Earthquake(**facts | {"time": rupture.time or None})
+
+
 def _listed(towns: _Towns, layer: int) -> list[Town]:
     order, shaking = towns.ranked(layer), towns.shaking[layer]
     order = order[np.isfinite(shaking[:, order]).all(axis=0)]
     people = gazetteer().population[towns.rows[order]]
-    seated = np.zeros(len(order), bool)
-    for least, seats in SEATS.items():
-        seated[np.flatnonzero(people >= least)[:seats]] = True
-    # The seats that are left go to towns before villages, each in order of shaking.
-    chosen = order[np.sort(np.lexsort((people < 10_000, ~seated))[:LISTED])]
+    reserved = np.zeros(len(order), bool)
+    for least, count in RESERVED.items():
+        reserved[np.flatnonzero(people >= least)[:count]] = True
+    # The remaining rows go to towns before villages, each in order of shaking.
+    chosen = order[np.sort(np.lexsort((people < 10_000, ~reserved))[:LISTED])]
     return [
         Town(**asdict(place), median=median, interval_90=(low, high))
         for place, (median, low, high) in zip(
@@ -118,7 +119,7 @@ def _peak(grid: Grid, layer: Layer, marginal: Marginal) -> Shaking:
 
 
 def _quantiles(layer: Layer, marginal: Marginal) -> Floats:
-    return linear(layer, np.array([marginal.quantile(share) for share in SHARES.values()]))
+    return linear(layer, np.array([marginal.quantile(share) for share in QUANTILES.values()]))
 
 
 def _rounded(table: Floats) -> list[list[float]]:

@@ -66,12 +66,7 @@ def write_stations(folder: Path, field: Conditioned) -> None:
     ]
     _write(folder / "stations.geojson", zip(rows, geometries, strict=True))
     if rupture := plan.inputs.rupture:
-        about = {
-            "id": rupture.id,
-            "description": rupture.description,
-            "magnitude": rupture.magnitude,
-            "depth_km": rupture.depth_km,
-        }
+        about = {k: getattr(rupture, k) for k in ("id", "description", "magnitude", "depth_km")}
         parts, epicentre = rupture.geojson()["features"], np.array([[rupture.lon, rupture.lat]])
         turns = round((_lon_lat(plan.grid, epicentre, WGS84)[0, 0] - rupture.lon) / 360)
         for part in parts:
@@ -82,7 +77,7 @@ def write_stations(folder: Path, field: Conditioned) -> None:
 
 
 def write_level_sets(folder: Path, maps: Maps, tallies: Tallies) -> dict[str, list[Area]]:
-    """Writes contours and areas, and gives a summary of the areas for each layer."""
+    """Write the contours and the areas above each threshold, and return the areas' summaries."""
     grid, summaries = maps.plan.grid, {}
 
     def rings(lines: list[Floats]) -> list[Any]:
@@ -131,7 +126,7 @@ def write_level_sets(folder: Path, maps: Maps, tallies: Tallies) -> dict[str, li
 
 
 def _lon_lat(grid: Grid, points: Floats, crs: str | None = None) -> Floats:
-    """Of points in `crs`, by default the grid's."""
+    """Return the longitudes and latitudes of points in `crs`, which is by default the grid's."""
     own = grid.map_crs
     if is_local(own):
         return points.round(6)

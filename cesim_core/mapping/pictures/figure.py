@@ -18,8 +18,8 @@ from cesim_core.geometry.crs import km_per_unit
 from cesim_core.mapping.pictures.focus import focus_of
 from cesim_core.mapping.pictures.geography import CITY, INK, MUTED, draw_geography
 from cesim_core.mapping.pictures.lettering import BOLD, REGULAR, families_for, is_plain
-from cesim_core.mapping.pictures.scales import in_units, scale_of, title_of
-from cesim_core.mapping.pictures.surfaces import LOCAL, Outputs, Surface
+from cesim_core.mapping.pictures.scales import in_scale_units, scale_of, title_of
+from cesim_core.mapping.pictures.surfaces import Outputs, Surface
 from cesim_core.mapping.places import OUTLINES_CREDIT, TOWNS_CREDIT
 from cesim_core.mapping.report import Layer
 from cesim_core.mapping.summary import Shaking
@@ -39,7 +39,7 @@ _lock = threading.Lock()  # Figures share matplotlib's caches, which are not mad
 
 
 def side_by_side(outputs: Outputs, layer: Layer) -> bytes:
-    """As a PNG."""
+    """Return the figure of a layer and its standard error as a PNG."""
     with _lock:
         image, about = io.BytesIO(), {"Title": heading(outputs, layer)}
         figure_of(outputs, layer).savefig(
@@ -52,36 +52,37 @@ def figure_of(outputs: Outputs, layer: Layer) -> Figure:
     title = heading(outputs, layer)
     if not (families_for(title, BOLD) or families_for(title, REGULAR)):
         title = _heading_in_latin(outputs)
-    doubts = _doubts(outputs)
-    figure, (left, right) = titled_panels(outputs, title, [*_answer(outputs, layer), *doubts])
+    alarm = _alarm_lines(outputs)
+    figure, (left, right) = titled_panels(outputs, title, [*_summary_lines(outputs, layer), *alarm])
     for text in figure.texts:
-        if text.get_text() in doubts:
+        if text.get_text() in alarm:
             text.set(color=ALARM, fontsize=10)
-    draw_map(left, outputs.of(layer, "median" if layer.name == "MMI" else "mean"))
-    draw_map(right, outputs.of(layer, "se"))
+    draw_map(left, outputs.statistic(layer, "median" if layer.name == "MMI" else "mean"))
+    draw_map(right, outputs.statistic(layer, "se"))
     figure.supxlabel(_caption(outputs, layer), fontsize=8.5, color=MUTED, parse_math=False)
     return figure
 
 
 def heading(outputs: Outputs, layer: Layer) -> str:
-    for feature in outputs.features("rupture.geojson"):
-        about = feature["properties"]
+    if features := outputs.features("rupture.geojson"):
+        about = features[0]["properties"]
         place = "".join(c if c.isprintable() else " " for c in about["description"])
         place = place.strip(" ,") or "Earthquake"
-        return f"M{about['magnitude']:.1f}  {place[:90]}{'…' * (len(place) > 90)}"
+        place = f"{place[:90]}…" if len(place) > 90 else place
+        return f"M{about['magnitude']:.1f}  {place}"
     return "Conditional simulation" if layer.description == "Value" else layer.description
 
 
 def _heading_in_latin(outputs: Outputs) -> str:
-    """For a description in a script that no installed font has."""
+    """Return a title for an earthquake described in a script that no installed font has."""
     epicentre = outputs.features("rupture.geojson")[0]
     lon, lat = epicentre["geometry"]["coordinates"][:2]
     place = f"{_degrees(round(lat, 2), 'NS')}, {_degrees(round(lon, 2), 'EW')}"
     return f"M{epicentre['properties']['magnitude']:.1f}  Earthquake at {place}"
 
 
-def _answer(outputs: Outputs, layer: Layer) -> list[str]:
-    """The lines under the title."""
+def _summary_lines(outputs: Outputs, layer: Layer) -> list[str]:
+    """Return the lines under the title: the time, the peak and the most shaken towns."""
     if not (summary := outputs.report.summary):
         return []
 
@@ -97,7 +98,7 @@ def _answer(outputs: Outputs, layer: Layer) -> list[str]:
     if summary.earthquake and summary.earthquake.time:
         first.append(summary.earthquake.time[:16].replace("T", " ") + " UTC")
     if peak := summary.peak.get(layer.name):
-        name = f"{layer.name} " * layer.logarithmic
+        name = f"{layer.name} " if layer.logarithmic else ""
         first.append(f"Peak {name}{amount(peak)}, as median (90% interval)")
     towns = summary.towns[layer.name]
     city = next((town for town in towns if town.population >= CITY), None)
@@ -107,16 +108,14 @@ def _answer(outputs: Outputs, layer: Layer) -> list[str]:
     return ["  ·  ".join(parts) for parts in (first, second) if parts]
 
 
-def _doubts(outputs: Outputs) -> list[str]:
-    """A figure travels without its job, so it states the first severe notice itself."""
-    for notice in outputs.report.notices:
-        if notice.level == "severe":
-            text = " ".join(notice.text.split())
-            text = text if is_plain(text) else "See the job's notices."
-            return textwrap.wrap(
-                f"This map may be wrong. {text}", 140, max_lines=2, placeholder="…"
-            )
-    return []
+def _alarm_lines(outputs: Outputs) -> list[str]:
+    """Return the first severe notice as lines, since a figure is shared without its job."""
+    severe = [notice.text for notice in outputs.report.notices if notice.level == "severe"]
+    if not severe:
+        return []
+    text = " ".join(severe[0].split())
+    text = text if is_plain(text) else "See the job's notices."
+    return textwrap.wrap(f"This map may be wrong. {text}", 140, max_lines=2, placeholder="…")
 
 
 def titled_panels(
@@ -148,7 +147,7 @@ def _view(outputs: Outputs) -> View:
 def draw_map(
     axes: Axes, surface: Surface, *, stations: bool = True, view: View | None = None
 ) -> None:
-    """One band with its colour bar, the rupture, the stations, and the coast and towns."""
+    """Draw one band with its colour bar, the rupture, the stations, and the coast and towns."""
     outputs, scale, figure = surface.outputs, scale_of(surface), axes.figure
     assert isinstance(figure, Figure)
     (west, south, east, north), (height, width) = outputs.grid.bounds, outputs.grid.step
@@ -157,17 +156,12 @@ def draw_map(
         "cmap": ListedColormap(scale.colors),
         "norm": (LogNorm if scale.logarithmic else Normalize)(scale.min, scale.max, clip=True),
     }
-    values = in_units(surface, surface.overview().astype(float))
+    values = in_scale_units(surface, surface.overview().astype(float))
     image = axes.imshow(values, extent=extent, aspect=_aspect(outputs), **colors)
     axes.axis(view or _view(outputs))
     axes.set_title(title_of(surface), loc="left", fontsize=11, color=INK)
-    (left, _), (width_inches, height_inches) = (
-        axes.get_position(original=True).min,
-        figure.get_size_inches(),
-    )
-    box = np.array([0.5, FOOT_INCHES - 0.55, PANEL_INCHES - 1, 0.14]) / (
-        [width_inches, height_inches] * 2
-    )
+    left, inches = axes.get_position(original=True).x0, figure.get_size_inches()
+    box = np.array([0.5, FOOT_INCHES - 0.55, PANEL_INCHES - 1, 0.14]) / np.tile(inches, 2)
     under = figure.add_axes((left + box[0], box[1], box[2], box[3]))
     bar = figure.colorbar(image, under, orientation="horizontal", extend="both", extendfrac=0.025)
     bar.set_ticks(scale.ticks, labels=[f"{tick:.10g}" for tick in scale.ticks], fontsize=9)
@@ -178,7 +172,7 @@ def draw_map(
         _draw_stations(axes, surface, colors if surface.kind in ("mean", "median") else None)
     for feature in outputs.features("rupture.geojson"):
         for line in _lines(feature["geometry"]):
-            x, y = outputs.placed(line)
+            x, y = outputs.projected(line)
             if feature["properties"]["part"] == "epicentre":
                 axes.plot(x, y, "*", ms=13, mfc="white", mec=INK, mew=0.8, zorder=5)
             else:
@@ -197,7 +191,7 @@ def _draw_stations(axes: Axes, surface: Surface, colors: dict[str, Any] | None) 
     ]
     rows = np.array(found).reshape(-1, 3)
     rows = rows[np.argsort(rows[:, 2])]  # The strongest on top.
-    x, y = surface.outputs.placed(rows[:, :2])
+    x, y = surface.outputs.projected(rows[:, :2])
     size = np.clip(500 / math.sqrt(len(rows) + 1), 4, 36)
     if colors:
         dots = axes.scatter(x, y, size, rows[:, 2], edgecolors="white", linewidths=0.4, **colors)
@@ -208,7 +202,7 @@ def _draw_stations(axes: Axes, surface: Surface, colors: dict[str, Any] | None) 
 
 
 def _lines(geometry: dict[str, Any]) -> Iterator[Floats]:
-    """Every point, line or ring of any GeoJSON geometry."""
+    """Yield every point, line or ring of any GeoJSON geometry."""
     for part in geometry.get("geometries", []):
         yield from _lines(part)
     if nested := geometry.get("coordinates"):
@@ -230,9 +224,7 @@ def _label_axes(axes: Axes, outputs: Outputs) -> None:
     for axis, sides in ((axes.xaxis, "EW"), (axes.yaxis, "NS")):
 
         def label(value: float, _: int, sides: str = sides) -> str:
-            if unit:
-                return f"{value * unit:,.8g} {name}"
-            return _degrees(value, sides)
+            return f"{value * unit:,.8g} {name}" if unit else _degrees(value, sides)
 
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(FuncFormatter(label))
@@ -242,18 +234,20 @@ def _label_axes(axes: Axes, outputs: Outputs) -> None:
 
 def _degrees(value: float, sides: str) -> str:
     degrees = round(180 - (180 - value) % 360, 8)
-    return f"{abs(degrees):.8g}°{sides[int(degrees < 0)] * bool(degrees % 180)}"
+    side = sides[1] if degrees < 0 else sides[0]
+    return f"{abs(degrees):.8g}°{side if degrees % 180 else ''}"
 
 
 def _caption(outputs: Outputs, layer: Layer) -> str:
     report, (rows, columns) = outputs.report, outputs.grid.shape
     used, crs = report.stations.used, textwrap.shorten(str(outputs.grid.crs), 40, placeholder="…")
     crs = "a local plane" if outputs.is_local else crs
-    parts = [f"{used:,} station{'s' * (used != 1)} (dots)", f"{rows} × {columns} cells in {crs}"]
+    parts = [f"{used:,} {'station' if used == 1 else 'stations'} (dots)"]
+    parts.append(f"{rows} × {columns} cells in {crs}")
     if check := (report.diagnostics.cross_validation or {}).get(layer.name):
         parts.append(f"90% intervals hold {check.coverage_90:.0%} of left-out stations")
     if count := sum(notice.level != "info" for notice in report.notices):
-        parts.append(f"{count} warning{'s' * (count > 1)}: see the job")
-    job = "" if outputs.id.startswith(LOCAL) else f", job {outputs.id}"
+        parts.append(f"{count} {'warning' if count == 1 else 'warnings'}: see the job")
+    job = f", job {outputs.id}" if outputs.is_of_job else ""
     credit = f"  ·  Towns: {TOWNS_CREDIT}. Coasts and borders: {OUTLINES_CREDIT}"
-    return "  ·  ".join(parts) + f"\ncesim {__version__}{job}{credit * (not outputs.is_local)}"
+    return "  ·  ".join(parts) + f"\ncesim {__version__}{job}{'' if outputs.is_local else credit}"

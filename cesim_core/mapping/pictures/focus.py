@@ -8,12 +8,12 @@ import numpy as np
 from cesim_core.mapping.pictures.surfaces import Outputs
 from cesim_core.numerics.arrays import Floats
 
-# What shook is within this much of the peak: a tenth of it, or about as many degrees of intensity.
+# The part to show is where the median exceeds a tenth of the peak, or the peak's MMI less 3.
 LN_DROP, MMI_DROP = math.log(10), 3.0
-MARGIN = 0.08  # Of the part's size, on each side.
+MARGIN = 0.08  # On each side, as a share of the part's size.
 LEAST_CELLS = 40  # Closer than this, a map is only squares.
 SHAPE = np.array([0.75, 1.0])  # The least height and width, as shares of the longer side.
-LEAST_SHARE = 0.4  # Of the map, for some places around to go by.
+LEAST_SHARE = 0.4  # The least share of the map, so that some landmarks are in view.
 
 
 def whole_map(outputs: Outputs) -> Floats:
@@ -22,11 +22,11 @@ def whole_map(outputs: Outputs) -> Floats:
 
 @lru_cache(64)
 def focus_of(outputs: Outputs) -> Floats:
-    """By the first measure, so that all a job's layers have the same."""
+    """Return the part that shook most in the first measure. All the job's layers share it."""
     layer, whole = outputs.layer(None), whole_map(outputs)
     if not outputs.report.request.get("ground_motion"):
         return whole
-    mean = outputs.of(layer, "mean").overview()
+    mean = outputs.statistic(layer, "mean").overview()
     if not np.isfinite(mean).any():
         return whole
     shook = mean >= np.nanmax(mean) - (LN_DROP if layer.logarithmic else MMI_DROP)

@@ -17,54 +17,54 @@ from cesim_core.mapping.summary import Town
 from cesim_core.numerics.arrays import Floats
 
 INK, MUTED, SEA = "#14212e", "#55636f", "#c6e2f7"
-SEA_VEIL = 0.88  # Over shaking, which matters less there. Other values stay as they are.
-LAKE_VEIL = 0.3  # Some of the lakes have since been drained and built on.
-PIXELS = 1500  # Across a whole map, of which the figure may show a half.
-CITY = 100_000  # People.
+SEA_OPACITY = 0.88  # The sea's opacity over shaking, which matters less there.
+LAKE_OPACITY = 0.3  # Some of the lakes have since been drained and built on.
+PIXELS = 1500  # The detail across a whole map, of which the figure may show a half.
+CITY = 100_000  # The least population of a city.
 LABELS = 22
 CANDIDATES = 200
 POINTS, GAP = 8.0, 4.0
-ELBOW_POINTS = 12.0  # Around a lesser town, or the suburbs of one city would take all the names.
+CLEAR_POINTS = 12.0  # The space around a lesser town, so that suburbs do not take all the labels.
 SIDES = ((1, 0, "left"), (-1, 0, "right"), (0, -1, "center"), (0, 1, "center"))
-LETTER_WIDTH = 0.64  # Of DejaVu Sans Bold on average, as a share of its size.
+LETTER_WIDTH = 0.64  # The mean width of a letter of DejaVu Sans Bold, as a share of its size.
 
 
 def draw_geography(axes: Axes, surface: Surface) -> None:
-    """On axes whose limits are set."""
+    """Draw the sea, the borders and the towns on axes whose limits are set."""
     outputs, box = surface.outputs, box_of(surface.outputs.grid)
     west, south, east, north = box
     found = outlines(box, min(east - west, 2 * (north - south)) / PIXELS)
 
-    def placed(lines: list[Floats]) -> list[Floats]:
-        """A long straight line is a curve in a projection."""
+    def projected(lines: list[Floats]) -> list[Floats]:
+        """Return the lines in the grid's CRS, subdivided since straight ones become curves."""
         fine = (shapely.segmentize(shapely.LineString(a), (east - west) / 100) for a in lines)
-        points = (np.column_stack(outputs.placed(shapely.get_coordinates(a))) for a in fine)
+        points = (np.column_stack(outputs.projected(shapely.get_coordinates(a))) for a in fine)
         return [line for line in points if np.isfinite(line).all()]
 
     if outputs.report.request.get("ground_motion"):
         frame = np.array([box[:2], (west, north), box[2:], (east, south), box[:2]])  # Clockwise.
-        for rings, veil in (([frame, *found.land], SEA_VEIL), (found.lakes, LAKE_VEIL)):
-            water = Path.make_compound_path(*map(Path, placed(rings)))
-            axes.add_artist(PathPatch(water, fc=SEA, alpha=veil, lw=0, zorder=0.2))
+        for rings, alpha in (([frame, *found.land], SEA_OPACITY), (found.lakes, LAKE_OPACITY)):
+            water = Path.make_compound_path(*map(Path, projected(rings)))
+            axes.add_artist(PathPatch(water, fc=SEA, alpha=alpha, lw=0, zorder=0.2))
     for lines, width, dashes, opacity in (
         (found.states, 0.5, "--", 0.45),
         (found.borders, 0.9, "--", 0.7),
         (found.shores, 0.6, "-", 0.75),
     ):
-        drawn = LineCollection(placed(lines), colors=INK, linewidths=width, linestyles=dashes)
+        drawn = LineCollection(projected(lines), colors=INK, linewidths=width, linestyles=dashes)
         drawn.set(alpha=opacity, zorder=0.3)
         axes.add_collection(drawn, autolim=False)
     _draw_towns(axes, surface)
 
 
 def _draw_towns(axes: Axes, surface: Surface) -> None:
-    """The most shaken and then the largest, each where its name covers no other."""
+    """Label the most shaken towns and then the largest, each where its name covers no other."""
     outputs, known = surface.outputs, gazetteer()
     low, high = np.transpose([axes.get_xlim(), axes.get_ylim()])
     axes.apply_aspect()
     size = np.array(axes.bbox.size) * 72 / axes.figure.dpi  # In points.
     rows = known.within(*box_of(outputs.grid))
-    points = np.column_stack(outputs.placed(known.points(rows).T))
+    points = np.column_stack(outputs.projected(known.points(rows).T))
     rows = rows[np.all((points > low) & (points < high), axis=1)][:CANDIDATES]
     summary = outputs.report.summary
     featured = summary.towns[surface.layer.name] if summary else []
@@ -78,15 +78,15 @@ def _draw_towns(axes: Axes, surface: Surface) -> None:
     for k, (name, lon, lat) in enumerate(towns):
         if len(named) == LABELS:
             break
-        (x,), (y,) = outputs.placed(np.array([[lon, lat]]))
+        (x,), (y,) = outputs.projected(np.array([[lon, lat]]))
         at, half = ((x, y) - low) / (high - low) * size, LETTER_WIDTH * POINTS * len(name) / 2
         for across, up, align in SIDES:
             offset = (GAP * across, (GAP + POINTS / 2) * up)
             middle, reach = at + offset + (half * across, 0), (half + 2, 0.65 * POINTS)
             room = shapely.box(*(middle - reach), *(middle + reach))
             dot = shapely.box(*(at - 2), *(at + 2))
-            elbows = room.union(dot).buffer(0 if k < len(featured) else ELBOW_POINTS)
-            clear = frame.contains(room) and not any(elbows.intersects(taken))
+            space = room.union(dot).buffer(0 if k < len(featured) else CLEAR_POINTS)
+            clear = frame.contains(room) and not any(space.intersects(taken))
             if clear and is_plain(name):
                 taken += [room, dot]
                 named.append((x, y))

@@ -9,7 +9,7 @@ from matplotlib.ft2font import FT2Font
 
 OWN = "DejaVu Sans"
 REGULAR, BOLD = 400, 700
-# Earlier releases set letters side by side from the left, which makes nonsense of these scripts:
+# Before 3.11 matplotlib sets letters side by side from the left, which garbles these scripts:
 # from Hebrew and Arabic to those of India and Myanmar, and Khmer.
 SHAPES_TEXT = matplotlib.__version_info__ >= (3, 11)
 SHAPED = (range(0x0590, 0x10A0), range(0x1780, 0x1800))
@@ -17,7 +17,7 @@ SHAPED = (range(0x0590, 0x10A0), range(0x1780, 0x1800))
 
 @lru_cache(64)
 def families_for(text: str, weight: int) -> list[str] | None:
-    """Installed families that have every character between them, or None if there are none."""
+    """Return installed font families that together have every character, or else None."""
     missing, families = set(map(ord, text)), []
     if not SHAPES_TEXT and any(code in script for code in missing for script in SHAPED):
         return None
@@ -31,12 +31,12 @@ def families_for(text: str, weight: int) -> list[str] | None:
 
 
 def is_plain(text: str) -> bool:
-    """Whether matplotlib's own font draws it, in either weight."""
+    """Return whether matplotlib's own font can draw the text, in either weight."""
     return families_for(text, REGULAR) == families_for(text, BOLD) == [OWN]
 
 
 def _fonts(weight: int) -> list[tuple[str, str]]:
-    """The family and the file of each, the most fitting first."""
+    """Return the family and the file of each upright font, with the most suitable first."""
     upright = {
         font.name: font.fname
         for font in reversed(font_manager.fontManager.ttflist)

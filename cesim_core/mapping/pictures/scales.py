@@ -20,7 +20,7 @@ SHAKING = {
     "g": [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 2.0],
     "cm/s": [0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 200.0],
 }
-# So has its standard error. Without a station near, published models reach about these.
+# Its standard error has one scale too. Far from stations, published models reach about these.
 LARGEST_LN_SE, LARGEST_MMI_SE = 1.0, 1.5
 # ShakeMap's, for MMI 1 to 10.
 MMI_COLORS = "ffffff bfccff a0e6ff 80ffff 7aff93 ffff00 ffc800 ff9100 ff0000 c80000"
@@ -32,18 +32,18 @@ FLAT = 1e-5
 
 
 class Scale(Documented):
-    """`colors` divide `min` to `max` evenly. A value beyond an end takes that end's colour."""
+    """A colour scale. `colors` divide `min` to `max` evenly; a value beyond takes the end's."""
 
     units: str
     logarithmic: bool
-    """Whether they divide the logarithm evenly. `min`, `max` and `ticks` are in `units` anyway."""
+    """Whether the colours divide the logarithm. `min`, `max` and `ticks` are still in `units`."""
     min: float
     max: float
     ticks: list[float]
     colors: list[str]
 
     def indices(self, values: Floats) -> NDArray[np.uint8]:
-        """Into `colors`, of values in `units`."""
+        """Return the index into `colors` of each value, which is in `units`."""
         ends = np.array([self.min, self.max])
         values = np.clip(np.nan_to_num(values), *ends)
         if self.logarithmic:
@@ -55,12 +55,12 @@ class Scale(Documented):
 def scale_of(surface: Surface) -> Scale:
     if surface.kind.endswith("exceedance"):
         return _linear(0, 1, "probability", "amp")
-    make = _of_errors if surface.kind in ("se", "ensemble_se") else _of_values
+    make = _error_scale if surface.kind in ("se", "ensemble_se") else _value_scale
     return make(surface.outputs, surface.layer.name)
 
 
-def in_units(surface: Surface, values: Floats) -> Floats:
-    """A band's values in the units of its scale."""
+def in_scale_units(surface: Surface, values: Floats) -> Floats:
+    """Return a band's values in the units of its scale."""
     if surface.layer.logarithmic and surface.kind in ("mean", "ensemble_mean", "realizations"):
         return np.exp(np.clip(values, -MAX_LOG, MAX_LOG))
     return values
@@ -69,8 +69,7 @@ def in_units(surface: Surface, values: Floats) -> Floats:
 def title_of(surface: Surface) -> str:
     layer, request, k = surface.layer, surface.outputs.report.request, surface.band - 1
     kind = surface.kind.removeprefix("ensemble_")
-    name = "value" if layer.name == "value" else layer.name
-    name = "residual" if _is_residual(layer.units) else name
+    name = "residual" if _is_residual(layer.units) else layer.name
     if kind == "exceedance":
         units = layer.units if layer.logarithmic else ""
         title = f"Probability that {name} exceeds {layer.thresholds[k]:g} {units}".strip()
@@ -78,26 +77,24 @@ def title_of(surface: Surface) -> str:
         title = f"Quantile {request['quantiles'][k]:g} of {name}"
     elif kind in ("p05", "p95"):
         title = f"Quantile {int(kind[1:]) / 100:g} of {name}"
-    elif kind in ("p05", "p95"):
-        title = f"Quantile 0.{kind[1:]} of {name}"
     elif kind == "realizations":
         title = f"Realization {k} of {name}"
     elif kind == "se":
-        title = f"Standard error of {'ln ' * layer.logarithmic}{name}"
+        title = f"Standard error of {'ln ' if layer.logarithmic else ''}{name}"
     else:
         title = f"{'Median' if layer.logarithmic or kind == 'median' else 'Mean'} {name}"
     return title if kind == surface.kind else f"{title}, from the realizations"
 
 
 @lru_cache(64)
-def _of_values(outputs: Outputs, name: str) -> Scale:
+def _value_scale(outputs: Outputs, name: str) -> Scale:
     layer = outputs.layer(name)
     if layer.logarithmic:
         ticks = SHAKING[layer.units]
         return _scale(ticks[0], ticks[-1], ticks, True, layer.units, "magma_r")
     if layer.name == "MMI":
         return _scale(1, 10, list(range(1, 11)), False, layer.units, "shakemap")
-    mean, se = (_finite(outputs.of(layer, kind)) for kind in ("mean", "se"))
+    mean, se = (_finite(outputs.statistic(layer, kind)) for kind in ("mean", "se"))
     low = float(min(mean.min(), np.quantile(mean - Z_90 * se, TAIL)))
     high = float(max(mean.max(), np.quantile(mean + Z_90 * se, 1 - TAIL)))
     if _is_residual(layer.units):
@@ -106,13 +103,13 @@ def _of_values(outputs: Outputs, name: str) -> Scale:
 
 
 @lru_cache(64)
-def _of_errors(outputs: Outputs, name: str) -> Scale:
+def _error_scale(outputs: Outputs, name: str) -> Scale:
     layer = outputs.layer(name)
     if layer.logarithmic:
         return _linear(0, LARGEST_LN_SE, "natural-log units", "deep")
     if layer.name == "MMI":
         return _linear(0, LARGEST_MMI_SE, layer.units, "deep")
-    se = _finite(outputs.of(layer, "se"))
+    se = _finite(outputs.statistic(layer, "se"))
     low, high = float(se.min()), float(se.max())
     # Stretched over all the colours, a nearly constant SE would look like a strong pattern.
     return _linear(min(low, 0.75 * high), high, layer.units, "deep")
@@ -150,7 +147,7 @@ def _scale(
 
 @cache
 def _colors(palette: str) -> list[str]:
-    """ShakeMap's, or one of matplotlib's and cmocean's, which colour-blind eyes can read."""
+    """Return ShakeMap's palette, or a colour-blind-safe one of matplotlib or cmocean."""
     along = np.linspace(0, 1, COLORS)
     if palette == "shakemap":
         return _blended(np.reshape(list(bytes.fromhex(MMI_COLORS)), (-1, 3)), along)

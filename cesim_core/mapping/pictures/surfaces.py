@@ -1,4 +1,4 @@
-"""Reads a job's rasters, one band at a time, from wherever they are stored."""
+"""A job's rasters, read one band at a time from wherever they are stored."""
 
 import json
 import math
@@ -16,7 +16,7 @@ from rasterio.errors import RasterioIOError
 from rasterio.windows import Window
 
 from cesim_core.errors import InputError, NotFoundError
-from cesim_core.geometry.crs import WGS84, is_local, local_crs, transform
+from cesim_core.geometry.crs import WGS84, local_crs, transform
 from cesim_core.geometry.grid import Grid
 from cesim_core.mapping.report import Layer, Report
 from cesim_core.numerics.arrays import Floats
@@ -24,7 +24,6 @@ from cesim_core.numerics.arrays import Floats
 # A band of this size is read whole and kept: 4 MB, and about a screen's worth of cells.
 SMALL_CELLS = 2**20
 KEPT_BANDS = 32
-LOCAL = "local-"
 # rasterio's opener adds and removes a GDAL file system, and GDAL does not lock its list of them.
 GDAL_LOCK = threading.RLock()
 
@@ -37,12 +36,13 @@ class Outputs:
     report: Report = field(compare=False)
     names: list[str] = field(compare=False)
     open: Callable[[str], IO[bytes]] = field(compare=False)
+    is_of_job: bool = True  # False for a folder that the library wrote.
 
     @classmethod
     def in_folder(cls, folder: Path, report: Report) -> "Outputs":
-        """Of no job. Its id is new, since the folder may have held other files before."""
+        """Return a folder's files under a new id, since it may have held others before."""
         names = [path.name for path in folder.iterdir()]
-        return cls(f"{LOCAL}{uuid.uuid4()}", report, names, lambda name: (folder / name).open("rb"))
+        return cls(uuid.uuid4().hex, report, names, lambda n: (folder / n).open("rb"), False)
 
     @cached_property
     def grid(self) -> Grid:
@@ -52,7 +52,7 @@ class Outputs:
 
     @property
     def is_local(self) -> bool:
-        """Whether it has no place on Earth. Its longitudes and latitudes are then x and y."""
+        """Whether the map is on a local plane, where x and y stand for longitude and latitude."""
         return bool(self.report.request["grid"]["crs"] == "local")
 
     def features(self, name: str) -> list[dict[str, Any]]:
@@ -62,7 +62,7 @@ class Outputs:
             return list(json.load(file)["features"])
 
     def layer(self, name: str | None) -> Layer:
-        """By default the first."""
+        """Return the layer of this name, or by default the first."""
         for layer in self.report.layers:
             if name is None or name.casefold() == layer.name.casefold():
                 return layer
@@ -84,29 +84,25 @@ class Outputs:
             raise NotFoundError(f"The last band of {name} is {bands}.")
         return Surface(self, name, band, layer, kind)
 
-    def of(self, layer: Layer, kind: str, band: int = 1) -> "Surface":
+    def statistic(self, layer: Layer, kind: str, band: int = 1) -> "Surface":
         return self.surface(f"{layer.prefix}{kind}.tif", band)
 
     def positions(self, lon: Floats, lat: Floats) -> Floats:
-        """Fractional rows and columns, by the very rule that placed the stations.
-
-        On a local plane, x and y stand for lon and lat, here and in `lon_lat`.
-        """
-        crs = self.grid.map_crs
-        x, y = (lon, lat) if is_local(crs) else transform(lon, lat, WGS84, crs)
+        """Return fractional rows and columns, by the same rule that placed the stations."""
+        x, y = (lon, lat) if self.is_local else transform(lon, lat, WGS84, self.grid.map_crs)
         with np.errstate(invalid="ignore"):
             return self.grid.positions(np.stack(np.broadcast_arrays(x, y), axis=-1))
 
-    def placed(self, lon_lat: Floats) -> list[Floats]:
-        """The x and y in the grid's CRS, of points shaped (points, 2)."""
+    def projected(self, lon_lat: Floats) -> list[Floats]:
+        """Return the x and y, in the grid's CRS, of points shaped (points, 2)."""
         return self.grid.coordinates(list(self.positions(*lon_lat.T).T))
 
     def lon_lat(self, rows: Floats, columns: Floats) -> Floats:
-        """Shaped (points, 2). Longitudes run on past ±180 from the middle of the map."""
+        """Return lon and lat shaped (points, 2). Longitudes run on past ±180 as the map does."""
         height, width = self.grid.shape
         index = [np.append(rows, (height - 1) / 2), np.append(columns, (width - 1) / 2)]
         x, y = self.grid.coordinates(index)
-        if is_local(self.grid.crs):
+        if self.is_local:
             return np.column_stack([x, y])[:-1]
         lon, lat = transform(x, y, self.grid.map_crs, WGS84)
         if not np.isfinite(lon + lat).all():
@@ -125,12 +121,12 @@ class Surface:
     kind: str = field(compare=False)
 
     def overview(self) -> Floats:
-        """The whole band, thinned if it is not small."""
+        """Return the whole band, thinned to about SMALL_CELLS if it is larger."""
         with GDAL_LOCK:  # So that a screenful of tiles reads it once.
             return _overview(self)
 
     def at(self, positions: Floats) -> Floats:
-        """The value of the cell that holds each position, and NaN off the map."""
+        """Return the value of the cell that holds each position, and NaN off the map."""
         grid, cells = self.outputs.grid, np.floor(positions + 0.5)
         inside = np.all((cells >= 0) & (cells < grid.shape), axis=1)
         values, cells = np.full(len(cells), np.nan), cells[inside].astype(int)
@@ -146,7 +142,7 @@ class Surface:
         return values
 
     def read(self, first: list[int], shape: list[int]) -> Floats:
-        """A block from its first row and column, thinned to about SMALL_CELLS."""
+        """Return a block from its first row and column, thinned to about SMALL_CELLS."""
         step = math.ceil(math.sqrt(math.prod(shape) / SMALL_CELLS))
         self.outputs.open(self.name).close()  # GDAL would hide the reason for a failure.
 

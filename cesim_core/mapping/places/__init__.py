@@ -8,7 +8,7 @@ OUTLINES_CREDIT = "GSHHG (LGPL)"
 
 
 def folder_of(package: str) -> Path:
-    """Without importing it."""
+    """Return an installed package's folder, without importing the package."""
     spec = find_spec(package)
     if not (spec and spec.submodule_search_locations):
         raise ModuleNotFoundError(f"The package {package} is missing. Install cesim again.")

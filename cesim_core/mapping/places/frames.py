@@ -1,4 +1,4 @@
-"""Where on the Earth a grid lies."""
+"""The box of longitudes and latitudes around a grid."""
 
 import numpy as np
 
@@ -8,18 +8,18 @@ from cesim_core.geometry.grid import Grid
 Box = tuple[float, float, float, float]  # West, south, east and north.
 
 POINTS_A_SIDE = 33
-SPARE = 0.02  # Of the box, for what bulges between those points.
+MARGIN = 0.02  # A share of the box, for edges that bulge between those points.
 
 
 def box_of(grid: Grid) -> Box:
-    """Holds the whole map. Its longitudes may run on past ±180."""
+    """Return a box that holds the whole map. Its longitudes may run on past ±180."""
     index = np.meshgrid(*(np.linspace(-0.5, n - 0.5, POINTS_A_SIDE) for n in grid.shape))
     x, y = grid.coordinates([axis.ravel() for axis in index])
     lon, lat = transform(x, y, grid.map_crs, WGS84)
     if not np.isfinite(lon + lat).all():
         return -180, -90, 180, 90
     lon = lon - 360 * np.round((lon - lon[len(lon) // 2]) / 360)
-    wide, high = SPARE * np.ptp(lon), SPARE * np.ptp(lat)
+    wide, high = MARGIN * np.ptp(lon), MARGIN * np.ptp(lat)
     west, east = lon.min() - wide, lon.max() + wide
     south, north = max(lat.min() - high, -90), min(lat.max() + high, 90)
     if east - west > 270:  # It lies around a pole.

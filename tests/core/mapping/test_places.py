@@ -86,7 +86,7 @@ def test_a_map_of_the_open_sea_has_no_towns(run):
 def test_a_map_around_a_pole_holds_every_longitude():
     grid = Grid.from_bounds([-2e6, -2e6, 2e6, 2e6], shape=[9, 9], crs="EPSG:3413")
     known = gazetteer.gazetteer()
-    names = [name for name, *_ in known.words(known.within(*box_of(grid)))]
+    names = [name for name, *_ in known.names(known.within(*box_of(grid)))]
     assert {"Longyearbyen", "Pevek"} <= set(names) and "Oslo" not in names
 
 
