@@ -5,15 +5,13 @@ import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Self, cast, get_args
+from typing import Self
 
 from cesim_core.errors import InputError
-from cesim_core.formats.recognising import Role
+from cesim_core.formats.roles import PARTS, Role
 from cesim_core.mapping.report import InputFile
 from cesim_core.mapping.request import JobRequest
 
-PARTS: tuple[Role, ...] = tuple(role for role in get_args(Role) if role != "request")
-REPEATABLE = ("stations", "rupture")
 _NAMES_SHOWN = 5
 
 
@@ -44,13 +42,13 @@ class Submission:
         cls, request: JobRequest, stations: Iterable[bytes] = (), parts: Mapping[str, bytes] = {}
     ) -> Self:
         """From files that have no names."""
-        others = (File(cast(Role, part), data) for part, data in parts.items())
+        others = (File(part, data) for part, data in parts.items())
         return cls(request, (*(File("stations", data) for data in stations), *others))
 
     @property
     def parts(self) -> list[str]:
         """The role of each file that is read, the stations first."""
-        roles = [file.role for file in self.files if file.role and file.role != "request"]
+        roles = [file.role for file in self.files if file.role and file.role in PARTS]
         return sorted(roles, key=lambda role: role != "stations")
 
     def files_for(self, role: Role) -> list[File]:

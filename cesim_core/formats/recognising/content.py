@@ -3,7 +3,7 @@
 import re
 from collections.abc import Set
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -12,25 +12,13 @@ from cesim_core.formats.containers import parse_json
 from cesim_core.formats.preview import Preview, preview
 from cesim_core.formats.raster_input import is_raster, read_cells
 from cesim_core.formats.recognising.folders import Sent, content_of
+from cesim_core.formats.roles import Role
 from cesim_core.formats.rupture.fault_text import is_fault_text
 from cesim_core.formats.rupture.fsp import is_fsp
 from cesim_core.formats.rupture.geojson import is_rupture_geojson
 from cesim_core.formats.shakemap_info import is_shakemap_info
 from cesim_core.formats.table import ReadOptions
 from cesim_core.formats.text import first_character, searchable
-
-Role = Literal[
-    "stations",
-    "sites",
-    "rupture",
-    "vs30",
-    "prior",
-    "shakemap_grid",
-    "shakemap_uncertainty",
-    "shakemap_info",
-    "covariates",
-    "request",
-]
 
 _FIELD = "files"
 _HEAD_BYTES = 2**18

@@ -1,18 +1,46 @@
-"""Files and folders on this machine, for the command and the library. The service has none."""
+"""A submission from files on this machine. `cesim run` and `make_map` both start here."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from cesim_core.errors import InputError
 from cesim_core.formats.recognising import Sent, is_never_read
 from cesim_core.formats.recognising.folders import COMPANIONS, check_count, unpacked
-from cesim_core.mapping.inputs.sorting import FIELD
+from cesim_core.formats.roles import ROLES, Role
+from cesim_core.mapping.inputs.sorting import FIELD, sort_files
+from cesim_core.mapping.limits import Limits
+from cesim_core.mapping.request import JobRequest
+from cesim_core.mapping.submission import File, Submission
 
 
-def read_path(path: Path) -> list[Sent]:
-    """A file, or all that a folder holds but for hidden things and earlier results."""
-    if not path.is_dir():
-        return [read_file(path)]
+def local_submission(
+    request: JobRequest, files: Sequence[Any], by_role: Mapping[Role, Any], limits: Limits
+) -> Submission:
+    """Return the request with its files, each given as a path, bytes or a DataFrame.
+
+    `files` may have any role, or be folders. `by_role` has None, one file or a list for each role.
+    """
+    named = []
+    for role, given in by_role.items():
+        sent = (_read(file, role, ROLES[role].is_table) for file in as_list(given))
+        named += [File(role, file.data, file.name) for file in sent]
+    loose = []
+    for file in files:
+        is_folder = isinstance(file, str | os.PathLike) and Path(file).is_dir()
+        loose += read_folder(Path(file)) if is_folder else [_read(file, FIELD, is_table=True)]
+    return sort_files(request, named, loose, limits).submission()
+
+
+def as_list(value: Any) -> list[Any]:
+    if value is None:
+        return []
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def read_folder(path: Path) -> list[Sent]:
+    """Return the files in a folder and its subfolders, except hidden ones and earlier results."""
     found: list[Sent] = []
     needed = {suffix for suffixes in COMPANIONS.values() for suffix in suffixes}
     for file in _walk(path):
@@ -26,12 +54,23 @@ def read_path(path: Path) -> list[Sent]:
 
 
 def read_file(path: Path) -> Sent:
-    """A shapefile, a text grid or an exposure comes with the files that it needs beside it."""
+    """Return the file, zipped with any files beside it that it needs, such as a shapefile's."""
     file = Sent(path.name, path.read_bytes())
     wanted = file.companions
     beside = [p for p in path.parent.iterdir() if p.name.lower() in wanted] if wanted else []
     files = [file, *(Sent(other.name, other.read_bytes()) for other in beside)]
     return unpacked(files, FIELD)[0] if len(files) > 1 else files[0]
+
+
+def _read(file: Any, field: str, is_table: bool) -> Sent:
+    if isinstance(file, bytes | bytearray):
+        return Sent("", bytes(file))
+    if isinstance(file, str | os.PathLike):
+        return read_file(Path(file))
+    if is_table and hasattr(file, "to_csv"):
+        # A named index, such as `id`, is a column to its owner.
+        return Sent("", str(file.to_csv(index=any(file.index.names))).encode())
+    raise InputError(f"`{field}` takes a path or bytes, not a {type(file).__name__}.", field)
 
 
 def _walk(folder: Path) -> Iterator[Path]:

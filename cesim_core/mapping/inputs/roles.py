@@ -17,7 +17,7 @@ from cesim_core.mapping.request import JobRequest
 _VS30_NAME = re.compile(r"vs.?30|site.?(model|param|cond)")
 _ASSETS_NAME = re.compile("asset|exposure|portfolio|building|facilit|footprint")
 _SITES_NAME = re.compile(f"{_ASSETS_NAME.pattern}|(?<![a-z])(sites|locations)(?![a-z])")
-_OF_SITE_MODELS = re.compile("customsiteid|vs30measured|z1pt0|z2pt5|backarc")
+_SITE_MODEL_COLUMNS = re.compile("customsiteid|vs30measured|z1pt0|z2pt5|backarc")
 _PLACE_ROLES = {"id", "name", "lon", "lat", "x", "y"}
 # Nearly all Vs30 lies within these m/s, and ln(g) and ln(cm/s) within the next pair.
 _USUAL_VS30, _USUAL_LN_MEDIAN = (50, 3600), (-20, 7)
@@ -27,18 +27,18 @@ _SAME_QUANTITY = 100
 
 @dataclass(frozen=True)
 class Unclear:
-    """The roles that a file could have. `grave` if leaving it out could change the map."""
+    """The roles that a file could have. `could_change_map` if leaving it out could change the map."""
 
     roles: tuple[Role, ...]
     why: str
-    grave: bool = False
+    could_change_map: bool = False
 
 
-_MAYBE_WORTHS = Unclear(("sites", "stations"), "has a `value`, of either assets or readings", True)
+_ASSETS_OR_READINGS = Unclear(("sites", "stations"), "has a `value`, of either assets or readings", True)
 
 
 @dataclass(frozen=True)
-class Company:
+class RoleContext:
     """What else the job has."""
 
     request: JobRequest
@@ -47,7 +47,7 @@ class Company:
     names_readings: bool  # Stations in their own part or in the request.
 
 
-def is_of_assets(table: Preview) -> bool:
+def lists_assets(table: Preview) -> bool:
     """Readings may be taken at assets, so an `asset_id` shows nothing."""
     others = (header for header in table.headers if name_and_units(header)[0] != "assetid")
     return any(map(is_exposure_column, others))
@@ -55,16 +55,16 @@ def is_of_assets(table: Preview) -> bool:
 
 def holds_readings(file: Sent, table: Preview, request: JobRequest, shaking: bool) -> bool:
     """Whether it has what the job maps, and no sign of being a list of assets."""
-    if is_of_assets(table):
+    if lists_assets(table):
         return False
     if table.has_shaking:
         return True
     return not shaking and _has_value(table, request) and not _SITES_NAME.search(file.path.name)
 
 
-def role_of_table(file: Sent, table: Preview, company: Company) -> Role | Unclear:
-    if holds_readings(file, table, company.request, company.shaking):
-        return _MAYBE_WORTHS if company.names_readings and not table.has_shaking else "stations"
+def role_of_table(file: Sent, table: Preview, context: RoleContext) -> Role | Unclear:
+    if holds_readings(file, table, context.request, context.shaking):
+        return _ASSETS_OR_READINGS if context.names_readings and not table.has_shaking else "stations"
     name, roles = file.path.name, table.roles
     if table.has_shaking:
         return Unclear(("stations", "sites"), "has both amplitudes and columns of assets", True)
@@ -75,23 +75,23 @@ def role_of_table(file: Sent, table: Preview, company: Company) -> Role | Unclea
         if _VS30_NAME.search(name):
             return "vs30"
         if not _SITES_NAME.search(name) and "name" not in roles:
-            if "id" not in roles or any(map(_OF_SITE_MODELS.fullmatch, names)):
+            if "id" not in roles or any(map(_SITE_MODEL_COLUMNS.fullmatch, names)):
                 return "vs30"
             return Unclear(("sites", "vs30"), "has places with their Vs30", True)
     # Readings are taken at sites too.
-    if "value" in roles and not company.shaking and not _ASSETS_NAME.search(name):
-        return _MAYBE_WORTHS
+    if "value" in roles and not context.shaking and not _ASSETS_NAME.search(name):
+        return _ASSETS_OR_READINGS
     if _SITES_NAME.search(name):
         return "sites"
     if "value" in roles:
-        return replace(_MAYBE_WORTHS, grave=False)
+        return replace(_ASSETS_OR_READINGS, could_change_map=False)
     only_places = all(role(header) in {*_PLACE_ROLES, "vs30"} for header in table.headers)
-    if not file.in_folder and (only_places or company.has_readings):
+    if not file.in_folder and (only_places or context.has_readings):
         return "sites"
     return Unclear(("sites", "stations"), "has places, but no column of readings that is known")
 
 
-def unlike(table: Preview, others: Sequence[Preview]) -> Unclear | None:
+def differs_from(table: Preview, others: Sequence[Preview]) -> Unclear | None:
     """Of several tables with a `value`, one may well be a list of assets."""
     for other in others:
         if table.has_shaking or other.has_shaking:
@@ -103,21 +103,21 @@ def unlike(table: Preview, others: Sequence[Preview]) -> Unclear | None:
     return None
 
 
-def role_of_raster(file: Sent, raster: RasterSketch, company: Company) -> Role | Unclear:
-    request, name = company.request, file.path.name
+def role_of_raster(file: Sent, raster: RasterSketch, context: RoleContext) -> Role | Unclear:
+    request, name = context.request, file.path.name
     bands = {band.strip().lower() for band in raster.band_names}
     if request.covariates and bands >= {covariate.lower() for covariate in request.covariates}:
         return "covariates"
     if _VS30_NAME.search(name) or "vs30" in bands:
-        return "vs30" if company.shaking or not request.covariates else "covariates"
+        return "vs30" if context.shaking or not request.covariates else "covariates"
     prior = request.ground_motion.prior if request.ground_motion else None
     wants_prior = prior is not None and (prior.model == "raster" or prior.phi is not None)
     if "prior" in name or (wants_prior and any(map(measure_in, raster.band_names))):
         return "prior"
-    if request.covariates and ("covariate" in name or not company.shaking):
+    if request.covariates and ("covariate" in name or not context.shaking):
         return "covariates"
     low, high = raster.low, raster.high
-    if company.shaking and not request.covariates:
+    if context.shaking and not request.covariates:
         if wants_prior and _USUAL_LN_MEDIAN[0] <= low <= high <= _USUAL_LN_MEDIAN[1]:
             return "prior"
         if len(raster.band_names) == 1 and _USUAL_VS30[0] <= low <= high <= _USUAL_VS30[1]:

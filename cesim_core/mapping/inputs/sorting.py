@@ -8,15 +8,16 @@ from typing import Any
 
 from cesim_core.errors import InputError, TooLargeError
 from cesim_core.formats.containers import parse_json
-from cesim_core.formats.recognising import Finding, Role, Sent, content_of, recognise, unpacked
+from cesim_core.formats.recognising import Finding, Sent, content_of, recognise, unpacked
+from cesim_core.formats.roles import ROLES, Role
 from cesim_core.formats.table import ReadOptions
 from cesim_core.formats.text import first_character
 from cesim_core.mapping.defaults import SHAKING_PARTS
 from cesim_core.mapping.inputs import roles
-from cesim_core.mapping.inputs.roles import Company, Unclear
+from cesim_core.mapping.inputs.roles import RoleContext, Unclear
 from cesim_core.mapping.limits import Limits
 from cesim_core.mapping.request import JobRequest, parse_request
-from cesim_core.mapping.submission import REPEATABLE, File, Submission, naming
+from cesim_core.mapping.submission import File, Submission, naming
 
 FIELD = "files"
 # A request among the files may list some thousand stations. More go in a file of their own.
@@ -37,44 +38,45 @@ class Sorted:
     questions: Mapping[int, Unclear]
 
     def submission(self) -> Submission:
-        for place, unclear in self.questions.items():
-            raise InputError(f"{self.files[place].name} {_asking(unclear)}", FIELD)
+        if self.questions:
+            place, unclear = next(iter(self.questions.items()))
+            raise InputError(f"{self.files[place].name} {_question(unclear)}", FIELD)
         return Submission(self.request, self.files)
 
 
 @dataclass(frozen=True)
-class _Passed:
+class _PassedOver:
     reason: str
     doubtful: bool = False
 
 
 @dataclass(frozen=True)
-class _Doubted:
+class _DoubtfulStations:
     """Stations, as the only thing there is to map."""
 
     reason: str = "it has columns of a list of assets. If it is one, send it as `sites`"
 
 
-_Verdict = Role | Unclear | _Passed | _Doubted
+_Verdict = Role | Unclear | _PassedOver | _DoubtfulStations
 
 
 def sort_files(
     request: JobRequest, named: Sequence[File], loose: Sequence[Sent], limits: Limits
 ) -> Sorted:
     """`named` have their roles already. The request overrides one that is among `loose`."""
-    named = [replace(file, name=_shown(file.name)) for file in named]
-    for role in {file.role for file in named} - {*REPEATABLE}:
-        if sum(file.role == role for file in named) > 1:
+    named = [replace(file, name=_printable(file.name)) for file in named]
+    for role in ROLES:
+        if sum(file.role == role for file in named) > 1 and not ROLES[role].repeatable:
             raise InputError(f"The part {role} was sent twice.", role)
-    sent = [replace(file, name=_shown(file.name)) for file in _unpacked(loose)]
+    sent = [replace(file, name=_printable(file.name)) for file in _unpacked(loose)]
     findings = list(_recognised(sent, request, limits))
     if requests := [file for file, f in zip(sent, findings, strict=True) if f.role == "request"]:
-        options, request = request.station_file, _over_file(request, min(requests, key=_preference))
+        options, request = request.station_file, _with_request_file(request, min(requests, key=_preference))
         if request.station_file != options:
             findings = list(_recognised(sent, request, limits))
 
     verdicts = _verdicts(request, named, sent, findings)
-    verdicts = _once(named, sent, verdicts)
+    verdicts = _without_repeats(named, sent, verdicts)
     verdicts = _of_use(request, named, sent, verdicts)
     files = [_file(file, verdict) for file, verdict in zip(sent, verdicts, strict=True)]
     # Later readings replace earlier ones, and a file that was singled out is the later.
@@ -91,7 +93,7 @@ def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
     return {**base, **over, **both}
 
 
-def _shown(name: str) -> str:
+def _printable(name: str) -> str:
     return "".join(c if c.isprintable() else "?" for c in name[-_NAME_LENGTH:])
 
 
@@ -114,7 +116,7 @@ def _recognised(sent: list[Sent], request: JobRequest, limits: Limits) -> Iterat
         yield finding
 
 
-def _over_file(request: JobRequest, file: Sent) -> JobRequest:
+def _with_request_file(request: JobRequest, file: Sent) -> JobRequest:
     with naming(file.name):
         if len(text := content_of(file, FIELD)) > _MAX_REQUEST_BYTES:
             raise TooLargeError("Send a request this large as the part `request`.", FIELD)
@@ -138,33 +140,33 @@ def _verdicts(
     readings = [t for file, t in tables if roles.holds_readings(file, t, request, shaking)]
     listed = readings or request.stations or {"stations", "shakemap_uncertainty"} & known
     is_named = bool(request.stations) or any(file.role == "stations" for file in named)
-    company = Company(request, shaking, bool(listed), is_named)
+    context = RoleContext(request, shaking, bool(listed), is_named)
 
     def verdict(file: Sent, finding: Finding) -> _Verdict:
         if finding.role:
             return finding.role
         if finding.raster:
-            found = roles.role_of_raster(file, finding.raster, company)
+            found = roles.role_of_raster(file, finding.raster, context)
         elif table := finding.table:
-            found = roles.role_of_table(file, table, company)
+            found = roles.role_of_table(file, table, context)
             if found == "stations":
-                return roles.unlike(table, readings[: readings.index(table)]) or found
+                return roles.differs_from(table, readings[: readings.index(table)]) or found
             # With nothing else to map, the reader of stations says best what the table lacks.
-            alone = not (company.has_readings or file.in_folder) and len(tables) == 1
+            alone = not (context.has_readings or file.in_folder) and len(tables) == 1
             if alone and (not shaking or table.has_shaking):
-                return _Doubted() if roles.is_of_assets(table) else "stations"
+                return _DoubtfulStations() if roles.lists_assets(table) else "stations"
         elif finding.unreadable and not file.in_folder:
             return "stations"
         else:
-            return _Passed(finding.what, finding.unreadable)
-        if isinstance(found, Unclear) and file.in_folder and not found.grave:
-            return _Passed(f"it {_asking(found)}".rstrip("."), True)
+            return _PassedOver(finding.what, finding.unreadable)
+        if isinstance(found, Unclear) and file.in_folder and not found.could_change_map:
+            return _PassedOver(f"it {_question(found)}".rstrip("."), True)
         return found
 
     return [verdict(file, finding) for file, finding in zip(sent, findings, strict=True)]
 
 
-def _once(named: Sequence[File], sent: list[Sent], verdicts: list[_Verdict]) -> list[_Verdict]:
+def _without_repeats(named: Sequence[File], sent: list[Sent], verdicts: list[_Verdict]) -> list[_Verdict]:
     """Passes over what another file says again, and asks where two files vie for one role."""
     order = sorted(range(len(sent)), key=lambda n: _preference(sent[n]))
     taken: list[tuple[Role, Sent, bytes]] = []
@@ -175,18 +177,18 @@ def _once(named: Sequence[File], sent: list[Sent], verdicts: list[_Verdict]) -> 
             continue
         digest = hashlib.sha256(content_of(file, FIELD)).digest()
         rivals = [(other, same) for own, other, same in taken if own == role]
-        if role not in REPEATABLE and any(other.role == role for other in named):
+        if not ROLES[role].repeatable and any(other.role == role for other in named):
             if not file.in_folder:
                 raise InputError(f"{file.name} is a second file for `{role}`. Send one.", FIELD)
-            result[n] = _Passed(f"another file is named as `{role}`")
+            result[n] = _PassedOver(f"another file is named as `{role}`")
         elif twin := next((other for other, same in rivals if same == digest), None):
             # The order of station files matters, so one that was sent twice may be meant.
             if role != "stations" or file.in_folder:
-                result[n] = _Passed(f"the same as {twin.name}")
+                result[n] = _PassedOver(f"the same as {twin.name}")
         elif role == "stations":
             if whole := next((other for other, _ in rivals if _repeats(file, other)), None):
-                result[n] = _Passed(f"{whole.name} has its stations")
-        elif rivals and role not in REPEATABLE:
+                result[n] = _PassedOver(f"{whole.name} has its stations")
+        elif rivals and not ROLES[role].repeatable:
             first = rivals[0][0]
             if not (file.in_folder and _preference(first)[:2] < _preference(file)[:2]):
                 raise InputError(
@@ -194,7 +196,7 @@ def _once(named: Sequence[File], sent: list[Sent], verdicts: list[_Verdict]) -> 
                     f"part `{role}` ({_flag(role)}) if the other is to stay in its folder.",
                     FIELD,
                 )
-            result[n] = _Passed(f"{first.name} is taken as `{role}`")
+            result[n] = _PassedOver(f"{first.name} is taken as `{role}`")
         if result[n] == role:
             taken.append((role, file, digest))
     return result
@@ -236,7 +238,7 @@ def _of_use(
         "raster": {"vs30", "shakemap_grid", "shakemap_uncertainty"},
         "constant": {"vs30", "prior", "shakemap_grid", "shakemap_uncertainty"},
     }.get(model or "", {"prior", "shakemap_uncertainty"})
-    reason = _Passed(f"{f'the {model} prior' if model else 'this job'} has no use for it")
+    reason = _PassedOver(f"{f'the {model} prior' if model else 'this job'} has no use for it")
     return [
         reason if file.in_folder and verdict in unused else verdict
         for file, verdict in zip(sent, verdicts, strict=True)
@@ -244,9 +246,9 @@ def _of_use(
 
 
 def _file(file: Sent, verdict: _Verdict) -> File:
-    if isinstance(verdict, _Passed):
+    if isinstance(verdict, _PassedOver):
         return File(None, b"", file.name, verdict.reason, verdict.doubtful)
-    if isinstance(verdict, _Doubted):
+    if isinstance(verdict, _DoubtfulStations):
         return File("stations", file.data, file.name, verdict.reason, doubtful=True)
     if isinstance(verdict, Unclear):
         return File(None, b"", file.name, f"it {verdict.why}", True)
@@ -257,7 +259,7 @@ def _questions(verdicts: list[_Verdict]) -> dict[int, Unclear]:
     return {n: verdict for n, verdict in enumerate(verdicts) if isinstance(verdict, Unclear)}
 
 
-def _asking(unclear: Unclear) -> str:
+def _question(unclear: Unclear) -> str:
     ways = " or ".join(f"`{role}` ({_flag(role)})" for role in unclear.roles)
     return f"{unclear.why}. Say what it is for, by sending it as the part {ways}."
 

@@ -1,0 +1,85 @@
+"""The roles that a job's files can have.
+
+A role is also a part of a multipart request, a flag of `cesim run`, a keyword of `make_map` and
+an entry in the page's menu. All of those are made from `ROLES`.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+
+@dataclass(frozen=True)
+class FileRole:
+    name: str
+    title: str
+    description: str
+    repeatable: bool = False
+    implies_shaking: bool = False  # A job with such a file maps shaking.
+    is_table: bool = False  # `make_map` takes a DataFrame for it.
+
+
+_ROLES = (
+    FileRole(
+        "stations",
+        "Stations",
+        "Readings: a table (CSV, xlsx, GeoJSON) with `lon`, `lat` and either `value` or columns "
+        "such as `PGA (%g)`, or ShakeMap's stationlist.json or station XML. It may repeat, and a "
+        "later reading replaces an earlier one of its station.",
+        repeatable=True,
+        is_table=True,
+    ),
+    FileRole(
+        "rupture",
+        "Rupture or origin",
+        "The earthquake: ShakeMap's rupture.json, event.xml or fault.txt, NRML, QuakeML or a slip "
+        "model. It may repeat, or come beside `origin`: one gives the fault, one the origin.",
+        repeatable=True,
+        implies_shaking=True,
+    ),
+    FileRole(
+        "shakemap_grid",
+        "ShakeMap grid",
+        "ShakeMap's grid.xml, plain or zipped. Alone it gives only the extent, origin and Vs30.",
+        implies_shaking=True,
+    ),
+    FileRole(
+        "shakemap_uncertainty",
+        "ShakeMap uncertainty",
+        "ShakeMap's uncertainty.xml, plain or zipped. With `shakemap_grid` it selects the "
+        "`shakemap` prior, which keeps the official map.",
+        implies_shaking=True,
+    ),
+    FileRole("shakemap_info", "ShakeMap info", "ShakeMap's info.json, for the tectonic setting."),
+    FileRole(
+        "sites",
+        "Assets or sites",
+        "The places at which to give values: a table with `lon` and `lat`, and optionally `id`, "
+        "`name`, `vs30` and `value`, or an Oasis, OpenQuake or SimCenter exposure.",
+        is_table=True,
+    ),
+    FileRole(
+        "vs30",
+        "Vs30",
+        "Vs30 in m/s: a raster (GeoTIFF, NetCDF, ESRI ASCII, Surfer), or a table of points.",
+        implies_shaking=True,
+        is_table=True,
+    ),
+    FileRole(
+        "prior",
+        "Prior raster",
+        "A raster of the natural log of the median, in g or cm/s, with a band for each measure, "
+        "by name or in order. It selects the `raster` prior.",
+        implies_shaking=True,
+    ),
+    FileRole("covariates", "Covariates raster", "A raster with a band for each of `covariates`."),
+    FileRole("request", "Request options", "The request, as JSON. Every key has a default."),
+)
+ROLES = {role.name: role for role in _ROLES}
+# The roles whose bytes a job keeps and reads. A request is parsed as it arrives.
+PARTS = tuple(name for name in ROLES if name != "request")
+
+# Pydantic and OpenAPI get the names, which a type checker cannot take from a table.
+if TYPE_CHECKING:
+    Role = str
+else:
+    Role = Literal[*ROLES]
