@@ -25,19 +25,19 @@ _PACKED = re.compile(rb"\r\n\r\n(\x1f\x8b|PK|II|MM|\x89HDF)")  # A part that may
 
 @dataclass(frozen=True)
 class Upload:
-    """The body is `data`, unless it is long enough to be in `file`."""
+    """A request's body: in `data` if it is short, or else in `file`."""
 
     data: bytes
     file: IO[bytes] | None = None
 
     @property
     def is_light(self) -> bool:
-        """Whether it is sure to be read quickly."""
+        """Return whether the body is sure to be read quickly: small and not compressed."""
         return self.file is None and not _PACKED.search(self.data)
 
 
 class Uploads:
-    """Those of events, if `urgent`, or those of other jobs. Neither takes the other's places."""
+    """The uploads under way, either of events (`urgent`) or of jobs. Each has its own limit."""
 
     def __init__(self, settings: Settings, *, urgent: bool) -> None:
         self._settings, self._urgent = settings, urgent
@@ -47,7 +47,7 @@ class Uploads:
 
     @asynccontextmanager
     async def received(self, request: Request, most: int, advice: str) -> AsyncIterator[Upload]:
-        """It holds a place until the block ends."""
+        """Yield the request's body. It counts as an upload under way until the block ends."""
         if self.count >= self._settings.max_uploads:
             raise QueueFullError(f"{self.count:,} uploads are under way already. Try again later.")
         self.count += 1

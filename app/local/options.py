@@ -21,13 +21,6 @@ JobOptions = Annotated[
     str, typer.Option(help="Job options, as for POST /v1/jobs: a file, or JSON text.")
 ]
 JOB_PANEL, FILES_PANEL = "The job", "Files whose role you name"
-File = Annotated[
-    Path | None, typer.Option(exists=True, dir_okay=False, rich_help_panel=FILES_PANEL)
-]
-Files = Annotated[
-    list[Path] | None,
-    typer.Option(exists=True, dir_okay=False, help="May be repeated.", rich_help_panel=FILES_PANEL),
-]
 Figure = Annotated[bool, typer.Option(help="Save a picture of each map beside its standard error.")]
 Measures = Annotated[
     list[str] | None,
@@ -35,7 +28,7 @@ Measures = Annotated[
         "--measures",
         "-m",
         metavar="PGA,PGV,SA(1.0)",
-        help="Of shaking.",
+        help="The measures of shaking to map.",
         show_default="PGA",
         rich_help_panel=JOB_PANEL,
     ),
@@ -53,12 +46,12 @@ Thresholds = Annotated[
     ),
 ]
 Bounds = Annotated[
-    str | None, typer.Option(metavar="W,S,E,N", help="Of the map.", rich_help_panel=JOB_PANEL)
+    str | None, typer.Option(metavar="W,S,E,N", help="The map's extent.", rich_help_panel=JOB_PANEL)
 ]
 
 
 def settings_with(**flags: Any) -> Settings:
-    """A flag that was given overrides the environment."""
+    """Return the settings of the environment, overridden by the flags that were given."""
     try:
         return Settings(**{name: value for name, value in flags.items() if value is not None})
     except ValidationError as error:
@@ -68,9 +61,9 @@ def settings_with(**flags: Any) -> Settings:
 
 @contextmanager
 def importing(*unwanted: str) -> Iterator[None]:
-    """Modules stay for good, so searching them for garbage would only slow the start and exit.
+    """Speed up the imports in the block: pause the garbage collector, and hide `unwanted` modules.
 
-    The `unwanted` seem absent meanwhile. rasterio imports boto3 if it can, to open files on S3.
+    Modules are never garbage. rasterio imports boto3, which is slow, whenever it can find it.
     """
     hidden: dict[str, Any] = {name: None for name in unwanted if name not in sys.modules}
     sys.modules.update(hidden)

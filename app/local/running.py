@@ -1,23 +1,20 @@
 """Runs a job here, and says how it went."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from rich.console import Console
 from rich.progress import Progress
 
 from app.settings import Settings
 from cesim_core.errors import InputError
-from cesim_core.mapping.inputs.paths import read_file, read_path
-from cesim_core.mapping.inputs.sorting import sort_files
 from cesim_core.mapping.job import map_plan, plan_of
 from cesim_core.mapping.report import Report, Rows
 from cesim_core.mapping.request import JobRequest, parse_request
 from cesim_core.mapping.result import Result, check_empty
-from cesim_core.mapping.submission import PARTS, REPEATABLE, File, Submission
+from cesim_core.mapping.submission import Submission
 from cesim_core.notices import Notice
 
 _REASONS_SHOWN = 8
@@ -25,19 +22,6 @@ _REASONS_SHOWN = 8
 
 def read_request(given: str) -> JobRequest:
     return parse_request(given if given.lstrip().startswith("{") else Path(given).read_bytes())
-
-
-def submission_of(
-    request: JobRequest, paths: Sequence[Path], flags: Mapping[str, Any], settings: Settings
-) -> Submission:
-    """`flags` has a path, several or None for each part."""
-    named = []
-    for part in PARTS:
-        given = flags[part] if part in REPEATABLE else [flags[part]]
-        files = map(read_file, filter(None, given or ()))
-        named += [File(part, file.data, file.name) for file in files]
-    loose = [file for path in paths for file in read_path(path)]
-    return sort_files(request, named, loose, settings.limits).submission()
 
 
 def run_here(
@@ -71,11 +55,8 @@ def progress_bar() -> Progress:
 
 
 def summarize(report: Report, out: Path) -> None:
-    severe = [notice for notice in report.notices if notice.level == "severe"]
-    if severe:
-        print("THIS MAP IS LIKELY WRONG:")
-    for notice in severe:
-        print(" ", _printable(notice.text))
+    if severe := [_printable(n.text) for n in report.notices if n.level == "severe"]:
+        print("THIS MAP IS LIKELY WRONG:", *severe, sep="\n  ")
     rows, columns = report.request["grid"]["shape"]
     print(
         f"{report.stations.used:,} of {report.stations.read:,} stations, {rows} × {columns} cells, "
@@ -92,14 +73,15 @@ def summarize(report: Report, out: Path) -> None:
 
 
 def _dropped(stations: Rows) -> Iterator[str]:
-    """The commonest reason first, with a few ids."""
+    """Yield a line with a few ids for each reason to drop stations, the commonest first."""
     by_reason = defaultdict(list)
     for row in stations.dropped:
         # Each station that is set aside has figures of its own, which a notice gives.
-        by_reason["set aside" if row.reason.startswith("set aside") else row.reason].append(row.id)
+        by_reason["set aside" if row.set_aside else row.reason].append(row.id)
     groups = sorted(by_reason.items(), key=lambda group: -len(group[1]))
     for reason, ids in groups[:_REASONS_SHOWN]:
-        yield f"{len(ids):,} dropped: {reason} ({', '.join(ids[:3])}{', …' * (len(ids) > 3)})"
+        shown = ids if len(ids) <= 3 else [*ids[:3], "…"]
+        yield f"{len(ids):,} dropped: {reason} ({', '.join(shown)})"
     if rest := sum(len(ids) for _, ids in groups[_REASONS_SHOWN:]):
         yield f"{rest:,} dropped for other reasons, which report.json lists"
 

@@ -45,7 +45,7 @@ def max_bytes(field: str) -> int:
 
 
 def check_marks(data: bytes, marks: list[bytes], most: int, field: str, what: str) -> None:
-    """Counts `marks`, and stops at the first block that passes `most`."""
+    """Refuse data in which the byte strings `marks` occur more than `most` times in all."""
     count = 0
     for start in range(0, len(data) if len(data) > most else 0, BLOCK_BYTES):
         count += sum(data.count(mark, start, start + BLOCK_BYTES + len(mark) - 1) for mark in marks)
@@ -54,7 +54,7 @@ def check_marks(data: bytes, marks: list[bytes], most: int, field: str, what: st
 
 
 def check_line_length(data: bytes, field: str) -> None:
-    """Leaps from one line end to the last one in reach, so that short lines cost nothing."""
+    """Refuse data with an overlong line. It skips ahead, so that short lines cost nothing."""
     start = 0
     while len(data) - start > MAX_LINE_BYTES:
         reach = start + MAX_LINE_BYTES + 1

@@ -29,7 +29,7 @@ _FREE_BYTES, _FREE_WORKBOOK_BYTES = 8 * MIB, MIB
 
 
 def unzipped(data: bytes, field: str) -> bytes:
-    """The one file inside a zip or gzip. Other bytes come back as they are.
+    """Return the one file inside a zip or gzip. Other bytes come back as they are.
 
     So does a zip whose files make up one thing, once they are known to stay within the limits:
     an xlsx workbook, a shapefile, or an exposure's XML with its CSV files.
@@ -68,7 +68,7 @@ def several_files(names: list[str], field: str) -> InputError:
 
 
 def member_names(data: bytes, field: str) -> list[str]:
-    """The files in a result of `unzipped` that is still a zip, and none for any other."""
+    """Return the names of the files in a zip, or an empty list if `data` is not a zip."""
     if not data.startswith(_ZIP):
         return []
     with _archive(data, field) as archive:
@@ -85,7 +85,7 @@ def is_workbook(names: list[str]) -> bool:
 
 
 def parse_xml(data: bytes, field: str) -> Element:
-    """The root element, with namespaces removed. Entities are refused and nothing is fetched."""
+    """Return the root element, without namespaces. Entities are refused; nothing is fetched."""
     # An element has at most two tags.
     check_marks(data, [b"<"], 2 * ceilings.MAX_XML_ELEMENTS, field, "XML tags")
     check_marks(data, [b"="], ceilings.MAX_XML_ATTRIBUTES, field, "XML attributes")
@@ -94,7 +94,7 @@ def parse_xml(data: bytes, field: str) -> Element:
 
 
 def scan_xml(data: bytes, field: str, record: str = "") -> Iterator[tuple[Element, Element | None]]:
-    """The root so far with each element named `record`, which it does not keep; last with None."""
+    """Yield (root, element) for each element named `record`, and last (root, None)."""
     declared = None if marked_encoding(data) else _DECLARED_ENCODING.match(data, 0, 4096)
     encoding = declared[1].decode() if declared else None
     # ShakeMap declares US-ASCII whatever its names hold, and a declaration that can be read
@@ -112,7 +112,7 @@ def scan_xml(data: bytes, field: str, record: str = "") -> Iterator[tuple[Elemen
 
 
 def parse_json(data: bytes, field: str) -> Any:
-    """The document in UTF-8, UTF-16 or UTF-32."""
+    """Return the parsed document, which may be in UTF-8, UTF-16 or UTF-32."""
     check_marks(data, VALUE_MARKS, ceilings.MAX_JSON_VALUES, field, "JSON values")
     scanner = JsonScanner(utf8(data, field), field)
     document = scanner.value()
@@ -121,7 +121,7 @@ def parse_json(data: bytes, field: str) -> Any:
 
 
 def _is_content(name: str) -> bool:
-    """False for folders and for what macOS adds to a zip."""
+    """Return whether a zip's member is a file, and not a folder or something that macOS adds."""
     return not (name.endswith(("/", ".DS_Store")) or name.startswith("__MACOSX/"))
 
 
@@ -131,14 +131,14 @@ def _blocks(stream: Any) -> Iterator[bytes]:
 
 
 def _joined(blocks: Iterator[bytes]) -> bytes:
-    """In half the memory of `join`."""
+    """Return the blocks as one, using half the memory of `bytes.join`."""
     whole = io.BytesIO()
     whole.writelines(blocks)
     return whole.getvalue()
 
 
 def _within_limits(blocks: Iterator[bytes], packed: int, field: str) -> Iterator[bytes]:
-    """Counts the bytes as they come, since a gzip's stated size can lie."""
+    """Yield the blocks until they pass the size limits. A gzip's stated size can be false."""
     size, free = 0, _FREE_BYTES
     for block in blocks:
         if not size and ceilings.may_repeat(block):

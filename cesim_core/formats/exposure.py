@@ -6,7 +6,6 @@ import numpy as np
 
 from cesim_core.formats.table.columns import Column, Table, listed
 from cesim_core.formats.table.headers import name_and_units
-from cesim_core.notices import info, warning
 from cesim_core.numerics.arrays import Floats
 
 _CURRENCY = "(?:usd|eur)?"
@@ -32,7 +31,7 @@ _OF_ASSETS = re.compile(
 
 
 def is_exposure_column(header: str) -> bool:
-    """Whether only a list of assets has such a column. Readings have a `value` too."""
+    """Return whether only a list of assets has such a column. `value` is not one of them."""
     name = name_and_units(header)[0]
     return any(pattern.fullmatch(name) for pattern in (_OF_ASSETS, *_VALUE_COLUMNS[1:]))
 
@@ -43,7 +42,7 @@ def bears_on_values(header: str) -> bool:
 
 
 def read_values(table: Table) -> Floats | None:
-    """NaN where unknown, and None if no column gives values."""
+    """Return each site's value, with NaN where it is unknown, or None if no column has values."""
     named = {name_and_units(column.header)[0]: column for column in table.columns}
     for pattern in _VALUE_COLUMNS:
         if columns := [column for name, column in named.items() if pattern.fullmatch(name)]:
@@ -61,13 +60,11 @@ def read_values(table: Table) -> Floats | None:
         text = f"Each site's value is {'the sum of' if columns[1:] else 'its'} {headers}."
         if "structural" in named and table.row_word != "Asset":
             text += " They are taken as totals, not as costs for one building or unit of area."
-        table.notices.append(info("site_values", text))
+        table.note("site_values", text)
     if (currency := named.get("loccurrency")) and len(used := {*currency.texts()} - {""}) > 1:
-        table.notices.append(
-            warning(
-                "mixed_currencies",
-                f"The sites' values are in {listed(sorted(used))}, and are added up unconverted.",
-            )
+        table.warn(
+            "mixed_currencies",
+            f"The sites' values are in {listed(sorted(used))}, and are added up unconverted.",
         )
     values = np.where(unknown, np.nan, np.nansum(parts, axis=0))
     if "locnumber" in named:
@@ -76,17 +73,15 @@ def read_values(table: Table) -> Floats | None:
 
 
 def _once_a_location(table: Table, values: Floats, key: list[Column]) -> Floats:
-    """Oasis repeats a location, with its values, for each peril or condition that has terms."""
+    """Return the values with 0 for repeats. Oasis lists a location once for each of its perils."""
     first: dict[tuple[object, ...], int] = {}
     rows = enumerate(zip(*(column.texts() for column in key), values.tolist(), strict=True))
     again = [row for row, same in rows if same[-2] and first.setdefault(same, row) != row]
     if not again:
         return values
-    table.notices.append(
-        warning(
-            "repeated_locations",
-            f"{len(again):,} rows repeat an earlier LocNumber and its value, starting with "
-            f"{table.place(again[0])}. Their value is 0, so that each location counts once.",
-        )
+    table.warn(
+        "repeated_locations",
+        f"{len(again):,} rows repeat an earlier LocNumber and its value, starting with "
+        f"{table.place(again[0])}. Their value is 0, so that each location counts once.",
     )
     return np.where(np.isin(np.arange(len(values)), again), 0.0, values)

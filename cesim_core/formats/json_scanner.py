@@ -18,7 +18,7 @@ _MARGIN = 32
 
 
 class JsonScanner:
-    """Reads UTF-8. NaN is read, since ShakeMap writes it.
+    """A reader of UTF-8 JSON, value by value. It accepts NaN, since ShakeMap writes that.
 
     So is a backslash that starts no escape, as old ShakeMaps have in names; `repairs` counts them.
     """
@@ -31,7 +31,7 @@ class JsonScanner:
         self._decoder = json.JSONDecoder(object_pairs_hook=self._without_repeats, strict=False)
 
     def peek(self) -> str:
-        """The next character that is not white space, or none at the end."""
+        """Return the next character that is not white space, or "" at the end of the file."""
         while True:
             found = _NEXT.match(self._text, self._at)
             assert found
@@ -60,12 +60,12 @@ class JsonScanner:
                     return value
 
     def items(self) -> Iterator[Any]:
-        """The values of the list that comes next."""
+        """Yield the values of the list that comes next."""
         for _ in self._parts("[", "]"):
             yield self.value()
 
     def keys(self) -> Iterator[str]:
-        """The keys of the object that comes next. The caller reads each one's value."""
+        """Yield the keys of the object that comes next. The caller must read each key's value."""
         for count, _ in enumerate(self._parts("{", "}")):
             if count == ceilings.MAX_COLUMNS:
                 raise exceeded(self._field, count, "keys in its outer object")
@@ -94,7 +94,7 @@ class JsonScanner:
         self._at += 1
 
     def _widen(self) -> bool:
-        """Forgets what has been read, and takes in more. False at the end of the file."""
+        """Drop the text that has been read and decode more. Return False at the file's end."""
         if self._read >= len(self._data):
             return False
         rest = self._text[self._at :]
@@ -120,7 +120,7 @@ class JsonScanner:
         self.repairs += 1
 
     def _position(self, at: int) -> tuple[int, int]:
-        """Line and column, from 0."""
+        """Return the line and column of a character in the file, both counted from 0."""
         start = self._text.rfind("\n", 0, at) + 1
         return self._lines + self._text.count("\n", 0, at), at - start + (
             0 if start else self._column

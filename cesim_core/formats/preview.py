@@ -13,29 +13,29 @@ PREVIEW_ROWS = 20
 
 @dataclass(frozen=True)
 class Preview:
-    """A geometry shows as the columns lon and lat, or x and y."""
+    """A table's headers and first rows. A geometry appears as lon and lat, or as x and y."""
 
     headers: list[str]
     rows: list[list[str]]  # empty if they cannot be told apart
 
     @property
     def roles(self) -> set[str]:
-        """What the columns mean: `id`, `name`, `lon`, `lat`, `x`, `y`, `value`, `vs30`, ..."""
+        """Return the meanings of the columns, such as `id`, `lon`, `value` and `vs30`."""
         return {meaning for header in self.headers if (meaning := role(header))}
 
     @property
     def has_shaking(self) -> bool:
-        """Whether it has amplitudes or intensities, as columns or as ShakeMap's channels."""
+        """Return whether it has amplitudes or intensities, in columns or nested channels."""
         return "channels" in self.headers or any(map(measure_header, self.headers))
 
     @property
     def has_assets(self) -> bool:
-        """Whether it has a column that only exposure has, such as `taxonomy` or `LocNumber`."""
+        """Return whether it has a column that only an exposure has, such as `taxonomy`."""
         return any(map(is_exposure_column, self.headers))
 
 
 def preview(data: bytes, field: str, options: ReadOptions = ReadOptions()) -> Preview | None:  # noqa: B008
-    """None if `data` is no table with coordinates. Only a file beyond the limits is refused."""
+    """Return the top of a table with coordinates, or None if `data` is no such table."""
     query = Query(field, options, PREVIEW_ROWS, wanted=lambda _: True, top=PREVIEW_ROWS)
     try:
         content = opened(data, query)

@@ -75,8 +75,6 @@ _ROLES = (
     FileRole("request", "Request options", "The request, as JSON. Every key has a default."),
 )
 ROLES = {role.name: role for role in _ROLES}
-# The roles whose bytes a job keeps and reads. A request is parsed as it arrives.
-PARTS = tuple(name for name in ROLES if name != "request")
 
 # Pydantic and OpenAPI get the names, which a type checker cannot take from a table.
 if TYPE_CHECKING:

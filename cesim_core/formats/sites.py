@@ -14,7 +14,7 @@ from cesim_core.numerics.arrays import Floats
 
 @dataclass(frozen=True)
 class SiteTable:
-    """Every row of the file, in its order."""
+    """The sites of a file: every row, in the file's order."""
 
     ids: list[str]
     names: list[str]  # empty text where the file has none
@@ -28,7 +28,7 @@ class SiteTable:
 
 
 def read_sites(data: bytes, options: ReadOptions, max_rows: int) -> SiteTable:
-    """Reads a table of points or shapes. A bad row is an error, since an asset must not vanish."""
+    """Return the sites in a table. A bad row is an error, since an asset must not vanish."""
     query = Query("sites", options, max_rows, wanted=bears_on_values)
     table = read_table(opened(data, query), query)
     if not len(table):

@@ -27,7 +27,7 @@ _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in
 
 
 def marked_encoding(data: bytes) -> str | None:
-    """The encoding that the first bytes show, if they show one."""
+    """Return the encoding that the first bytes show, or None."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -35,7 +35,7 @@ def marked_encoding(data: bytes) -> str | None:
 
 
 def utf8(data: bytes, field: str, encoding: str | None = None, option: str | None = None) -> bytes:
-    """`data` as valid UTF-8, from its marked encoding, else from `encoding`, else as it is.
+    """Return `data` as UTF-8, decoded by its byte-order mark, or else by `encoding`.
 
     `option` is the request key that sets `encoding`, where the caller has one.
     """
@@ -63,7 +63,7 @@ def utf8(data: bytes, field: str, encoding: str | None = None, option: str | Non
 def utf8_or_western(
     data: bytes, field: str, encoding: str | None, option: str
 ) -> tuple[bytes, list[Notice]]:
-    """Like `utf8`, but where nothing states the encoding, stray bytes are taken as cp1252."""
+    """Return `data` as UTF-8, with a warning if it had to be taken for cp1252."""
     try:
         return utf8(data, field, encoding, option), []
     except InputError:
@@ -83,22 +83,22 @@ def decoded(data: bytes, field: str) -> str:
 
 
 def searchable(data: bytes) -> str:
-    """Text to look for ASCII in. Bytes that cannot be decoded are replaced, not refused."""
+    """Return text in which to look for ASCII. Bytes that cannot be decoded are replaced."""
     return data.decode(marked_encoding(data) or "utf-8", "replace")
 
 
 def first_character(data: bytes) -> str:
-    """The first character that is not white space, which tells JSON and XML from tables."""
+    """Return the first character that is not white space. It tells JSON and XML from tables."""
     return searchable(data[:4096]).lstrip("\ufeff \t\r\n")[:1]
 
 
 def _family(encoding: str) -> list[str]:
-    """The same for utf-16 and utf-16-le, and for utf-8 and utf-8-sig."""
+    """Return a key that is the same for utf-16 and utf-16-le, and for utf-8 and utf-8-sig."""
     return codecs.lookup(encoding).name.split("-")[:2]
 
 
 def _recoded(data: bytes, encoding: str, errors: str, field: str, option: str | None) -> bytes:
-    """Block by block, since one wide character makes Python hold four bytes for every other."""
+    """Return UTF-8, made block by block: one wide character would quadruple a whole string."""
     decoder, whole = codecs.getincrementaldecoder(encoding)(errors), io.BytesIO()
     for start in range(0, len(data), BLOCK_BYTES):
         end = start + BLOCK_BYTES
@@ -122,5 +122,5 @@ def _recoded(data: bytes, encoding: str, errors: str, field: str, option: str | 
 
 
 def _trimmed(text: bytes) -> bytes:
-    """Ctrl-Z ends the files of DOS programs."""
+    """Return the text without the Ctrl-Z that ends the files of DOS programs."""
     return text.rstrip(b"\x1a\0")

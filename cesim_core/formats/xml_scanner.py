@@ -12,7 +12,7 @@ _MAX_DECLARED_ATTRIBUTES = 1000
 
 
 class XmlScanner:
-    """Names lose their namespaces. An element named in `records` counts only until it ends.
+    """A parser that drops namespaces. Each of the `records` counts as held only until it ends.
 
     With `build`, such elements leave the tree as they end, and `feed` returns them.
     """

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from cesim_core.errors import InputError
-from cesim_core.formats.roles import PARTS
 from cesim_core.mapping.inputs.paths import as_list, local_submission
 from cesim_core.mapping.inputs.sorting import merged
 from cesim_core.mapping.job import map_plan, plan_of
 from cesim_core.mapping.limits import Limits
 from cesim_core.mapping.request import parse_request
 from cesim_core.mapping.result import Result
+from cesim_core.mapping.submission import PARTS
 
 
 def make_map(

@@ -8,16 +8,18 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from cesim_core.errors import InputError
-from cesim_core.formats.roles import PARTS, Role
+from cesim_core.formats.roles import ROLES, Role
 from cesim_core.mapping.report import InputFile
 from cesim_core.mapping.request import JobRequest
 
+# The roles whose bytes a job keeps and reads. A request is parsed as it arrives.
+PARTS = tuple(name for name in ROLES if name != "request")
 _NAMES_SHOWN = 5
 
 
 @dataclass(frozen=True)
 class File:
-    """One with no role was passed over, and is kept without its bytes to say so."""
+    """A file with its role. One with no role was passed over, and is kept without its bytes."""
 
     role: Role | None
     data: bytes
@@ -32,7 +34,7 @@ class File:
 
 @dataclass(frozen=True)
 class Submission:
-    """`files` is in order of arrival."""
+    """A request and its files, in their order of arrival."""
 
     request: JobRequest
     files: tuple[File, ...] = ()
@@ -41,13 +43,13 @@ class Submission:
     def of(
         cls, request: JobRequest, stations: Iterable[bytes] = (), parts: Mapping[str, bytes] = {}
     ) -> Self:
-        """From files that have no names."""
+        """Return a submission of files that have roles but no names."""
         others = (File(part, data) for part, data in parts.items())
         return cls(request, (*(File("stations", data) for data in stations), *others))
 
     @property
     def parts(self) -> list[str]:
-        """The role of each file that is read, the stations first."""
+        """Return the role of each file that is read, the stations first."""
         roles = [file.role for file in self.files if file.role and file.role in PARTS]
         return sorted(roles, key=lambda role: role != "stations")
 
@@ -58,14 +60,14 @@ class Submission:
         return replace(self, files=tuple(file for file in self.files if file.role != role))
 
     def seeded(self, seed: int | None = None) -> Self:
-        """With its own seed, or else this one, or else a new one that JavaScript can hold."""
+        """Return it with a seed: its own, or else `seed`, or else one that JavaScript can hold."""
         if self.request.seed is not None:
             return self
         seed = secrets.randbits(53) if seed is None else seed
         return replace(self, request=self.request.model_copy(update={"seed": seed}))
 
     def digest(self) -> str:
-        """Of the request and the bytes that are read. Stored digests rely on this very text."""
+        """Return a hash of the request and the bytes read. Stored digests rely on this text."""
         found = [(f.role, hashlib.sha256(f.data).digest()) for f in self.files if f.role in PARTS]
         hashes = [digest for role, digest in found if role == "stations"]
         named = sorted(pair for pair in found if pair[0] != "stations")
@@ -73,7 +75,7 @@ class Submission:
         return hashlib.sha256(text.encode()).hexdigest()
 
     def with_stations_of(self, more: "Submission") -> Self:
-        """Listed stations become a file of their own, so that later readings always come later."""
+        """Return it with more stations. Lists become files, so that their order is kept."""
         files = (*self.files, *self._listed(), *more.files, *more._listed())
         request = self.request.model_copy(update={"stations": []})
         return replace(self, request=request, files=files)
@@ -85,7 +87,7 @@ class Submission:
 
 @contextmanager
 def naming(name: str) -> Iterator[None]:
-    """Puts a file's name before what its reader refuses."""
+    """Put the file's name before the message of any InputError raised in the block."""
     try:
         yield
     except InputError as error:
@@ -95,7 +97,7 @@ def naming(name: str) -> Iterator[None]:
 
 @contextmanager
 def naming_by_role(files: Sequence[File] | Sequence[InputFile]) -> Iterator[None]:
-    """The same for a later stage, which knows only the role of the file at fault."""
+    """Put before an InputError's message the names of the files that have the role at fault."""
     try:
         yield
     except InputError as error:

@@ -47,7 +47,7 @@ _OWN_LIST = re.compile(r'\s*\{\s*"stations"\s*:\s*\[')
 
 @dataclass(frozen=True)
 class RasterSketch:
-    """All but a fiftieth of its values, other than 0, lie from `low` to `high`."""
+    """A raster's band names, and the 1st and 99th percentiles of its values other than 0."""
 
     band_names: tuple[str, ...]
     low: float
@@ -56,7 +56,7 @@ class RasterSketch:
 
 @dataclass(frozen=True)
 class Finding:
-    """A role, a table or a raster whose role depends on the job, or else what the file is."""
+    """What a file is: a role, a table or raster whose role depends on the job, or else `what`."""
 
     role: Role | None = None
     table: Preview | None = None
@@ -66,7 +66,7 @@ class Finding:
 
 
 def is_never_read(name: str) -> bool:
-    """Whether the name is enough to pass over a file of a folder."""
+    """Return whether a file in a folder can be passed over because of its name alone."""
     last = Sent(name, b"").path.name
     return last.startswith(".") or last.endswith(_NEVER_READ)
 
@@ -141,7 +141,7 @@ def _of_json(content: bytes, head: str, request_keys: Set[str]) -> Finding | Non
 
 
 def _of_features(document: dict[str, Any]) -> Finding | None:
-    """None for what may be a table."""
+    """Return what a JSON object is, or None if its features may form a table."""
     features = [document] if "geometry" in document else document.get("features")
     if not isinstance(features, list):
         return Finding(what="JSON of another kind")

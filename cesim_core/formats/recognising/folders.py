@@ -25,7 +25,7 @@ _LISTED_ASSETS = re.compile(r"<assets>([^<]*)</assets>")
 
 @dataclass(frozen=True)
 class Sent:
-    """A file of a folder may be there by chance. Any other was meant."""
+    """A file with no role yet. One `in_folder` may be there by chance; any other was named."""
 
     name: str
     data: bytes
@@ -37,7 +37,7 @@ class Sent:
 
     @property
     def companions(self) -> list[str]:
-        """The names, in lower case, of what belongs with it in its folder."""
+        """Return the lower-case names of the files that it needs, such as a shapefile's .dbf."""
         if self.path.suffix != ".xml":
             return [self.path.stem + suffix for suffix in COMPANIONS.get(self.path.suffix, ())]
         # OpenQuake's exposure names the CSV files that hold its assets.
@@ -47,7 +47,7 @@ class Sent:
 
 
 def unpacked(files: Iterable[Sent], field: str) -> list[Sent]:
-    """A zip of several things gives its members, and companions become one zip."""
+    """Return the files with zips of folders opened, and each file zipped with its companions."""
     found, room = list[Sent](), ceilings.MAX_BYTES
     for file in files:
         try:
@@ -71,7 +71,7 @@ def check_count(count: int, field: str) -> None:
 
 
 def content_of(file: Sent, field: str) -> bytes:
-    """Out of its archive, unless that holds several files or is damaged."""
+    """Return the file's bytes out of its archive, unless that holds several or is damaged."""
     try:
         return unzipped(file.data, field)
     except TooLargeError:
@@ -107,7 +107,7 @@ def _check_size(size: int, most: int, field: str) -> None:
 
 
 def _bundled(files: list[Sent]) -> Iterator[Sent]:
-    """A companion goes with the first file that wants it."""
+    """Yield the files, with each companion zipped together with the first file that needs it."""
     left, groups = {file.path: file for file in files}, []
     for file in files:
         paths = (file.path.parent / name for name in file.companions)
@@ -118,7 +118,7 @@ def _bundled(files: list[Sent]) -> Iterator[Sent]:
 
 
 def _zipped(files: list[Sent]) -> bytes:
-    """With no dates, so that the same files give the same bytes."""
+    """Return a zip of the files. It has no dates, so that the same files give the same bytes."""
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w") as archive:
         for file in files:

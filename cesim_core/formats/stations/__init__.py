@@ -14,7 +14,6 @@ from cesim_core.formats.stations.result import (
     Dropped,
     Motions,
     Prediction,
-    Reading,
     StationTable,
     usable_stations,
 )
@@ -24,7 +23,6 @@ from cesim_core.formats.table.headers import is_named
 from cesim_core.formats.table.points import read_coordinates, read_vs30
 from cesim_core.formats.table.records import tabulate_records
 from cesim_core.formats.text import first_character, marked_encoding
-from cesim_core.notices import Notice, warning
 from cesim_core.shaking.measures import Measure
 
 __all__ = [
@@ -50,7 +48,7 @@ def read_stations(
     covariates: Sequence[str] = (),
     max_rows: int = MAX_STATION_ROWS,
 ) -> StationTable:
-    """The stations' `measures`, or with None the column `value` of a plain job.
+    """Return the stations with their `measures`, or with a plain job's `value` if that is None.
 
     A file without usable stations gives an empty table, whose `dropped` says why.
     """
@@ -86,7 +84,7 @@ def read_stations(
 
 
 def has_predictions(data: bytes) -> bool:
-    """Whether this looks like a ShakeMap 4 stationlist.json, without parsing it."""
+    """Return whether the bytes look like a ShakeMap 4 stationlist.json, without parsing them."""
     content = unzipped(data, "stations")
     if first_character(content) != "{":
         return False
@@ -98,7 +96,7 @@ def has_predictions(data: bytes) -> bool:
 
 
 def _table_and_records(content: bytes, query: Query) -> tuple[Table, Sequence[Mapping[str, Any]]]:
-    """The records are those of a ShakeMap list, whose amplitudes are nested; else empty."""
+    """Return the file as a table and, if it nests amplitudes in channels, its records too."""
     start = first_character(content)
     if start == "<":
         records = shakemap.read_xml(content, query)
@@ -125,31 +123,24 @@ def _shaking_stations(
     for measure in measures:
         if any(record.get("predictions") for record in records):
             predictions[measure.name] = shakemap.shakemap_prediction(table, records, measure)
-        table.notices.extend(_doubts(table, measure, motions.readings[measure.name], motions.felt))
+        _warn_of_doubts(table, measure, motions)
     return usable_stations(table, points, motions, covariates, read_vs30(table), predictions)
 
 
-def _doubts(
-    table: Table, measure: Measure, readings: list[Reading], felt: list[bool]
-) -> list[Notice]:
+def _warn_of_doubts(table: Table, measure: Measure, motions: Motions) -> None:
+    readings = motions.readings[measure.name]
     used = {row: found for row, found in enumerate(readings) if not isinstance(found, str)}
-    doubts = []
-    if exact := sum(felt[row] and sigma == 0 for row, (_, sigma) in used.items()):
-        doubts.append(
-            warning(
-                "felt_without_sigma",
-                f"{exact:,} of the felt reports give no sigma for {measure.name}, "
-                "so they count as much as instruments.",
-            )
+    if exact := sum(motions.felt[row] and sigma == 0 for row, (_, sigma) in used.items()):
+        table.warn(
+            "felt_without_sigma",
+            f"{exact:,} of the felt reports give no sigma for {measure.name}, "
+            "so they count as much as instruments.",
         )
     limit = _IMPLAUSIBLE.get(measure.name, _IMPLAUSIBLE_SA_G)
     if strong := [row for row, (value, _) in used.items() if value > limit]:
-        doubts.append(
-            warning(
-                "implausible_amplitude",
-                f"{table.place(strong[0])} has a {measure.name} of {used[strong[0]][0]:g} "
-                f"{measure.units}; {len(strong):,} in all exceed {limit:g} {measure.units}. "
-                "Check the units.",
-            )
+        table.warn(
+            "implausible_amplitude",
+            f"{table.place(strong[0])} has a {measure.name} of {used[strong[0]][0]:g} "
+            f"{measure.units}; {len(strong):,} in all exceed {limit:g} {measure.units}. "
+            "Check the units.",
         )
-    return doubts

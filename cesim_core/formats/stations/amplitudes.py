@@ -56,7 +56,7 @@ class Units:
 
 @lru_cache(maxsize=256)
 def leading_measure(text: str) -> tuple[str, str] | None:
-    """The name of the measure that `text` starts with, and the rest: `psa03_sd` is SA(0.3)."""
+    """Return the measure that `text` starts with, and the rest: SA(0.3) and `_sd` for psa03_sd."""
     text = folded(text)
     if not (match := _NAME.match(text)):
         return None
@@ -71,7 +71,7 @@ def leading_measure(text: str) -> tuple[str, str] | None:
 
 @lru_cache(maxsize=256)
 def parse_units(text: str, measure: Measure) -> Units | None:
-    """None if `text` is no unit of this measure."""
+    """Return the units that `text` names, or None if they are not units of this measure."""
     if not measure.is_logarithmic:
         return Units(1.0) if folded(text) in ("", "intensity", "mmi") else None
     key = re.sub(r"[-−/_^*·.()\[\] ]", "", folded(text)).replace("sec", "s")
@@ -81,7 +81,7 @@ def parse_units(text: str, measure: Measure) -> Units | None:
 
 
 def settled_units(stated: str, measure: Measure, options: ReadOptions, where: str) -> Units:
-    """The units that the file has `stated`, or else those of the options. They must agree."""
+    """Return the units that the file has `stated`, or else the request's. The two must agree."""
     if not measure.is_logarithmic:
         if units := parse_units(stated, measure):
             return units
@@ -122,14 +122,14 @@ def is_flagged(flag: str) -> bool:
 
 
 def is_missing(found: Reading) -> bool:
-    """Whether the file has no such value, rather than a bad one."""
+    """Return whether the file lacks the value, as opposed to having a bad one."""
     return (
         isinstance(found, str) and found.startswith(("no value", "felt report without"))
     ) or str(found).endswith("column in the file")
 
 
 def reading(value: float, sigma: float, flag: str, measure: Measure) -> Reading:
-    """`value` is in the measure's own units. Either number is NaN where the file has none."""
+    """Return (value, sigma), or the reason to reject them. NaN stands for a missing number."""
     if is_flagged(flag):
         return f"flagged {flag.strip()[:60]}"
     if math.isnan(value):

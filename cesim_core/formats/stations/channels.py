@@ -39,19 +39,19 @@ _SEED_IN_ID = re.compile(
 
 
 def is_vertical(channel: str) -> bool:
-    """For a table's cell that is known to name a channel."""
+    """Return whether a cell in a column of channels names a vertical one."""
     name = channel.strip().upper()
     return name.endswith("Z") or _by_name(name, False) is _V
 
 
 def names_a_vertical(station_id: str) -> bool:
-    """`XX.AAA..HNZ` does. `NZ.BHZ` is a station."""
+    """Return whether an id holds a vertical channel: `XX.AAA..HNZ` does, `NZ.BHZ` does not."""
     return bool(_SEED_IN_ID.fullmatch(station_id[:60].upper()))
 
 
 @lru_cache(maxsize=1024)
 def orientations(names: tuple[str, ...], stated: tuple[str, ...] = ()) -> list[Orientation]:
-    """Of all the channels of one station. XML can have `stated` them as `h` or `v`."""
+    """Return how each of one station's channels points. XML may have `stated` `h` or `v`."""
     names = tuple(name.strip().upper() for name in names)
     if {"U", "V"} <= set(names) <= {"U", "V", "W"}:  # As in European flatfiles.
         return [_V if name == "W" else _H for name in names]
@@ -82,7 +82,7 @@ def orientations(names: tuple[str, ...], stated: tuple[str, ...] = ()) -> list[O
 
 
 def greater_horizontal(channels: Iterable[tuple[Orientation, Reading]]) -> Reading:
-    """From the channels that have an amplitude of one measure."""
+    """Return the largest good horizontal reading of one measure, or why there is none."""
     channels = list(channels)
     used = [(o, found) for o, found in channels if o not in (_V, Orientation.UNKNOWN)]
     good = sorted(
@@ -124,13 +124,13 @@ def channel_notices(ids: Sequence[str], stations: Sequence[Sequence[Orientation]
 
 
 def _sensor_and_axis(name: str) -> tuple[str, str]:
-    """`01.HNZ` gives `01.HN` and `Z`."""
+    """Return a channel's name without its axis, and the axis: `01.HN` and `Z` for `01.HNZ`."""
     end = 3 if (code := _CODE.fullmatch(name)) and code["first"] else len(name)
     return name[: end - 1] + name[end:], name[end - 1 : end] or "?"
 
 
 def _by_name(name: str, has_siblings: bool) -> Orientation:
-    """The last letter tells only in a code, or where it alone parts a sensor's channels."""
+    """Return how a channel points by its name. A last letter counts in a code or with siblings."""
     code = _CODE.fullmatch(name)
     word = "" if code and code["first"] else re.split(r"[.:]", name)[-1]
     if _VERTICAL_WORD.fullmatch(word):

@@ -21,14 +21,11 @@ from cesim_core.formats.stations.measure_columns import (
     measure_header,
 )
 from cesim_core.formats.stations.plain import read_sigmas
-from cesim_core.formats.stations.result import (
-    Reading,
-)
+from cesim_core.formats.stations.result import Reading
 from cesim_core.formats.table import Table
 from cesim_core.formats.table.columns import Column
 from cesim_core.formats.table.headers import name_and_units
 from cesim_core.formats.table.numerals import NO_DATA_CODES, Cell
-from cesim_core.notices import info
 from cesim_core.shaking.measures import Measure
 
 _NUMERALS = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
@@ -43,7 +40,7 @@ class MeasureColumn:
 
 
 def column_readings(table: Table, measure: Measure, label: str, barred: list[str]) -> list[Reading]:
-    """`barred` has each row's reason to be left out, if it has one."""
+    """Return one column's reading for each row, unless `barred` has a reason to omit the row."""
     found = _one(table, measure, "value", label)
     assert found
     cells = [_without_words(cell, measure) for cell in found.column.cells]
@@ -87,7 +84,7 @@ def column_readings(table: Table, measure: Measure, label: str, barred: list[str
 
 
 def _without_words(cell: Cell, measure: Measure) -> Cell:
-    """A dash is a blank, and the intensity VI-VII is 6.5."""
+    """Return the cell with a dash made blank and Roman numerals converted: VI-VII is 6.5."""
     if not isinstance(cell, str):
         return cell
     if cell.strip().lower() in _DASHES:
@@ -139,20 +136,18 @@ def _row_units(table: Table, found: MeasureColumn, measure: Measure) -> list[Uni
 
 
 def _usual_units(table: Table, measure: Measure) -> str:
-    """Those of a well-known layout, unless the request gives some."""
+    """Return the units of a well-known layout, or "" if there is none or the request has units."""
     options, velocity = table.query.options, measure.name == "PGV"
     if not measure.is_logarithmic or (options.velocity_units if velocity else options.units):
         return ""
     if not (layout := layout_of(table.headers)):
         return ""
     units, key = (layout.velocity, "velocity_units") if velocity else (layout.acceleration, "units")
-    table.notices.append(
-        info(
-            "units_of_layout",
-            f"The stations file is laid out like {layout.name}, so its "
-            f"{'velocities' if velocity else 'accelerations'} are taken to be in {units}. "
-            f"If they are not, set station_file.{key}.",
-        )
+    table.note(
+        "units_of_layout",
+        f"The stations file is laid out like {layout.name}, so its "
+        f"{'velocities' if velocity else 'accelerations'} are taken to be in {units}. "
+        f"If they are not, set station_file.{key}.",
     )
     return units
 

@@ -5,7 +5,6 @@ from collections import Counter
 from cesim_core.errors import InputError
 from cesim_core.formats.table import Table
 from cesim_core.formats.table.headers import folded, rank, role
-from cesim_core.notices import info
 
 _KEY = "station_file.event"
 
@@ -26,12 +25,10 @@ def one_earthquake(table: Table, shaking: bool) -> Table:
             if rows := [row for row, text in enumerate(texts) if folded(text) == folded(wanted)]:
                 chosen = table.take(rows)
                 if left := len(table) - len(rows):
-                    chosen.notices.append(
-                        info(
-                            "other_earthquakes",
-                            f"{left:,} rows of the stations file are left out, since their "
-                            f"{column.header[:60]} is not {wanted!r}.",
-                        )
+                    chosen.note(
+                        "other_earthquakes",
+                        f"{left:,} rows of the stations file are left out, since their "
+                        f"{column.header[:60]} is not {wanted!r}.",
                     )
                 return chosen
     header, counts = columns[0].header[:60], Counter(filter(None, columns[0].texts()))

@@ -8,7 +8,6 @@ from cesim_core.formats.stations.result import GREATER_OF_TWO, Motions, Reading
 from cesim_core.formats.table import Table
 from cesim_core.formats.table.columns import listed
 from cesim_core.formats.table.headers import folded
-from cesim_core.notices import info, warning
 from cesim_core.shaking.intensity import WORDEN_2012
 
 FELT_NETWORKS = ("dyfi", "mmi", "intensity", "ciim")
@@ -16,15 +15,13 @@ _FELT = ("macroseismic", "felt", "felt report", *FELT_NETWORKS)
 
 
 def felt_rows(table: Table) -> list[bool]:
-    """By `station_type`, or else by the network."""
+    """Return whether each row is a felt report, by its `station_type` or else by its network."""
     kinds = [folded(text) for text in table.texts("type")]
     if unknown := sorted(set(kinds) - {"", "seismic", *_FELT}):
-        table.notices.append(
-            warning(
-                "station_type_assumed",
-                f"Stations of the type {listed(unknown)} count as instruments. "
-                'Give felt reports the type "macroseismic".',
-            )
+        table.warn(
+            "station_type_assumed",
+            f"Stations of the type {listed(unknown)} count as instruments. "
+            'Give felt reports the type "macroseismic".',
         )
     return [
         kind in _FELT if kind else network.lower() in FELT_NETWORKS
@@ -33,7 +30,7 @@ def felt_rows(table: Table) -> list[bool]:
 
 
 def from_intensity(motions: Motions, intensities: Sequence[Reading], table: Table) -> Motions:
-    """Gives each felt report that lacks a PGA or PGV the one of Worden et al. (2012)."""
+    """Return the motions with felt reports' missing PGA and PGV converted from intensity."""
     readings, converted = dict(motions.readings), set()
     for name in readings.keys() & WORDEN_2012.keys():
         relation, readings[name] = WORDEN_2012[name], list(readings[name])
@@ -48,12 +45,10 @@ def from_intensity(motions: Motions, intensities: Sequence[Reading], table: Tabl
             readings[name][row] = median, relation.ln_motion_sd
             converted.add(row)
     if converted:
-        table.notices.append(
-            info(
-                "felt_converted",
-                f"{len(converted):,} of the felt reports take their amplitudes from their "
-                "intensity, by Worden et al. (2012), with its scatter as their error.",
-            )
+        table.note(
+            "felt_converted",
+            f"{len(converted):,} of the felt reports take their amplitudes from their "
+            "intensity, by Worden et al. (2012), with its scatter as their error.",
         )
     components = [
         GREATER_OF_TWO if row in converted else own for row, own in enumerate(motions.components)

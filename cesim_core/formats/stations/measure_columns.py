@@ -65,7 +65,7 @@ class Layout:
 
 @lru_cache(maxsize=1024)
 def measure_header(header: str) -> MeasureHeader | None:
-    """What `PGA (%g)`, `U_pgv` or `SA(0.3)_LN_SIGMA` holds. `pga_predicted` is not ours."""
+    """Return what a header such as `PGA (%g)` or `U_pgv` holds, or None if it is no reading."""
     text = folded(header[:_MAX_HEADER_CHARACTERS])
     whole = _unlabelled(text)
     if whole and _has_known_units(whole):

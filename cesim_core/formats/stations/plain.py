@@ -8,7 +8,6 @@ from cesim_core.formats.table import Table
 from cesim_core.formats.table.columns import Column
 from cesim_core.formats.table.headers import name_and_units
 from cesim_core.formats.table.numerals import NO_DATA_CODES
-from cesim_core.notices import warning
 from cesim_core.numerics.arrays import Floats
 
 ADD_GROUND_MOTION = "Add `ground_motion` to the request to map shaking"
@@ -26,21 +25,17 @@ def plain_readings(table: Table) -> list[Reading]:
     values, sigmas = table.numbers(column), read_sigmas(table, sigma_column)
     own_units = name_and_units(column.header)[1]
     if sigma_column and name_and_units(sigma_column.header)[1] not in ("", own_units):
-        table.notices.append(
-            warning(
-                "sigma_units_assumed",
-                f"The column {sigma_column.header!r} is taken to be in the units of "
-                f"{column.header!r}. If it is not, convert it.",
-            )
+        table.warn(
+            "sigma_units_assumed",
+            f"The column {sigma_column.header!r} is taken to be in the units of "
+            f"{column.header!r}. If it is not, convert it.",
         )
     if (coded := np.isin(values, NO_DATA_CODES)).any():
         row = int(coded.argmax())
-        table.notices.append(
-            warning(
-                "no_data_code",
-                f"{table.place(row)} has the value {values[row]:g}, which is mapped as it is. "
-                "If that means no data, leave such cells blank.",
-            )
+        table.warn(
+            "no_data_code",
+            f"{table.place(row)} has the value {values[row]:g}, which is mapped as it is. "
+            "If that means no data, leave such cells blank.",
         )
     return [
         "no value" if np.isnan(value) else (value, sigma)
@@ -49,7 +44,7 @@ def plain_readings(table: Table) -> list[Reading]:
 
 
 def read_sigmas(table: Table, column: Column | None) -> Floats:
-    """0 where there is none."""
+    """Return each row's error standard deviation, which is 0 where the file gives none."""
     if column is None:
         return np.zeros(len(table))
     endless = np.array([text.lower().lstrip("+").startswith("inf") for text in column.texts()])

@@ -72,12 +72,12 @@ class StationTable:
 
     @property
     def component(self) -> str:
-        """All of `components`, in words."""
+        """Return the stations' horizontal components in words."""
         return " or ".join(dict.fromkeys(self.components)) or AS_GIVEN
 
     @property
     def felt_left_out(self) -> int:
-        """The felt reports that the files hold, but that were not requested."""
+        """Return how many felt reports the files hold that were not requested."""
         return sum(station.reason == FELT_NOT_REQUESTED for station in self.dropped)
 
     @property
@@ -113,7 +113,7 @@ Reading = tuple[float, float] | str
 
 @dataclass(frozen=True)
 class Motions:
-    """What each row of a file says, before any is dropped."""
+    """The readings in each row of a file, before any row is dropped."""
 
     readings: dict[str, list[Reading]]
     components: list[str]
@@ -128,7 +128,7 @@ def usable_stations(
     vs30: Floats,
     predictions: Mapping[str, Prediction],
 ) -> StationTable:
-    """Keeps each row that has a place, its covariates and at least one reading."""
+    """Return the rows that have a place, their covariates and a reading, and list the others."""
     ids, names, readings = read_ids(table), table.texts("name"), motions.readings
     extra = {c: table.numbers(table.named(c)) if len(table) else np.empty(0) for c in covariates}
     kept: list[int] = []
@@ -194,7 +194,7 @@ def usable_stations(
 def _losses(
     points: Coordinates, felt: list[bool], kept: list[int], dropped: list[Dropped]
 ) -> list[Notice]:
-    """Counts places, since a table may have a row for each channel, the vertical among them."""
+    """Return a warning if a large share of the instruments' places have no usable row."""
     places = list(zip(points.x.tolist(), points.y.tolist(), strict=True))
     used = {places[row] for row in kept if not felt[row]}
     rows = sorted(set(range(len(places))) - set(kept))

@@ -94,7 +94,7 @@ def shakemap_motions(table: Table, records: Sequence[Record], measures: list[Mea
 
 
 def shakemap_prediction(table: Table, records: Sequence[Record], measure: Measure) -> Prediction:
-    """The file's `value` is without the event bias, which a job estimates for itself."""
+    """Return ShakeMap's prediction at each station. It lacks the event bias, which jobs fit."""
     columns = np.full((3, len(records)), np.nan)
     prefix = "ln_" if measure.is_logarithmic else ""
     for row, record in enumerate(records):

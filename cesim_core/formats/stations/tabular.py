@@ -8,11 +8,7 @@ import numpy as np
 from cesim_core.formats.stations import channels
 from cesim_core.formats.stations.column_readings import column_readings, columns_of
 from cesim_core.formats.stations.felt import felt_rows, from_intensity
-from cesim_core.formats.stations.measure_columns import (
-    COMBINED,
-    component_named,
-    measure_header,
-)
+from cesim_core.formats.stations.measure_columns import COMBINED, component_named, measure_header
 from cesim_core.formats.stations.result import (
     AS_GIVEN,
     FELT_NOT_REQUESTED,
@@ -34,7 +30,7 @@ Columns = dict[str, list[Reading]]  # One measure's readings, by the component t
 
 
 def is_wanted(header: str, measures: set[str]) -> bool:
-    """Besides `measures`, what tells a felt report from an instrument."""
+    """Return whether a column holds one of `measures`, or helps to identify felt reports."""
     found = measure_header(header)
     if found is None:
         return bool(_CHANNEL_CODE.fullmatch(folded(header)))
@@ -65,7 +61,9 @@ def table_motions(table: Table, measures: list[Measure]) -> Motions:
     found = {measure: _by_component(table, measure, barred(measure)) for measure in measures}
     components = [_component(found, row) for row in range(len(table))]
     readings = {
-        measure.name: [_as(own, row, components[row], measure) for row in range(len(table))]
+        measure.name: [
+            _in_component(own, row, components[row], measure) for row in range(len(table))
+        ]
         for measure, own in found.items()
     }
     named = [component_named(text) if text else None for text in table.texts("channel")]
@@ -85,7 +83,7 @@ def table_motions(table: Table, measures: list[Measure]) -> Motions:
 
 
 def _intensity_alone(table: Table) -> list[bool]:
-    """Rows that do not say what they are, and have an intensity but no amplitude."""
+    """Return which rows have no station type, and have an intensity but no amplitude."""
     filled = {True: np.zeros(len(table), bool), False: np.zeros(len(table), bool)}
     for column in table.columns:
         if (header := measure_header(column.header)) and header.part == "value":
@@ -97,7 +95,7 @@ def _intensity_alone(table: Table) -> list[bool]:
 
 
 def _component(found: dict[Measure, Columns], row: int) -> str:
-    """The most preferred one in which the station has any amplitude."""
+    """Return the most preferred horizontal component in which the row has any amplitude."""
     given = {
         component
         for measure, columns in found.items()
@@ -107,8 +105,8 @@ def _component(found: dict[Measure, Columns], row: int) -> str:
     return next((component for component in COMBINED if component in given), AS_GIVEN)
 
 
-def _as(columns: Columns, row: int, component: str, measure: Measure) -> Reading:
-    """A station has one component, so a measure that it has only in another is converted."""
+def _in_component(columns: Columns, row: int, component: str, measure: Measure) -> Reading:
+    """Return the row's reading in `component`, converted from another component if need be."""
     order = [key for key in dict.fromkeys([component, *COMBINED]) if key in columns]
     for key in order:
         if not isinstance(own := columns[key][row], str):
@@ -121,7 +119,7 @@ def _as(columns: Columns, row: int, component: str, measure: Measure) -> Reading
 
 
 def _by_component(table: Table, measure: Measure, barred: list[str]) -> Columns:
-    """A column for the measure as a whole comes before any that has a label."""
+    """Return a measure's readings by component. A column with no label overrides all others."""
     labels = dict.fromkeys(one.header.label for one in columns_of(table, measure, "value"))
     if not labels:
         return {AS_GIVEN: [why or f"no {measure.name} column in the file" for why in barred]}
@@ -135,7 +133,7 @@ def _by_component(table: Table, measure: Measure, barred: list[str]) -> Columns:
 
 
 def _greater(table: Table, by_channel: Columns, barred: list[str]) -> list[Reading]:
-    """A channel is named in its header, or in each row under `Channel 1 Code`."""
+    """Return each row's greater horizontal. Headers or `Channel 1 Code` name the channels."""
     codes = {
         f"channel{code[1]}": column.texts()
         for column in table.columns

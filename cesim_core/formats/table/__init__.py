@@ -23,7 +23,7 @@ _OTHER_FORMATS = {
 
 
 def opened(data: bytes, query: Query) -> bytes:
-    """The bytes to read, out of their archive."""
+    """Return the bytes to read, out of their archive."""
     content = unzipped(data, query.field)
     if content is not data and member_names(content, query.field):
         content = unzipped(content, query.field)  # A zipped workbook has its own size to check.
@@ -38,7 +38,7 @@ def opened(data: bytes, query: Query) -> bytes:
 
 
 def read_table(content: bytes, query: Query) -> Table:
-    """`content` comes from `opened`."""
+    """Return the table in `content`, the result of `opened`, whatever its format."""
     names, start = member_names(content, query.field), first_character(content)
     # openpyxl, SQLite and GEOS take longer to import than most CSV files take to read.
     if is_workbook(names):

@@ -20,7 +20,7 @@ _BLOCK_ROWS = 2**14
 
 
 class _Cells(Sequence[str]):
-    """Python strings are made only of the columns that are read as text."""
+    """An Arrow column as a sequence. It makes Python strings only when they are asked for."""
 
     def __init__(self, array: Any) -> None:
         self.array = array
@@ -64,7 +64,7 @@ class _ArrowColumn(Column):
 def split(
     body: memoryview, lines: int, separator: str, headers: list[str], width: int, kept: list[int]
 ) -> list[Column] | None:
-    """The `kept` columns, if each of the `lines` is one row of `width` cells and none is empty."""
+    """Return the `kept` columns, or None unless each line is a row of `width` cells."""
     buffer = pa.py_buffer(body)
     # Quotes must be as `csv` in strict mode wants them, since Arrow lets others pass.
     cell = f'(?:"(?:[^"\\r\\n]|"")*"|[^"{separator}\\r\\n]*)'

@@ -19,7 +19,7 @@ from cesim_core.formats.table.numerals import (
     number,
 )
 from cesim_core.formats.table.options import ReadOptions, option_key
-from cesim_core.notices import Notice, warning
+from cesim_core.notices import Notice, info, warning
 from cesim_core.numerics.arrays import Bools, Floats
 
 # Bounds memory where a header repeats a name that we read thousands of times.
@@ -30,7 +30,7 @@ _TEXT_ROLES = {"id", "name", "type", "flag", "channel", "units"}
 
 @dataclass(frozen=True)
 class Query:
-    """What to take from a file. Columns with a role are always kept, and others if `wanted`."""
+    """The parts of a file to read: the columns with a known meaning, and the `wanted` ones."""
 
     field: str
     options: ReadOptions
@@ -70,18 +70,18 @@ class Column:
 
     @cached_property
     def lines(self) -> str:
-        """The cells that hold text, joined so that one search covers them all."""
+        """Return the cells that hold text, one to a line, so that one search covers them all."""
         return "\n".join([cell for cell in self.cells if isinstance(cell, str)])
 
     def holds(self, text: str) -> bool:
         return text in self.lines
 
     def text_blocks(self) -> Iterator[str]:
-        """`lines`, in pieces."""
+        """Yield the text of `lines` in pieces."""
         yield self.lines
 
     def floats(self, mark: str | None) -> Floats:
-        """Raises ValueError unless every cell is blank or a plain number."""
+        """Return the numbers. Raise ValueError unless every cell is blank or a plain number."""
         cells: Iterable[Cell] = self.cells
         if mark == ",":
             cells = [c.replace(",", ".") if isinstance(c, str) else c for c in cells]
@@ -108,7 +108,7 @@ class Table:
         return len(self.row_numbers)
 
     def column(self, meaning: str) -> Column | None:
-        """The column with this role."""
+        """Return the column with this meaning, such as `lon`, or None."""
         found = [column for column in self.columns if role(column.header) == meaning]
         best = min((rank(column.header) for column in found), default=0)
         found = [column for column in found if rank(column.header) == best]
@@ -125,7 +125,7 @@ class Table:
         return replace(self, columns=columns, row_numbers=numbers, notices=list(self.notices))
 
     def named(self, name: str) -> Column:
-        """The column that the user asked for."""
+        """Return the column that the user asked for by name."""
         found = [column for column in self.columns if folded(column.header) == folded(name)]
         found = found or [column for column in self.columns if is_named(column.header, name)]
         if column := self.only(found, name):
@@ -146,7 +146,7 @@ class Table:
         return column.texts() if column else [""] * len(self)
 
     def numbers(self, column: Column, nan_is_blank: bool = False) -> Floats:
-        """Finite numbers, with NaN for blanks."""
+        """Return the column as finite numbers, with NaN for blanks."""
         values = self._parsed(column)
         suspect = np.isinf(values) if nan_is_blank else ~np.isfinite(values)
         for row in np.flatnonzero(suspect).tolist():
@@ -155,29 +155,33 @@ class Table:
         return values
 
     def optional_numbers(self, column: Column, low: float, high: float, what: str) -> Floats:
-        """NaN for blanks and, with a notice, for cells that are not `what`: from low to high."""
+        """Return the numbers from `low` to `high`. Other cells become NaN, with a warning."""
         values = self._plain(column)
         if values is None:
             values = np.array([amount(cell, self._decimal_mark) for cell in column.cells])
         bad = (values < low) | (values > high)
         if bad.any():
             row = int(bad.argmax())
-            self.notices.append(
-                warning(
-                    "unreadable_cells",
-                    f"{column.header[:60]} is taken as unknown in {bad.sum():,} of the rows of the "
-                    f"{self.query.field} file, where it is not {what}. The first is "
-                    f"{self.place(row)}, with {str(column.cells[row]).strip()[:60]!r}.",
-                )
+            self.warn(
+                "unreadable_cells",
+                f"{column.header[:60]} is taken as unknown in {bad.sum():,} of the rows of the "
+                f"{self.query.field} file, where it is not {what}. The first is "
+                f"{self.place(row)}, with {str(column.cells[row]).strip()[:60]!r}.",
             )
         return np.where(bad, np.nan, values)
+
+    def warn(self, code: str, text: str) -> None:
+        self.notices.append(warning(code, text))
+
+    def note(self, code: str, text: str) -> None:
+        self.notices.append(info(code, text))
 
     def refuse(self, bad: Bools, column: Column, complaint: str) -> None:
         if bad.any():
             raise self.error(int(bad.argmax()), column, complaint)
 
     def place(self, row: int) -> str:
-        """`Row 12 (station 'AZ.BZN')`."""
+        """Return the row's position for a message, such as `Row 12 (station 'AZ.BZN')`."""
         columns = filter(None, (self.column("id"), self.column("name")))
         name = next(filter(None, (Column("", [c.cells[row]]).texts()[0] for c in columns)), "")
         known_as = f" ({self.query.field.removesuffix('s')} {name[:60]!r})" if name else ""
@@ -197,7 +201,7 @@ class Table:
         )
 
     def _plain(self, column: Column) -> Floats | None:
-        """Most columns hold nothing but plain numbers, which `float` reads ten times faster."""
+        """Return the numbers if `float` can read them all, which is ten times faster, or None."""
         mark = self._decimal_mark
         if not column.holds("_") and (mark == "." or not column.holds(".")):
             with suppress(ValueError):
@@ -225,7 +229,7 @@ class Table:
 
     @cached_property
     def _decimal_mark(self) -> str | None:
-        """The mark that the user states or the file's numbers show, if either does."""
+        """Return the decimal mark that the user states or that the file's numbers show."""
         stated, key = self.query.options.decimal, self.query.option("decimal")
         if stated not in (None, ".", ","):
             raise InputError(f'{key} must be "." or ",", not {stated!r}.', key)
@@ -253,7 +257,7 @@ class Table:
 
 
 def chosen_layer(titles: list[str], query: Query) -> int:
-    """Which of a file's layers to read. The option `sheet` picks one of several."""
+    """Return the index of the layer to read. The option `sheet` picks one of several."""
     name, key = query.options.sheet, query.option("sheet")
     chosen = [i for i, title in enumerate(titles) if name is None or folded(title) == folded(name)]
     if len(chosen) == 1 or (chosen and query.top is not None):
@@ -265,7 +269,7 @@ def chosen_layer(titles: list[str], query: Query) -> int:
 
 
 def listed(names: Iterable[str], most: int = 5) -> str:
-    """The first few names, quoted, for a message."""
+    """Return the first few names, quoted, for a message."""
     every = [name for name in names if name]
     more = f" and {len(every) - most:,} more" if len(every) > most else ""
     return ", ".join(repr(name[:60]) for name in every[:most]) + more

@@ -79,7 +79,7 @@ def _check_size(text: bytes, query: Query) -> None:
 def _header(
     head: list[str], separators: str, fits: Callable[[list[str]], bool] = has_coordinates
 ) -> tuple[list[str], str, int, int] | None:
-    """The header's cells, its separator, and the numbers of the lines before and up to its end."""
+    """Return the header's cells, its separator, and the range of lines that it takes."""
     for start, separator in product(range(len(head)), separators):
         # Spreadsheets wrap headers, which then span lines inside their quotes.
         first = head[start][:_MAX_HEADER_CHARACTERS]
@@ -91,7 +91,7 @@ def _header(
 
 
 def _cells(lines: list[str], separator: str) -> tuple[list[str], int]:
-    """Those of the first row, and how many lines it takes."""
+    """Return the cells of the first row, and how many lines that row takes."""
     first, *rest = (line[:_MAX_HEADER_CHARACTERS] for line in lines)
     lines = [_BEFORE_THE_HEADER.sub("", first), *rest]
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -101,7 +101,7 @@ def _cells(lines: list[str], separator: str) -> tuple[list[str], int]:
 
 
 def _separator_of_rows(lines: list[str], named: str, width: int) -> str:
-    """A header in a comment is often written with commas, above rows that have none."""
+    """Return the rows' separator. A header in a comment may have commas where they have none."""
     rows = [line for line in lines if line.strip() and not line.startswith("#")]
     if rows and (named == " " or not any(named in row for row in rows)):
         for other in (named, *_SEPARATORS):

@@ -25,7 +25,7 @@ _MEMBERS = ("type", "crs", "id", "geometry", "properties")
 
 
 def read_features(data: bytes, query: Query, keep: bool = False) -> tuple[Table, list[Record]]:
-    """With `keep`, also each feature's properties, with its `id`, `lon` and `lat` among them."""
+    """Return the table and, with `keep`, each feature's properties, `id`, `lon` and `lat`."""
     text, notices = utf8_or_western(
         data, query.field, query.options.encoding, query.option("encoding")
     )
@@ -58,7 +58,7 @@ def read_features(data: bytes, query: Query, keep: bool = False) -> tuple[Table,
 
 
 def _features(scanner: JsonScanner, members: Record, query: Query) -> Iterator[Any]:
-    """Puts the document's other members into `members` as it passes them."""
+    """Yield the features, and put the document's other members into `members` on the way."""
     listed = scanner.peek() == "["
     if listed:
         yield from map(_as_feature, scanner.items())
@@ -86,7 +86,7 @@ def _features(scanner: JsonScanner, members: Record, query: Query) -> Iterator[A
 
 
 def _as_feature(item: Any) -> Any:
-    """A bare list may hold features, or rows with their coordinates among their keys."""
+    """Return an item of a bare list as a feature. It may have `lon` and `lat` among its keys."""
     if not isinstance(item, dict) or "geometry" in item:
         return item
     place = [[value for key, value in item.items() if role(key) == axis] for axis in ("lon", "lat")]

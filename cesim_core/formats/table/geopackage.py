@@ -56,7 +56,7 @@ def _load(database: sqlite3.Connection, data: bytes) -> None:
 
 
 def _select(database: sqlite3.Connection, table: str, columns: list[str] | None) -> sqlite3.Cursor:
-    """Refuses a view, a virtual table and computed columns."""
+    """Return a cursor over a stored table. Refuse views, virtual tables and computed columns."""
     name = _quoted(table)
     lookup = "SELECT sql FROM sqlite_master WHERE name = ? COLLATE NOCASE AND type != 'trigger'"
     made = [str(sql) for (sql,) in database.execute(lookup, [table])]
@@ -80,12 +80,12 @@ def _table(database: sqlite3.Connection, query: Query) -> Table:
     names = [name for name in names if name.lower() != geometry.lower()]
     kept = [names[i] for i in query.kept(names)]
     # Without an id of the user's, the feature's own number is what joins to the layer.
-    numbered = "fid" in names and not any(role(name) == "id" for name in names)
+    fid = ["fid"] if "fid" in names and "id" not in map(role, names) else []
     shapes = Shapes(query)
 
     def records() -> Iterator[dict[str, Any]]:
         first = dict.fromkeys(names)
-        rows = _select(database, layer, [geometry, *kept, *["fid"] * numbered])
+        rows = _select(database, layer, [geometry, *kept, *fid])
         for number, (blob, *cells) in enumerate(rows, 1):
             record, first = first | dict(zip([*kept, "id"], cells, strict=False)), {}
             record["lon"], record["lat"] = _point(blob, number, shapes)
@@ -126,7 +126,7 @@ def _point(blob: Any, number: int, shapes: Shapes) -> Point:
 
 
 def _check_flat(wkb: bytes, place: int = 0, depth: int = 0) -> int:
-    """Where the shape ends. GEOS recurses into collections, and deep ones overflow its stack."""
+    """Return where the WKB shape ends. Refuse deep collections, which overflow GEOS's stack."""
     order = "<" if wkb[place] else ">"
     code, size = struct.unpack_from(f"{order}2I", wkb, place + 1)
     extra, kind = divmod(code, 1000)

@@ -50,12 +50,12 @@ _BRACKETED = re.compile(r"([^(\[]*)[(\[](.*)[)\]]")
 
 
 def folded(header: str) -> str:
-    """Lower case, with one spelling for spaces, superscripts and full-width letters."""
+    """Return the text in lower case, with plain spaces, digits and letters."""
     return " ".join(unicodedata.normalize("NFKC", header).casefold().split())
 
 
 def name_and_units(header: str) -> tuple[str, str]:
-    """`Vs_30 (m/s)` gives `vs30` and `m/s`."""
+    """Return a header's bare name and its units: `vs30` and `m/s` for `Vs_30 (m/s)`."""
     name, units = folded(header), ""
     if match := _BRACKETED.fullmatch(name):
         name, units = match[1], match[2].strip()
@@ -74,7 +74,7 @@ def is_spare(header: str) -> bool:
 
 
 def rank(header: str) -> int:
-    """Of several columns with one role, that of the lowest rank is read."""
+    """Return a header's rank. Of several columns with one meaning, the lowest is read."""
     name = name_and_units(header)[0]
     if name in _SPARE_ROLES:
         return len(ID_SPELLINGS) + list(_SPARE_ROLES).index(name)
@@ -82,7 +82,7 @@ def rank(header: str) -> int:
 
 
 def is_named(header: str, name: str) -> bool:
-    """Whether a user who asks for `name` means this column, with or without its units."""
+    """Return whether a user who asks for `name` means this column, with or without its units."""
     bare, units = name_and_units(name)
     return folded(header) == folded(name) or (not units and name_and_units(header)[0] == bare)
 

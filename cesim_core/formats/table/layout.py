@@ -23,7 +23,7 @@ def labels(row: Sequence[Cell]) -> list[str]:
 
 
 def under_groups(headers: list[str], above: Sequence[Cell]) -> list[str]:
-    """Tells apart columns of one measure by the row above, or by the channel code before them."""
+    """Return the headers, with repeated measures labelled by the row above or a channel code."""
     counts = Counter(map(folded, headers))
     if not any(_MOTION.search(name) for name, count in counts.items() if count > 1):
         return headers
@@ -39,7 +39,7 @@ def under_groups(headers: list[str], above: Sequence[Cell]) -> list[str]:
 
 
 def continued(headers: list[str], row: Sequence[Cell]) -> list[str] | None:
-    """The headers with `row` as their next line, or None if it is a row of data."""
+    """Return the headers with `row` as their next line, or None if it is a row of data."""
     below = labels(row)
     texts = [folded(text) for text in below]
     if not "".join(texts).strip("-:"):
@@ -72,7 +72,7 @@ def continued(headers: list[str], row: Sequence[Cell]) -> list[str] | None:
 
 
 def _spread(groups: list[str]) -> list[str]:
-    """A merged cell has its text in the first of its columns."""
+    """Return the labels with each repeated to its right, as across a merged cell."""
     last = ""
     return [last := group or last for group in groups]
 

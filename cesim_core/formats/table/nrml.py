@@ -47,7 +47,7 @@ def read_nrml(data: bytes, query: Query) -> Table:
 
 
 def read_zipped_exposure(data: bytes, names: list[str], query: Query) -> Table:
-    """Only files of the zip are read, whatever paths the XML gives."""
+    """Return an exposure's assets. Only files in the zip are read, whatever the XML's paths."""
     models = [
         text
         for name in names
@@ -97,7 +97,7 @@ def _record(asset: Element) -> Record:
 
 
 class _Costs:
-    """A cost is the asset's whole, or that of one building, or that of a unit of area."""
+    """An exposure's cost types. A cost is for the whole asset, a building or a unit of area."""
 
     def __init__(self, root: Element, query: Query) -> None:
         area = root.find(".//conversions//area")
@@ -118,7 +118,7 @@ class _Costs:
             self.kinds[cost.get("name", "")] = factors[kind]
 
     def totalled(self, asset: Record) -> Record:
-        """Without `number` and `area`, which it has used up."""
+        """Return the asset with its costs as totals, and without `number` and `area`."""
         sizes = {"number": asset.pop("number", 1), "area": asset.pop("area", "")}
         for name, cost in asset.items():
             if self.kinds.get(name) and cost != "":

@@ -31,7 +31,7 @@ def is_blank(cell: Cell) -> bool:
 
 
 def example_of_mark(lines: str, mark: str, below_1000: bool) -> str | None:
-    """The first of the lines in which `mark` can only be the decimal mark."""
+    """Return the first of the lines in which `mark` can only be a decimal mark, or None."""
     if mark not in lines:
         return None
     unambiguous = "" if below_1000 else rf"(?!{_DECIMAL_OR_GROUPED} *$)"
@@ -40,11 +40,11 @@ def example_of_mark(lines: str, mark: str, below_1000: bool) -> str | None:
 
 
 class AmbiguousNumberError(ValueError):
-    """1,234 or 1.234, where nothing says whether that is about one or about a thousand."""
+    """A number such as 1,234 or 1.234, which could be about one or about a thousand."""
 
 
 def number(cell: Cell, mark: str | None = ".", stated: bool = False) -> float:
-    """The cell's value, NaN for a blank. `stated` means that the user gave the decimal `mark`."""
+    """Return the cell's value, or NaN for a blank. `stated` means that the user gave `mark`."""
     if not isinstance(cell, str):
         return cell
     if is_blank(cell):
@@ -64,7 +64,7 @@ def number(cell: Cell, mark: str | None = ".", stated: bool = False) -> float:
 
 
 def amount(cell: Cell, mark: str | None) -> float:
-    """Like `number`, but it may bear a currency's sign, and what cannot be read is infinite.
+    """Return the value of a cell that may have a currency sign, or infinity if it is no number.
 
     Where the file's other numbers show its decimal mark, the other mark parts thousands.
     """

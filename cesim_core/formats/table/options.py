@@ -18,5 +18,5 @@ class ReadOptions:
 
 
 def option_key(field: str, option: str) -> str:
-    """`station_file.units` for the `units` of the part `stations`."""
+    """Return an option's key in the request, such as `station_file.units`."""
     return f"{field.removesuffix('s')}_file.{option}"

@@ -39,7 +39,7 @@ _LENGTHS = {
 
 @dataclass(frozen=True)
 class Coordinates:
-    """NaN where a cell is blank. Longitudes lie from -180 to 180."""
+    """The rows' places, with NaN for blank cells. Longitudes lie from -180 to 180."""
 
     x: Floats
     y: Floats
@@ -48,7 +48,7 @@ class Coordinates:
 
 
 def read_ids(table: Table) -> list[str]:
-    """A row without an id takes its position, counted from 0."""
+    """Return the rows' ids. A row without one takes its position, counted from 0."""
     return [text or str(row) for row, text in enumerate(table.texts("id"))]
 
 
@@ -70,7 +70,7 @@ def read_coordinates(table: Table) -> Coordinates:
 
 
 def check_unit(unit: str | None, crs: str, field: str) -> None:
-    """Refuses x and y whose headers state another unit than that of `crs`."""
+    """Refuse x and y whose headers state another unit than that of `crs`."""
     if unit not in KM_PER_UNIT:
         return
     own = km_per_unit(crs)
@@ -85,7 +85,7 @@ def check_unit(unit: str | None, crs: str, field: str) -> None:
 
 
 def read_vs30(table: Table) -> Floats:
-    """In m/s, NaN where unknown."""
+    """Return each row's Vs30 in m/s, with NaN where it is unknown."""
     column = table.column("vs30")
     if column is None:
         return np.full(len(table), np.nan)
@@ -101,7 +101,7 @@ def read_vs30(table: Table) -> Floats:
 
 
 def _unit(column: Column) -> str | None:
-    """`x_km` and `Easting (metres)` state theirs. Other words in brackets are no unit."""
+    """Return the unit that a header such as `x_km` or `Easting (metres)` states, or None."""
     name, bracketed = name_and_units(column.header)
     words = [re.sub("^(x|y|easting|northing)", "", name), *re.findall(r"[^\W\d_]+|°", bracketed)]
     for word in words:

@@ -13,7 +13,7 @@ _EXACT_INTEGERS = 2**53
 
 
 def tabulate_records(records: Iterable[Mapping[str, Any]], query: Query, row_word: str) -> Table:
-    """One column for each key. `lon` and `lat` replace other keys that mean the same."""
+    """Return a table with a column for each key. `lon` and `lat` replace their synonyms."""
     keys: dict[str, list[Cell | None] | None] = {}  # with the cells of those that are kept
     kept: dict[str, list[Cell | None]] = {}
     count = 0

@@ -26,7 +26,7 @@ _MAX_ROWS_BELOW_THE_HEADER = 2  # The members of groups, and units.
 
 
 def tabulate(above: Row, header: Row, rows: Rows, query: Query, bulk: Bulk | None = None) -> Table:
-    """Collects the rows below `header`. Only text has `bulk`, and cells that can slip aside."""
+    """Return the table of the rows below `header`. `bulk` is given for delimited text only."""
     headers = layout.under_groups(layout.labels(header), above)
     rows = (item for item in rows if not _is_empty(item[1]))
     first = None if query.top == 0 else next(rows, None)
@@ -67,7 +67,7 @@ def tabulate(above: Row, header: Row, rows: Rows, query: Query, bulk: Bulk | Non
 def _collect(
     headers: list[str], kept: list[int], rows: Rows, query: Query, delimited: bool
 ) -> tuple[list[Column], list[int], Row, list[int]]:
-    """The columns, the rows' numbers, the last row, and the numbers of the short rows."""
+    """Return the columns, the rows' numbers, the last row, and the numbers of the short rows."""
     width, pick = len(headers), itemgetter(*kept, 0)
     cells: list[Cell] = []
     numbers: list[int] = []

@@ -92,7 +92,7 @@ def _points(shp: bytes, shx: bytes | None, shapes: Shapes, field: str) -> Iterat
 
 
 def _starts(shp: bytes, shx: bytes | None) -> Iterator[int]:
-    """A file that was edited in place has gaps, which only its index knows."""
+    """Yield each record's offset. A file edited in place has gaps, which only its index knows."""
     if shx is not None:
         for place in range(_HEADER_BYTES, len(shx), 8):
             yield 2 * struct.unpack_from(">I", shx, place)[0]
@@ -104,7 +104,7 @@ def _starts(shp: bytes, shx: bytes | None) -> Iterator[int]:
 
 
 def _parts(body: memoryview, has_parts: bool) -> list[Any]:
-    """They follow a box of four doubles."""
+    """Return a record's rings or lines as arrays of points. They follow its bounding box."""
     parts, points = (
         struct.unpack_from("<2I", body, 32)
         if has_parts
@@ -120,7 +120,7 @@ def _parts(body: memoryview, has_parts: bool) -> list[Any]:
 def _attributes(
     files: dict[str, bytes], query: Query, notices: list[Notice]
 ) -> Iterator[dict[str, Cell] | None]:
-    """None for a deleted feature. Only the columns that the query keeps are decoded."""
+    """Yield each feature's cells in the columns that are read, or None for a deleted feature."""
     dbf, encoding = files["dbf"], query.options.encoding or _code_page(files.get("cpg", b""))
 
     def text(raw: bytes) -> str:
@@ -157,7 +157,7 @@ def _attributes(
 
 
 def _number(text: str) -> Cell:
-    """Asterisks stand for none. Long whole numbers stay text, since they may be ids."""
+    """Return a numeric cell. Asterisks are a blank, and long integers stay text as ids."""
     with suppress(ValueError):
         return text if len(text) > 15 and text.isdecimal() else float(text)
     return text.strip("*")

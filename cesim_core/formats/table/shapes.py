@@ -26,14 +26,14 @@ _MAX_WKT_CHARACTERS = 20_000
 
 
 class Shapes:
-    """Reduces shapes to points, and counts them for the notice."""
+    """A reducer of polygons and lines to points, which counts them for a notice."""
 
     def __init__(self, query: Query) -> None:
         self._field = query.field
         self._counts: Counter[str] = Counter()
 
     def point(self, kind: str, parts: Sequence[Any], number: int) -> Point:
-        """`kind` is a key of `_WHERE`. `parts` are its rings, lines or one list of points."""
+        """Return the point that stands for a shape. `parts` are its rings, lines or points."""
         import shapely
 
         try:
@@ -70,7 +70,7 @@ class Shapes:
         return x, y
 
     def point_of(self, shape: Any, number: int) -> Point:
-        """Of a Shapely geometry. Of a mixed one, the parts with the most dimensions count."""
+        """Return the point for a Shapely geometry, using its parts of the highest dimension."""
         import shapely
 
         if shape.is_empty:
@@ -95,7 +95,7 @@ class Shapes:
 
 
 def placed(table: Table, crs: str | None) -> Table:
-    """The table's `lon` and `lat` are in `crs`, a code or WKT. They become WGS84.
+    """Return the table with `lon` and `lat` converted to WGS84 from `crs`, a code or WKT.
 
     Without a CRS of the Earth they become `x` and `y`.
     """
@@ -127,7 +127,7 @@ def placed(table: Table, crs: str | None) -> Table:
 
 
 def _understood(text: str, field: str) -> tuple[str | None, str]:
-    """The CRS to transform from, or for a local one None and its unit, as in ` (metre)`."""
+    """Return the CRS and "", or for a local CRS None and its unit, such as ` (metre)`."""
     from pyproj import CRS, Transformer
     from pyproj.exceptions import ProjError
 

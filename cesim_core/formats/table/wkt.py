@@ -24,7 +24,7 @@ def has_shapes(headers: Iterable[str]) -> bool:
 
 
 def with_points(table: Table) -> Table:
-    """With x and y for its shapes, or lon and lat if they state their CRS."""
+    """Return the table with x and y for its shapes, or lon and lat if they state their CRS."""
     import shapely
 
     column = next(column for column in table.columns if is_shapes(column.header))

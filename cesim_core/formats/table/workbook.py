@@ -24,7 +24,7 @@ _LITERALS = re.compile(r'"[^"]*"|[\\_*].')
 
 
 class _WatchedZip(zipfile.ZipFile):
-    """Passes the XML that openpyxl asks for through a scanner first, since it has no limits."""
+    """A zip that checks each XML part against our limits, since openpyxl has none."""
 
     def __init__(self, data: bytes, field: str) -> None:
         super().__init__(io.BytesIO(data))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from cesim_core.errors import InputError, TooLargeError
 from cesim_core.formats.raster_input import Raster, read_raster
-from cesim_core.formats.recognising import Role
+from cesim_core.formats.roles import Role
 from cesim_core.formats.shakemap_grid import ShakeMapGrid, read_shakemap_grid
 from cesim_core.formats.shakemap_info import ShakeMapInfo, read_shakemap_info
 from cesim_core.formats.sites import SiteTable
@@ -29,7 +29,7 @@ from cesim_core.shaking.rupture import Rupture
 
 @dataclass(frozen=True)
 class Inputs:
-    """Frozen dataclasses of plain values and arrays throughout, so that `saved.py` can keep it."""
+    """All that a job's files hold, as plain values and arrays that `saved.py` can store."""
 
     options: Options
     stations: StationTable
@@ -106,7 +106,7 @@ def _read(submission: Submission, limits: Limits) -> Inputs:
 
 
 def _info(file: File | None) -> tuple[ShakeMapInfo | None, Notices]:
-    """No map needs it, so one that cannot be read is left out."""
+    """Return the content of info.json. No map needs it, so an unreadable one is only a warning."""
     try:
         return read_shakemap_info(file.data) if file else None, ()
     except InputError as error:
@@ -117,7 +117,7 @@ def _info(file: File | None) -> tuple[ShakeMapInfo | None, Notices]:
 def _stations(
     submission: Submission, measures: Sequence[Measure] | None, limits: Limits
 ) -> StationTable:
-    """An official map is whole without its stations, so a list that cannot be read is left out."""
+    """Return the stations. An official map needs none, so there an unreadable list is skipped."""
     try:
         return gather(submission, measures, limits.stations)
     except InputError as error:

@@ -18,7 +18,7 @@ Tables = dict[str, StationTable | SiteTable]
 def settled(
     given: GridSpec | None, stations: StationTable, sites: SiteTable | None, on_earth: bool
 ) -> tuple[GridSpec | None, Notices]:
-    """The request's grid, with the local plane that the files call for. Nothing is converted.
+    """Return the request's grid, on a local plane if the files call for one.
 
     `on_earth` is whether an earthquake or a raster fixes the map's place.
     """
@@ -72,7 +72,7 @@ def _on_plane(spec: GridSpec, stated: list[str]) -> tuple[GridSpec, Notices]:
 
 
 def _look_planar(tables: Tables) -> bool:
-    """A plot's coordinates start at or near it, and a region's seldom near 0° east, 0° north."""
+    """Return whether x and y exceed the range of degrees, or start near 0, 0 as a plot's do."""
     x, y = np.hstack([[table.x, table.y] for table in tables.values()])
     if np.abs(x).max() > 360 or np.abs(y).max() > 90:
         return True

@@ -10,7 +10,7 @@ from cesim_core.shaking.measures import Measure
 
 
 def bands_named(raster: Raster, names: Sequence[str], part: str) -> Raster:
-    """The bands of these names, or all of them in order if the raster names none."""
+    """Return the raster with the bands of these names, or with all its bands if it names none."""
     measures = [measure_in(name) for name in raster.band_names]
     found = [m or name.strip().upper() for m, name in zip(measures, raster.band_names, strict=True)]
     wanted = [measure_in(name) or name.upper() for name in names]
@@ -28,7 +28,7 @@ def bands_named(raster: Raster, names: Sequence[str], part: str) -> Raster:
 
 
 def measure_in(name: str) -> str | None:
-    """Also as a file's prefix spells it: psa1p0."""
+    """Return the measure that a band's name gives, such as SA(1.0) for psa1p0, or None."""
     try:
         return Measure.parse(re.sub(r"(?i)^psa(\d+)p(\d+)$", r"SA(\1.\2)", name.strip())).name
     except InputError:

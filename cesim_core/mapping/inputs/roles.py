@@ -27,19 +27,21 @@ _SAME_QUANTITY = 100
 
 @dataclass(frozen=True)
 class Unclear:
-    """The roles that a file could have. `could_change_map` if leaving it out could change the map."""
+    """The roles that a file could have, and whether leaving the file out could change the map."""
 
     roles: tuple[Role, ...]
     why: str
     could_change_map: bool = False
 
 
-_ASSETS_OR_READINGS = Unclear(("sites", "stations"), "has a `value`, of either assets or readings", True)
+_ASSETS_OR_READINGS = Unclear(
+    ("sites", "stations"), "has a `value`, of either assets or readings", True
+)
 
 
 @dataclass(frozen=True)
 class RoleContext:
-    """What else the job has."""
+    """The facts about the rest of the job that decide a table's or a raster's role."""
 
     request: JobRequest
     shaking: bool
@@ -48,13 +50,13 @@ class RoleContext:
 
 
 def lists_assets(table: Preview) -> bool:
-    """Readings may be taken at assets, so an `asset_id` shows nothing."""
+    """Return whether a table has columns of assets. Readings may have an `asset_id` too."""
     others = (header for header in table.headers if name_and_units(header)[0] != "assetid")
     return any(map(is_exposure_column, others))
 
 
 def holds_readings(file: Sent, table: Preview, request: JobRequest, shaking: bool) -> bool:
-    """Whether it has what the job maps, and no sign of being a list of assets."""
+    """Return whether a table has what the job maps, and no sign of being a list of assets."""
     if lists_assets(table):
         return False
     if table.has_shaking:
@@ -64,7 +66,9 @@ def holds_readings(file: Sent, table: Preview, request: JobRequest, shaking: boo
 
 def role_of_table(file: Sent, table: Preview, context: RoleContext) -> Role | Unclear:
     if holds_readings(file, table, context.request, context.shaking):
-        return _ASSETS_OR_READINGS if context.names_readings and not table.has_shaking else "stations"
+        return (
+            _ASSETS_OR_READINGS if context.names_readings and not table.has_shaking else "stations"
+        )
     name, roles = file.path.name, table.roles
     if table.has_shaking:
         return Unclear(("stations", "sites"), "has both amplitudes and columns of assets", True)
@@ -92,7 +96,7 @@ def role_of_table(file: Sent, table: Preview, context: RoleContext) -> Role | Un
 
 
 def differs_from(table: Preview, others: Sequence[Preview]) -> Unclear | None:
-    """Of several tables with a `value`, one may well be a list of assets."""
+    """Return a question if the table differs so much from the others that it may list assets."""
     for other in others:
         if table.has_shaking or other.has_shaking:
             continue
@@ -136,7 +140,7 @@ def _columns(table: Preview) -> set[str]:
 
 
 def _usual_value(table: Preview) -> float:
-    """The middle size of its first values, or 0."""
+    """Return the median magnitude of the table's first values, or 0."""
     sizes = []
     for row in table.rows:
         cells = dict(zip(map(role, table.headers), row, strict=True))

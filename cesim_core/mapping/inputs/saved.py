@@ -47,7 +47,7 @@ def loaded(data: bytes) -> Inputs | None:
 
 class _Saver(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
-        """A dataclass by its fields alone, without what it has cached."""
+        """Return how to pickle a dataclass: by its fields, without what it has cached."""
         if isinstance(value, type) or not dataclasses.is_dataclass(value):
             return NotImplemented
         return type(value), tuple(getattr(value, f.name) for f in dataclasses.fields(value))

@@ -24,7 +24,7 @@ _OWN_LIST = re.compile(rb'\s*\{\s*"sites"\s*:\s*\[')  # A file with a request's 
 
 @dataclass(frozen=True)
 class Sites:
-    """Those on the map. `rows` marks them in the `table`. A local plane has NaN for lon and lat."""
+    """The sites on the map, which `rows` marks in `table`. A local plane has NaN for lon, lat."""
 
     table: SiteTable
     rows: Bools

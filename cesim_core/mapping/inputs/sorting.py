@@ -31,7 +31,7 @@ _USUAL_NAMES = ("grid.xml", "uncertainty.xml", "info.json")
 
 @dataclass(frozen=True)
 class Sorted:
-    """`questions` has the files that only their sender can place, by their index in `files`."""
+    """The files with their roles. `questions` has those that are unclear, by their index."""
 
     request: JobRequest
     files: tuple[File, ...]
@@ -52,7 +52,7 @@ class _PassedOver:
 
 @dataclass(frozen=True)
 class _DoubtfulStations:
-    """Stations, as the only thing there is to map."""
+    """A table that looks like assets, but is taken for stations as the only thing to map."""
 
     reason: str = "it has columns of a list of assets. If it is one, send it as `sites`"
 
@@ -63,15 +63,19 @@ _Verdict = Role | Unclear | _PassedOver | _DoubtfulStations
 def sort_files(
     request: JobRequest, named: Sequence[File], loose: Sequence[Sent], limits: Limits
 ) -> Sorted:
-    """`named` have their roles already. The request overrides one that is among `loose`."""
+    """Return the files with their roles. `named` have theirs already, and `loose` do not."""
     named = [replace(file, name=_printable(file.name)) for file in named]
     for role in ROLES:
         if sum(file.role == role for file in named) > 1 and not ROLES[role].repeatable:
             raise InputError(f"The part {role} was sent twice.", role)
-    sent = [replace(file, name=_printable(file.name)) for file in _unpacked(loose)]
+    numbered = [replace(file, name=file.name or f"file {n}") for n, file in enumerate(loose, 1)]
+    sent = [replace(file, name=_printable(file.name)) for file in unpacked(numbered, FIELD)]
     findings = list(_recognised(sent, request, limits))
     if requests := [file for file, f in zip(sent, findings, strict=True) if f.role == "request"]:
-        options, request = request.station_file, _with_request_file(request, min(requests, key=_preference))
+        options, request = (
+            request.station_file,
+            _with_request_file(request, min(requests, key=_preference)),
+        )
         if request.station_file != options:
             findings = list(_recognised(sent, request, limits))
 
@@ -79,12 +83,13 @@ def sort_files(
     verdicts = _without_repeats(named, sent, verdicts)
     verdicts = _of_use(request, named, sent, verdicts)
     files = [_file(file, verdict) for file, verdict in zip(sent, verdicts, strict=True)]
+    questions = {n: verdict for n, verdict in enumerate(verdicts) if isinstance(verdict, Unclear)}
     # Later readings replace earlier ones, and a file that was singled out is the later.
-    return Sorted(request, (*files, *named), _questions(verdicts))
+    return Sorted(request, (*files, *named), questions)
 
 
 def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    """Two requests as one, key by key within their objects too."""
+    """Return two requests as one. `over` wins key by key, inside nested objects too."""
     both = {
         key: merged(base[key], value)
         for key, value in over.items()
@@ -95,11 +100,6 @@ def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
 
 def _printable(name: str) -> str:
     return "".join(c if c.isprintable() else "?" for c in name[-_NAME_LENGTH:])
-
-
-def _unpacked(loose: Sequence[Sent]) -> list[Sent]:
-    numbered = [replace(f, name=f.name or f"file {n}") for n, f in enumerate(loose, 1)]
-    return unpacked(numbered, FIELD)
 
 
 def _recognised(sent: list[Sent], request: JobRequest, limits: Limits) -> Iterator[Finding]:
@@ -166,8 +166,10 @@ def _verdicts(
     return [verdict(file, finding) for file, finding in zip(sent, findings, strict=True)]
 
 
-def _without_repeats(named: Sequence[File], sent: list[Sent], verdicts: list[_Verdict]) -> list[_Verdict]:
-    """Passes over what another file says again, and asks where two files vie for one role."""
+def _without_repeats(
+    named: Sequence[File], sent: list[Sent], verdicts: list[_Verdict]
+) -> list[_Verdict]:
+    """Return the verdicts with repeated files passed over. Refuse two files for one role."""
     order = sorted(range(len(sent)), key=lambda n: _preference(sent[n]))
     taken: list[tuple[Role, Sent, bytes]] = []
     result = list(verdicts)
@@ -208,7 +210,7 @@ def _preference(file: Sent) -> tuple[bool, bool, bool, int]:
 
 
 def _repeats(file: Sent, other: Sent) -> bool:
-    """ShakeMap writes stationlist.json from its *_dat files, and again in other formats."""
+    """Return whether the file is a source or a copy of `other`, a ShakeMap stationlist.json."""
     if other.path.name != "stationlist.json" or first_character(other.data) != "{":
         return False
     stem = file.path.name.partition(".")[0]
@@ -253,10 +255,6 @@ def _file(file: Sent, verdict: _Verdict) -> File:
     if isinstance(verdict, Unclear):
         return File(None, b"", file.name, f"it {verdict.why}", True)
     return File(verdict, b"" if verdict == "request" else file.data, file.name)
-
-
-def _questions(verdicts: list[_Verdict]) -> dict[int, Unclear]:
-    return {n: verdict for n, verdict in enumerate(verdicts) if isinstance(verdict, Unclear)}
 
 
 def _question(unclear: Unclear) -> str:

@@ -36,7 +36,7 @@ _OWN_LIST = re.compile(rb'\s*\{\s*"stations"\s*:\s*\[')  # A file with a request
 
 
 def gather(submission: Submission, measures: Sequence[Measure] | None, most: int) -> StationTable:
-    """Files in order, then the request's list. A station replaces any of its id and place."""
+    """Return the stations of all files, then the request's. A later one replaces an earlier."""
     request = submission.request
     options = ReadOptions(**request.station_file.model_dump())
     tables = []
@@ -89,6 +89,7 @@ def _listed(
         for key in keys
     }
     zeros = sum(s.values.get(key) == 0 for s in stations if s.values for key in keys)
+    text = f"{zeros:,} amplitudes of 0 have no logarithm, and are not used."
     table = StationTable(
         ids=ids,
         names=[s.name for s in stations],
@@ -111,14 +112,7 @@ def _listed(
         unit=OF_THE_GRID,
         read=len(stations),
         dropped=[],
-        notices=[
-            warning(
-                "zero_amplitudes",
-                f"{zeros:,} amplitudes of 0 have no logarithm, and are not used.",
-            )
-        ]
-        if zeros
-        else [],
+        notices=[warning("zero_amplitudes", text)] if zeros else [],
     )
     empty = np.all([np.isnan(column) for column in values.values()], axis=0)
     return table.without(empty, f"no {' or '.join(keys)} above 0")
@@ -162,7 +156,7 @@ def _updated(older: StationTable, newer: StationTable, shaking: bool) -> Station
 def _superseded(
     older: StationTable, newer: StationTable, shaking: bool
 ) -> tuple[Bools, list[Notice]]:
-    """The rows that `newer` has again, used or not: with the same id, at much the same place."""
+    """Return which rows `newer` has again, used or not: the same id at much the same place."""
     again = defaultdict(set)
     for name, x, y in zip(newer.ids, newer.x.tolist(), newer.y.tolist(), strict=True):
         again[name].add((x, y))
@@ -184,7 +178,8 @@ def _superseded(
             if older.geographic:
                 east = ((east + 180) % 360 - 180) * math.cos(math.radians(place[1]))
             stale[row] = np.hypot(east, north).min() <= near
-            moved += [] if stale[row] or name.isdecimal() else [name]
+            if not (stale[row] or name.isdecimal()):
+                moved.append(name)
     text = (
         f"A later file has {listed(dict.fromkeys(moved))} at another place, so the earlier "
         "readings are used too. If they are the same stations, correct their coordinates."

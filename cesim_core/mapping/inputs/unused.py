@@ -18,7 +18,7 @@ def file_notices(submission: Submission) -> Iterator[Notice]:
             yield warning("file_not_used", f"{file.name} is not used: {file.reason}.")
     if passed := [file.name for file in submission.files if not (file.role or file.doubtful)]:
         names = ", ".join(name.rpartition("/")[2] for name in passed[:_NAMES_SHOWN])
-        more = f" and {len(passed) - _NAMES_SHOWN:,} more" * (len(passed) > _NAMES_SHOWN)
+        more = f" and {len(passed) - _NAMES_SHOWN:,} more" if len(passed) > _NAMES_SHOWN else ""
         yield info("files_passed_over", f"Passed over, as of no use or as repeats: {names}{more}.")
     if "shakemap_grid" in submission.parts and "shakemap_uncertainty" not in submission.parts:
         motion = submission.request.ground_motion

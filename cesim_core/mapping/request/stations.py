@@ -9,7 +9,7 @@ from cesim_core.schema import Deviation, MeasureName, Name, Number, OrByMeasure,
 
 class Place(Strict):
     id: Name | int | None = None
-    """By default its place in the list, from 0."""
+    """By default its position in the list, counted from 0."""
     name: Name = ""
     """Shown beside its id."""
     lon: float | None = Field(None, ge=-180, le=360)
@@ -17,9 +17,9 @@ class Place(Strict):
     lat: float | None = None
     """Latitude in degrees, WGS84."""
     x: Number | None = None
-    """In the grid's CRS, with `y`, instead of `lon` and `lat` (WGS84)."""
+    """The x in the grid's CRS. Give `x` and `y` instead of `lon` and `lat`."""
     y: Number | None = None
-    """In the grid's CRS, with `x`."""
+    """The y in the grid's CRS."""
 
     @model_validator(mode="after")
     def _placed(self) -> Self:
@@ -41,7 +41,7 @@ class Station(Place):
     sigma: OrByMeasure[Deviation] = 0.0
     """The station's own error standard deviation; in natural-log units for shaking."""
     vs30: float | None = Field(None, ge=10, le=5000)
-    """In m/s, of the ground under it."""
+    """The Vs30 of the ground under it, in m/s."""
     covariates: dict[Name, Number] = {}
     """Its value of each of the request's `covariates`."""
 
@@ -54,27 +54,27 @@ class Station(Place):
 
 class Site(Place):
     vs30: float | None = Field(None, ge=10, le=5000)
-    """In m/s, of the ground under it."""
+    """The Vs30 of the ground under it, in m/s."""
     value: Deviation | None = None
     """What the asset is worth."""
 
 
 class FileOptions(Strict):
-    """Settles what a file leaves open."""
+    """Options for reading a file that does not say these things itself."""
 
     decimal: Literal[".", ","] | None = None
     """The decimal mark of its numbers."""
     encoding: Name | None = None
-    """Of its text, such as cp1251 or gbk."""
+    """The encoding of its text, such as cp1251 or gbk."""
     sheet: Name | None = None
     """The name of the sheet to take from a workbook."""
 
 
 class StationFileOptions(FileOptions):
     units: Literal["g", "%g", "m/s2", "cm/s2"] | None = None
-    """Of PGA and SA, where the file does not state them."""
+    """The units of PGA and SA, where the file does not state them."""
     velocity_units: Literal["cm/s", "m/s"] | None = None
-    """Of PGV, where the file does not state them."""
+    """The units of PGV, where the file does not state them."""
     value_column: Name | None = None
     """For a plain job: the column to map, if it is not `value`."""
     felt_reports: bool = False

@@ -115,9 +115,9 @@ def test_the_codes_are_just_those_in_the_source():
             # Such as `warning(...)`, `(info if small else severe)(...)` or a variable that is one.
             maker = ast.unparse(constants.get(ast.unparse(call.func), call.func))
             code = constants.get(ast.unparse(call.args[0]), call.args[0])
-            if re.match(r"(info|warning|severe|notice)( if|$)", maker) and isinstance(
-                code, ast.Constant
-            ):
+            if re.match(
+                r"(info|warning|severe|notice|\w+\.warn|\w+\.note)( if|$)", maker
+            ) and isinstance(code, ast.Constant):
                 given.add(code.value)
     assert given - NOTICES.keys() == set(), "Describe these in app/api/catalogue/notices.py."
     assert NOTICES.keys() - mentioned == set(), "No notice has these codes."

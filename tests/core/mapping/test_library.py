@@ -56,6 +56,25 @@ def test_a_wrong_keyword_is_named(keys, cause):
         make_map(origin=ORIGIN, **keys)
 
 
+def test_a_dataframe_gets_the_role_that_it_would_as_a_file():
+    places = {"lon": [20.1, 19.5, 20.4], "lat": [40.0, 40.3, 39.7]}
+    readings = pd.DataFrame(places | {"value": [1.0, 2.0, 3.0]})
+    prices = pd.DataFrame(places | {"value": [2e5, 3e5, 4e5]})
+    job = {"covariance": {"range_km": 30}, "grid": GRID, "realizations": 0}
+    with pytest.raises(InputError, match=r"^file 2 has a `value` as another file has"):
+        make_map(readings, prices, **job)
+    result = make_map(readings, prices.assign(taxonomy="W1"), **job)
+    assert [file.role for file in result.report.inputs] == ["stations", "sites"]
+    assert list(result.sites()["mean"]) == pytest.approx([1, 2, 3], abs=0.01)
+
+
+def test_a_keyword_overrides_only_the_keys_of_the_request_that_it_names():
+    request = {"ground_motion": {"prior": {"model": "CY14"}, "imts": ["PGV"]}, "realizations": 0}
+    result = make_map(request=request, ground_motion={"imts": ["PGA"]}, origin=ORIGIN, grid=GRID)
+    motion = result.report.request["ground_motion"]
+    assert (motion["prior"]["model"], motion["imts"]) == ("CY14", ["PGA"])
+
+
 def test_it_imports_nothing_of_the_service_and_no_table_writer():
     code = f"""import sys, cesim_core
 cesim_core.make_map(origin={ORIGIN}, grid={GRID}, realizations=0)

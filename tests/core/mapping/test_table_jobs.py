@@ -88,7 +88,9 @@ def test_a_station_reaches_the_map_with_its_right_value(run, kind):
     data, code = STATIONS[kind]
     result = run(QUAKE, data)
     assert used(result) == {"A": approx(0.09)}
-    assert code is None or code in result.codes
+    # A plain file of the same station shows which notices are about the job, and not the file.
+    clean = run(QUAKE, b"id,lon,lat,PGA (g)\nA,30.2,10.1,.09").codes
+    assert set(result.codes) - set(clean) == ({code} if code else set())
 
 
 def test_a_flatfile_gives_its_rotd50(run):
@@ -203,7 +205,8 @@ def test_a_plot_is_mapped_on_a_local_plane(run, data, keys, metres, code):
     result = run(keys, data)
     grid = result.report.request["grid"]
     assert (grid["crs"], grid["units"]) == ("local", "m" if metres == 1 else "km")
-    assert code is None or code in result.codes
+    about_the_plane = {"plane_units_assumed", "local_plane", "degrees_assumed"} & {*result.codes}
+    assert about_the_plane == ({code} if code else set())
     shift = features(result)[0]["geometry"]["coordinates"][0] * metres - PLOT[0, 0]
     with rasterio.open(result.folder / "mean.tif") as file:
         assert file.crs.to_wkt().startswith("LOCAL_CS") and file.crs.units_factor[1] == metres
