@@ -1,6 +1,7 @@
 """The page, its files and its example. None of them holds a user's data, so none needs a key."""
 
 import html
+import json
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -14,6 +15,9 @@ from xstatic.pkg import leaflet
 from app.settings import Settings
 from app.synthetic import synthetic_earthquake
 from cesim_core.errors import NotFoundError
+from cesim_core.formats.roles import ROLES
+from cesim_core.mapping.outputs.exports import EXPORTS
+from cesim_core.shaking.models import MODELS
 from cesim_core.version import __version__
 
 FOLDER = Path(__file__).parent
@@ -34,14 +38,15 @@ class _Files(StaticFiles):
 
 
 def add_page(app: FastAPI, settings: Settings) -> None:
-    values = {
-        "basemap_url": settings.basemap_url or "",
-        "basemap_attribution": settings.basemap_attribution,
-        "keys": "on" if settings.has_keys else "off",
-        "version": __version__,
+    offered = {
+        "keysOn": settings.has_keys,
+        "basemap": {"url": settings.basemap_url, "attribution": settings.basemap_attribution},
+        "roles": {n: {"title": r.title, "shaking": r.implies_shaking} for n, r in ROLES.items()},
+        "exports": {n: {"title": e.title, "labels": e.labels} for n, e in EXPORTS.items()},
+        "models": list(MODELS),
     }
     template = Template((FOLDER / "index.html").read_text("utf-8"))
-    page = template.substitute({name: html.escape(value) for name, value in values.items()})
+    page = template.substitute(offered=html.escape(json.dumps(offered)), version=__version__)
     headers = HEADERS | {"Content-Security-Policy": _policy(settings.basemap_url)}
 
     @app.get("/", include_in_schema=False)

@@ -1,7 +1,6 @@
 // Requests to the service, and the API key.
 import { byId } from "./dom.js";
-
-export const keysOn = document.body.dataset.keys === "on";
+import { keysOn } from "./offered.js";
 
 /** An RFC 9457 problem document. Status 0 means that there was no reply. */
 export class Problem extends Error {

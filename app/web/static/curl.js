@@ -1,17 +1,10 @@
 // The command that repeats a job.
-import { keysOn, stringify } from "./api.js";
+import { stringify } from "./api.js";
 import { copyButton, h } from "./dom.js";
+import { keysOn } from "./offered.js";
 
 export const EXAMPLE = [["stations", "synthetic-stations.csv"], ["rupture", "synthetic-rupture.json"]];
 const SHAPEFILE = ["shp", "shx", "dbf", "prj"];
-const USUAL_NAMES = {
-  stations: "stations.csv",
-  sites: "sites.csv",
-  rupture: "rupture.json",
-  shakemap_info: "info.json",
-  shakemap_grid: "grid.xml",
-  shakemap_uncertainty: "uncertainty.xml",
-};
 
 const forShell = (text) => (/^[\w@%=:./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
 // In curl's -F, a comma or a semicolon ends a file's name unless it is in double quotes.
@@ -20,10 +13,7 @@ const forCurl = (name) => (/^\w[\w.-]*$/.test(name) ? name : `"${name.replace(/[
 function standIns(job) {
   const listed = job.stations.read && !job.files.includes("stations");
   const parts = listed ? ["stations", ...job.files] : job.files;
-  return parts.map((part, k) => {
-    const name = USUAL_NAMES[part] ?? `${part}.tif`;
-    return [part, parts.indexOf(part) < k ? name.replace(".", `-${k + 1}.`) : name];
-  });
+  return parts.map((part, k) => [part, `${part.toUpperCase()}_FILE${parts.indexOf(part) < k ? `_${k + 1}` : ""}`]);
 }
 
 /** As [part, name], if the job knows every file's name. A zip or a shapefile goes as it came. */

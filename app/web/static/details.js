@@ -4,9 +4,9 @@ import { assetFinder } from "./assets.js";
 import { repeatSection } from "./curl.js";
 import { facts, fill, h } from "./dom.js";
 import { downloads } from "./downloads.js";
-import { ROLES } from "./files.js";
 import { capital, count, number, planeOf, time, whyDropped, withUnits } from "./format.js";
 import { noticeList, noticesOf, offer } from "./notices.js";
+import { roles } from "./offered.js";
 import { CORRELATIONS } from "./options.js";
 
 const LISTED_STATIONS = 30;
@@ -108,7 +108,7 @@ function model(job, layer) {
     ["Grid", `${grid.shape.join(" × ")} cells, ${planeOf(job) ? `a local plane in ${grid.units}` : grid.crs.slice(0, 60)}`],
     ["Realizations", number(job.request.realizations, 9)],
     ["Made", time(job.ended_at)],
-    ...(job.inputs ?? []).filter(({ name, role }) => name && role).map(({ name, role }) => [ROLES[role], name]),
+    ...(job.inputs ?? []).filter(({ name, role }) => name && role).map(({ name, role }) => [roles[role].title, name]),
     ["Seed", seed],
     ["Job", h("a", { href: `/v1/jobs/${job.id}` }, "Full record as JSON")],
   ]);

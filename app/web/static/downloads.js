@@ -1,5 +1,6 @@
 // A job's files, grouped by what they are for.
 import { h } from "./dom.js";
+import { exports } from "./offered.js";
 
 const GROUPS = {
   "For a report": {
@@ -24,13 +25,7 @@ const GROUPS = {
   "For a loss model": {
     "sites.parquet": "Draws at assets",
     "realizations.tif": "Realizations{log}",
-    "sites.csv": "OpenQuake sites",
-    "gmf_data.csv": "OpenQuake fields",
-    "oasis.zip": "Oasis",
-    "simcenter.zip": "SimCenter",
-    "fields.nc": "NetCDF",
-    "grid.xml": "ShakeMap grid",
-    "uncertainty.xml": "Its uncertainty",
+    ...Object.assign({}, ...Object.values(exports).map(({ labels }) => labels)),
   },
   "For checking the realizations": {
     "ensemble_mean.tif": "Their mean",

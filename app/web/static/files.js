@@ -2,20 +2,9 @@
 import { request } from "./api.js";
 import { byId, choices, fill, h } from "./dom.js";
 import { bytes, capital, count } from "./format.js";
+import { roles } from "./offered.js";
 
-export const ROLES = {
-  stations: "Stations",
-  rupture: "Rupture or origin",
-  shakemap_grid: "ShakeMap grid",
-  shakemap_uncertainty: "ShakeMap uncertainty",
-  shakemap_info: "ShakeMap info",
-  sites: "Assets or sites",
-  vs30: "Vs30",
-  prior: "Prior raster",
-  covariates: "Covariates raster",
-  request: "Request options",
-};
-const SHAKING_ROLES = ["rupture", "vs30", "prior", "shakemap_grid", "shakemap_uncertainty", "shakemap_info"];
+const SHAKING_ROLES = Object.keys(roles).filter((name) => roles[name].shaking);
 const SERVICE = "files", NOT_SENT = "none";
 
 // Of {file, name, part, found}. `part` is SERVICE until the user chooses, and `found` is the
@@ -89,12 +78,12 @@ function row(entry) {
     byId("picker").focus();
   };
   const blank = !found ? "To be told" : members.length ? "Several files" : unclear ? "Choose…" : said ? "Not used" : "Part of another";
-  const roles = Object.entries(ROLES).sort(([a], [b]) => unclear && said.choices.includes(b) - said.choices.includes(a));
+  const menu = Object.entries(roles).map(([role, { title }]) => [role, title]).sort(([a], [b]) => unclear && said.choices.includes(b) - said.choices.includes(a));
   const role = roleOf(entry);
   return h("li", { "data-field": role ?? SERVICE, "data-name": name, class: unclear ? "unclear" : said && !role && "unused" },
     h("span.name", null, name, " ", h("small", null, bytes(file.size))),
     h("select", { "aria-label": `What ${name} is`, onchange: change },
-      choices([...(role ? [] : [[SERVICE, blank]]), ...roles, [NOT_SENT, "Do not send"]], role ?? SERVICE)),
+      choices([...(role ? [] : [[SERVICE, blank]]), ...menu, [NOT_SENT, "Do not send"]], role ?? SERVICE)),
     h("button.plain", { type: "button", "aria-label": `Remove ${name}`, onclick: remove }, "×"),
     said?.reason && h("small.why", null, `${capital(said.reason)}.`),
     members.length > 0 && h("small.why", null, contents(members, name)));
@@ -103,7 +92,7 @@ function row(entry) {
 function contents(members, name) {
   const told = members.filter(({ role, choices: open }) => role || open.length), rest = members.length - told.length;
   const words = told.map((member) =>
-    `${member.name.slice(name.length + 1)}: ${ROLES[member.role] ?? `${member.reason}; unzip it to choose`}`);
+    `${member.name.slice(name.length + 1)}: ${roles[member.role]?.title ?? `${member.reason}; unzip it to choose`}`);
   return [...words, ...(rest ? [`${count(rest, "file")} not used`] : [])].join(" · ");
 }
 

@@ -1,8 +1,9 @@
 // Chooses the view from the address, so that every view has a link.
-import { askForKey, keysOn } from "./api.js";
+import { askForKey } from "./api.js";
 import { byId, fill, h } from "./dom.js";
 import { showEvent } from "./event.js";
 import { lists } from "./lists.js";
+import { keysOn } from "./offered.js";
 import { showJob } from "./result.js";
 import "./start.js";
 

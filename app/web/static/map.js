@@ -2,6 +2,7 @@
 import { h } from "./dom.js";
 import { Geography } from "./geography.js";
 import { addGraticule } from "./graticule.js";
+import { basemap } from "./offered.js";
 import { INK } from "./sheet.js";
 import { Swarm } from "./swarm.js";
 
@@ -93,9 +94,8 @@ export class MapView {
     if (view) map.setView(view.centre, view.zoom);
     else fit([[focus[1], focus[0]], [focus[3], focus[2]]]);
     for (const [name, zIndex] of Object.entries(PANES)) map.createPane(name).style.zIndex = zIndex;
-    const { basemapUrl, basemapAttribution } = document.body.dataset;
-    if (basemapUrl && !plane) {
-      L.tileLayer(basemapUrl, { attribution: basemapAttribution, maxZoom: maxzoom + 1 }).addTo(map);
+    if (basemap.url && !plane) {
+      L.tileLayer(basemap.url, { attribution: basemap.attribution, maxZoom: maxzoom + 1 }).addTo(map);
       map.getPane("raster").style.opacity = OVER_BASEMAP;
     }
     L.polygon(ring, { pane: "graticule", color: INK, weight: 1, opacity: 0.45, fill: false, interactive: false }).addTo(map);
@@ -113,7 +113,7 @@ export class MapView {
     this.element.after(this.#spoken);
     addGraticule(map, plane);
     const obstacles = this.#rupture ? [this.near(this.#rupture.features[0].geometry.coordinates)] : [];
-    this.#geography = !plane && new Geography(map, outline, { own: !basemapUrl, veiled: shaking, obstacles });
+    this.#geography = !plane && new Geography(map, outline, { own: !basemap.url, veiled: shaking, obstacles });
     this.#swarm = new Swarm(map);
     this.toggle("asset");
     this.#addStations();

@@ -1,11 +1,9 @@
 // The model options. A field's name is its key in the request, and a blank field sends nothing.
 import { parse, Problem } from "./api.js";
 import { choices, h } from "./dom.js";
+import { exports, models } from "./offered.js";
 
 const MEASURES = ["PGA", "PGV", "MMI", "SA(0.3)", "SA(1.0)", "SA(3.0)"];
-const EXPORTS = { openquake: "OpenQuake", oasis: "Oasis", simcenter: "SimCenter", netcdf: "NetCDF", shakemap: "ShakeMap grid" };
-const MODELS = ["BSSA14", "CY14", "ASB14", "Bindi14", "Cauzzi15", "Zhao06-crustal", "Parker20-interface",
-  "BCHydro16-interface", "Zhao06-interface", "Parker20-slab", "BCHydro16-slab", "Zhao06-slab", "YA15", "AB06"];
 export const CORRELATIONS = {
   learned: "Learned from the stations",
   "loth-baker-2013": "Loth and Baker (2013)",
@@ -34,7 +32,7 @@ export const optionFields = () => [
   group("ground_motion", "Shaking",
     ticks("ground_motion.imts", "imts", "Measures (PGA if none is ticked)", MEASURES.map((name) => [name, name])),
     select("ground_motion.prior.model", "Prior", "From the files",
-      [["auto", "Models that suit it"], ["shakemap", "The official ShakeMap"], ["raster", "A prior raster"], ...MODELS]),
+      [["auto", "Models that suit it"], ["shakemap", "The official ShakeMap"], ["raster", "A prior raster"], ...models]),
     number("ground_motion.prior.vs30", "Vs30 where unknown (m/s)", "As at the stations"),
     select("ground_motion.correlation", "Correlation", "As suits the prior", Object.entries(CORRELATIONS)),
     input("ids")("ground_motion.trusted_stations", "Stations never to set aside", "Ids with commas, or all")),
@@ -52,7 +50,7 @@ export const optionFields = () => [
     number("realizations", "Realizations", "100"),
     text("seed", "Seed", "Random"),
     text("label", "Label, to find the job by"),
-    ticks("exports", "exports", "Exports (OpenQuake’s if none is ticked and there are assets)", Object.entries(EXPORTS))),
+    ticks("exports", "exports", "Exports (OpenQuake’s if none is ticked and there are assets)", Object.entries(exports).map(([name, { title }]) => [name, title]))),
   group("grid", "Grid",
     numbers("grid.bounds", "West, south, east, north", "Around the data"),
     number("grid.spacing", "Cell size (units of the CRS)", "Automatic"),
@@ -124,8 +122,8 @@ export function readOptions(form, base, shaking, { usual = true } = {}) {
   }
   const imts = new FormData(form).getAll("imts");
   if (imts.length) merge(request, { ground_motion: { imts } });
-  const exports = new FormData(form).getAll("exports");
-  if (exports.length) request.exports = exports;
+  const ticked = new FormData(form).getAll("exports");
+  if (ticked.length) request.exports = ticked;
   merge(request, parseObject(form.elements.more.value, "more"));
 
   if (!(shaking || request.ground_motion || request.origin)) {

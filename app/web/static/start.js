@@ -2,12 +2,13 @@
 import { Problem, request, stringify } from "./api.js";
 import { EXAMPLE } from "./curl.js";
 import { byId, h } from "./dom.js";
-import { add, chosen, context, dropped, formOf, recognise, ROLES } from "./files.js";
+import { add, chosen, context, dropped, formOf, recognise } from "./files.js";
+import { roles } from "./offered.js";
 import { optionFields, parseObject, readOptions } from "./options.js";
 import { Progress } from "./progress.js";
 
 const form = byId("files-form");
-const isPart = (field) => field in ROLES || field === "files";
+const isPart = (field) => field in roles || field === "files";
 
 function clearErrors() {
   for (const error of byId("sources").querySelectorAll(".error")) error.remove();
