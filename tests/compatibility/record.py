@@ -16,6 +16,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import httpx
+import numpy as np
 
 from app.jobs.connection import connect
 from app.processes.launch import announced_url
@@ -30,6 +31,7 @@ RELEASES = sorted((HERE / "releases").glob("*/"))
 POINT = {"lon": -117.5, "lat": 35.5}
 WATCH = ("watch", "--interval", "0.1", "--request", '{"realizations": 0}')
 PARTS = 8
+PADDING_BYTES = 2**17  # From this size on, the service also stores what it read of a job's files.
 GIVEN = plain_request(cells=12, realizations=2 * PARTS, thresholds=[0.5], quantiles=[0.9])
 FITTED = plain_request(30, 12, covariance=None, thresholds=[0.0, 1.0], realizations=20)
 EVENT = {
@@ -57,6 +59,22 @@ SHAKING_FILES = {
 }
 
 
+
+def learning_files():
+    """A job of the default model with enough stations to learn from, one of them broken."""
+    rng = np.random.default_rng(0)
+    lon, lat = rng.uniform((-118, 35), (-117, 36), (40, 2)).T
+    distance_km = 100 * np.hypot(lon + 117.6, lat - 35.7)
+    pga = 3 / (distance_km + 10) * rng.lognormal(0, 0.4, 40)
+    pga[0] *= 1e-4
+    rows = (f"S{k},{lon[k]:.4f},{lat[k]:.4f},{pga[k]:.4g}\n" for k in range(40))
+    request = SHAKING | {"ground_motion": {"imts": ["PGA"]}, "realizations": 2 * PARTS}
+    return {
+        "request": json.dumps(request).encode(),
+        "stations": ("id,lon,lat,PGA (g)\n" + "".join(rows)).encode() + b"\n" * PADDING_BYTES,
+    }
+
+
 def main(cesim, name):
     target = HERE / "releases" / name
     target.mkdir(parents=True, exist_ok=True)
@@ -64,7 +82,8 @@ def main(cesim, name):
         folder = Path(scratch)
         replies, openapi = _fill(cesim, folder)
         (folder / "replies.json").write_text(json.dumps(replies))
-        _pack(folder, target / "data.tar.xz", private=[scratch, str(cesim.parents[1])])
+        places = cesim.parents[1], HERE.parents[1], sys.prefix
+        _pack(folder, target / "data.tar.xz", private=[scratch, *map(str, places)])
         command = [cesim.with_name("python"), "-P", HERE / "names.py"]
         names = json.loads(subprocess.check_output(command, cwd=folder))
     surface = without_prose({"openapi": openapi, "settings": names.pop("settings")}) | names
@@ -114,23 +133,27 @@ def _fill(cesim, folder):
         jobs["given"] = post("succeeded", WAIT | {"Idempotency-Key": "given"}, json=GIVEN)
         jobs["fitted"] = post("succeeded", json=FITTED)
         jobs["shaking"] = post("succeeded", files=SHAKING_FILES)
+        jobs["learning"] = post("succeeded", files=learning_files())
         for request in EVENT, REVISED_EVENT:
             http.put("/v1/events/drill", json=request, headers=WAIT).raise_for_status()
         product = usgs.publish("sy1")
+        usgs.publish("sy2")
+        usgs.faults["detail/sy2"] = (503, {}, b"")  # The watcher is stopped with this one undone.
         with command(*WATCH, **usgs.settings):
             until(lambda: http.get("/v1/events/sy1").json().get("latest"))
             until(lambda: any(product in path.read_text() for path in data.glob("watch/*.json")))
     with serving(workers=1, job_seconds=0.01) as http:
         jobs["failed"] = post("failed", json=slow_request())
     with serving(workers=1, part_values=12 * 12 * 2) as http:
-        jobs["split"] = post("queued", {}, json=GIVEN)
-        parts = data / "jobs" / jobs["split"] / "parts"
+        jobs["split learning"] = post("queued", {}, files=learning_files())
+        parts = data / "jobs" / jobs["split learning"] / "parts"
         until((parts / "part-0").exists)
     assert 0 < len(list(parts.glob("part-*"))) < PARTS, "The split job was not caught half way."
     with serving(workers=0) as http:
         jobs["cancelled"] = post("queued", {}, json=GIVEN)
         http.delete(f"/v1/jobs/{jobs['cancelled']}").raise_for_status()
         jobs["queued"] = post("queued", {}, json=GIVEN)
+        jobs["queued learning"] = post("queued", {}, files=learning_files())
         ended = [job for job in get("/v1/jobs")["jobs"] if job["ended_at"]]
         paths = [f"/v1/jobs/{job['id']}" for job in ended]
         paths += [f"/v1/events/{name}{end}" for name in ("drill", "sy1") for end in ("", "/latest")]
@@ -145,7 +168,7 @@ def _fill(cesim, folder):
 
 
 def _forget_workers(redis):
-    """Their keys name this machine and would soon expire. The log is rewritten as plain text."""
+    """Remove the workers' keys, which name this machine, and rewrite Redis's log as plain text."""
     for key in redis.keys("rq:worker*"):
         redis.delete(key)
     redis.config_set("aof-use-rdb-preamble", "no")

@@ -12,7 +12,7 @@ from PIL import Image
 
 from app.jobs.connection import NAMESPACE
 from tests.compatibility.breaks import value_breaks
-from tests.compatibility.record import GIVEN, POINT, RELEASES, REVISED_EVENT, WATCH
+from tests.compatibility.record import GIVEN, POINT, RELEASES, REVISED_EVENT, WATCH, learning_files
 from tests.service import WAIT, Running, until
 from tests.usgs import fake_usgs, shakemap_files
 
@@ -78,15 +78,28 @@ def test_tiles_and_the_figure_are_drawn(old, kind):
     assert len(np.unique(picture(f"/v1/jobs/{job['id']}/map.png")[..., 1])) > 100
 
 
-@pytest.mark.parametrize("kind", ["queued", "split"])
-def test_an_unfinished_job_ends_as_the_release_ended_its_twin(old, kind):
-    job, twin = old.job(old.ids[kind], WAIT), old.job(old.ids["given"])
+def assert_same_rasters(service, job, twin):
     assert job["status"] == "succeeded", job["error"]
     assert set(twin["outputs"]) <= set(job["outputs"])
     for name in (name for name in twin["outputs"] if name.endswith(".tif")):
         np.testing.assert_allclose(
-            old.raster(job, name), old.raster(twin, name), atol=1e-4, err_msg=name
+            service.raster(job, name), service.raster(twin, name), atol=1e-4, err_msg=name
         )
+
+
+def test_an_unfinished_plain_job_ends_as_the_release_ended_its_twin(old):
+    for kind in {"queued", "split"} & old.ids.keys():
+        assert_same_rasters(old, old.job(old.ids[kind], WAIT), old.job(old.ids["given"]))
+
+
+def test_an_unfinished_shaking_job_is_drawn_from_one_model(old):
+    """The default model may improve, but parts from two models must never be merged."""
+    if "learning" not in old.ids:
+        pytest.skip("This release had no model that learns from the stations.")
+    today = old.http.post("/v1/jobs", files=learning_files(), headers=WAIT).json()
+    assert "stations_set_aside" in [notice["code"] for notice in today["notices"]]
+    for kind in "queued learning", "split learning":
+        assert_same_rasters(old, old.job(old.ids[kind], WAIT), today)
 
 
 def test_a_retry_with_its_idempotency_key_gets_the_same_job(old):
