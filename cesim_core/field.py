@@ -1,4 +1,4 @@
-"""The library's public face: one quantity, observed at stations and mapped on a grid."""
+"""The library's interface to one quantity, observed at stations and mapped on a grid."""
 
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
@@ -26,7 +26,7 @@ from cesim_core.summaries.cross_validation import CrossValidation, cross_validat
 
 @dataclass(frozen=True)
 class Stations:
-    """`coordinates` is shaped (stations, axes) and runs (x, y, z), in the grid's CRS.
+    """The observations. `coordinates` is shaped (stations, axes): x, y, z in the grid's CRS.
 
     `sigma` is each station's own error standard deviation. `covariates` holds named trend columns.
     """
@@ -48,7 +48,7 @@ class Field:
 
     @cached_property
     def _sampler(self) -> Sampler:
-        """On first use, since the mean and the SE do without it."""
+        """The sampler, which is built on first use, since the mean and SE do not need it."""
         return Sampler.build(self._system, self._method, self._cache)
 
     @property
@@ -67,7 +67,7 @@ class Field:
     def realizations(
         self, count: int, *, seed: int | None = None, first: int = 0, batch_size: int | None = None
     ) -> Iterator[Floats]:
-        """float32 batches shaped (draws, *grid). Draw k depends on the inputs, the seed and k."""
+        """Yield float32 batches shaped (draws, *grid). The inputs, the seed and k fix draw k."""
         if min(count, first, seed or 0) < 0 or (batch_size is not None and batch_size < 1):
             raise InputError("count, seed and first start at 0, and batch_size at 1.")
         seed = secrets.randbits(53) if seed is None else seed
@@ -76,7 +76,7 @@ class Field:
         return (batch.cells[:, 0] for batch in batches)
 
     def approximate_se(self, cells: ArrayLike | None = None) -> Floats:
-        """The SE that the realizations really have, everywhere or at indices (cells, axes)."""
+        """Return the SE that the realizations really have, everywhere or at `cells` (n, axes)."""
         shape = self.mean.shape
         if cells is not None:
             index = np.asarray(cells, int).reshape(-1, len(shape))
@@ -86,7 +86,7 @@ class Field:
         return self.approximate_se(np.indices(shape).reshape(len(shape), -1).T).reshape(shape)
 
     def cross_validate(self) -> CrossValidation | None:
-        """Leave-one-out errors, or None with too few stations."""
+        """Return the leave-one-out errors, or None if there are too few stations."""
         return cross_validate(self._system)[0]
 
 
@@ -105,7 +105,7 @@ def condition(
     cache: Cache | None = None,
     threads: int | None = None,
 ) -> Field:
-    """Conditions a Gaussian field on the stations. Several structures mean their sum.
+    """Return a Gaussian field conditioned on the stations. Several structures mean their sum.
 
     `nugget` is observation error variance, and `microscale` white variance that is part of the
     field. `covariates` has the stations' covariates on the grid. `refine` simulates on a grid that
@@ -137,7 +137,7 @@ def fit(
     trend: Trend = "constant",
     reml: bool = False,
 ) -> Fit:
-    """Fits a range, a variance and a nugget by maximum likelihood. The grid gives the distances.
+    """Return the range, variance and nugget of maximum likelihood. The grid gives the distances.
 
     `family` is any structure of the wanted kind, smoothness and anisotropy; exponential by default.
     """

@@ -27,8 +27,8 @@ from cesim_core.numerics.arrays import Floats, Ints
 from cesim_core.numerics.noise import Noise
 from cesim_core.numerics.threads import factoring, in_order
 
-# Each batch pays once for reading P and for walking the tiles. Several are in memory at a time, and
-# the last is written while nothing else is left to do.
+# Large batches save time, since each reads P and walks the tiles once. But several batches are in
+# memory at once, and the processor is idle while the last one is written.
 BATCH_DRAWS, BATCH_MAPS, BATCH_DRAWS_OF_MANY, MANY_STATIONS = 25, 60, 50, 1000
 BATCH_BYTES = 2**29
 MANY_BATCHES, LARGE_BATCH_BYTES = 10, 48 * 2**20  # With so many, each may grow to this size.
@@ -46,22 +46,22 @@ class Sampler:
     def build(
         cls, system: System, method: Method, cache: Cache | None = None, *, drawing: bool = True
     ) -> "Sampler":
-        """Without `drawing` it only serves to check the spread, and leaves out the sites."""
-        problem, data, setups = system.problem, system.data, Setups(cache)
+        """Return the sampler. Without `drawing` it omits the sites, which the SE check allows."""
+        problem, z, data, setups = system.problem, system.z, system.data, Setups(cache)
         local = method.name == "local"
         assert local or not problem.sites
         # Nearest neighbour Kriging factors at most this many nodes and stations together.
         dense = len(data.places) * (1 + (2 * method.order) ** data.places.shape[1])
         with factoring(0 if local else dense, system.threads):
-            latents, sites = system.z.latents(), problem.site_positions[: None if drawing else 0]
-            field = Unconditional(problem.grid, latents, method, data.places, sites, setups)
+            sites = problem.site_positions if drawing else problem.site_positions[:0]
+            field = Unconditional(problem.grid, z.latents(), method, data.places, sites, setups)
         update = system.cross if local else CrossCovariance.through_surrogates(field, data)
         return cls(system, field, update, setups.hits)
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """The distribution of Y given the data. `cesim_core.condition` is its public face.
+    """The distribution of Y given the data. `cesim_core.condition` is its public interface.
 
     With `moments`, the draws take that mean and SE instead, and keep their correlation.
     """
@@ -81,7 +81,7 @@ class Simulation:
     def realizations(
         self, numbers: range, seed: int, batch_size: int | None = None
     ) -> Iterator[Values]:
-        """float32 batches shaped (draws, components, ...). Draw k depends on the seed and k."""
+        """Yield float32 batches shaped (draws, components, ...). The seed and k fix draw k."""
         if not numbers:
             return
         system, size = self.sampler.system, batch_size or self._batch_size(len(numbers))
@@ -95,9 +95,9 @@ class Simulation:
             synthetic, beta = _synthetic_data(system, draws, noises)  # Step 3.
             # Step 4, which turns the draws of Z and of beta into the errors of their predictions.
             predictor.add(system.kriging.projection.times(-synthetic), draws.cells, draws.sites)
-            missed = beta - system.kriging.to_beta @ synthetic
-            # Step 5.
-            return Values(on_cells.apply(draws.cells, missed), on_sites.apply(draws.sites, missed))
+            beta_error = beta - system.kriging.to_beta @ synthetic
+            cells = on_cells.apply(draws.cells, beta_error)  # Step 5.
+            return Values(cells, on_sites.apply(draws.sites, beta_error))
 
         yield from in_order(batch, range(0, len(numbers), size), system.threads)
 
@@ -112,14 +112,14 @@ class Simulation:
     def _assemblies(self) -> tuple["_Assembly", "_Assembly"]:
         system, mean, new, old = self.sampler.system, self.mean, self.se, self.prediction.se
         cells, sites = system.problem.targets()
-        stretched = self.moments is not None
+        rescaled = self.moments is not None
         return (
-            _Assembly.of(system, cells, mean.cells, new.cells / old.cells if stretched else 1.0),
-            _Assembly.of(system, sites, mean.sites, new.sites / old.sites if stretched else 1.0),
+            _Assembly.of(system, cells, mean.cells, new.cells / old.cells if rescaled else 1.0),
+            _Assembly.of(system, sites, mean.sites, new.sites / old.sites if rescaled else 1.0),
         )
 
     def _batch_size(self, draws: int) -> int:
-        """As large as memory allows, and such that every thread has the same work."""
+        """Return the largest batch that memory allows and that gives each thread equal work."""
         system, latents = self.sampler.system, len(self.sampler.field.latents)
         per_draw = 4 * (self.mean.cells.size + latents * 4 * self.mean.sites.shape[-1])
         most = min(BATCH_DRAWS, BATCH_MAPS // system.problem.components)
@@ -133,7 +133,7 @@ class Simulation:
 
 
 def _synthetic_data(system: System, draws: Draws, noises: list[Noise]) -> tuple[Floats, Floats]:
-    """The data (observations, draws), and the coefficients (regressors, draws) behind them."""
+    """Return the data (observations, draws) and the coefficients (regressors, draws) behind it."""
     data = system.data
     gaussian = np.flatnonzero(np.diag(data.precision))
     count = len(gaussian) + len(data.residual)
@@ -170,12 +170,12 @@ class _Assembly:
         designs = designs[:, [*used, -1]] if len(used) < count else designs
         return cls(None if np.all(scales == 1) else scales.reshape(-1, points), designs, used)
 
-    def apply(self, errors: Floats, missed: Floats) -> Floats:
-        """Overwrites the errors of Z, shaped (draws, components, ...), with realizations."""
+    def apply(self, errors: Floats, beta_error: Floats) -> Floats:
+        """Return realizations, written over the errors of Z, shaped (draws, components, ...)."""
         draws, (components, regressors, points) = len(errors), self.designs.shape
         flat = errors.reshape(draws, components, points)
         coefficients = np.ones((components, draws, regressors), np.float32)
-        coefficients[..., :-1] = missed.reshape(components, -1, draws)[:, self.used].mT
+        coefficients[..., :-1] = beta_error.reshape(components, -1, draws)[:, self.used].mT
         for c, first, start in itertools.product(
             range(components), range(0, draws, BLOCK_DRAWS), range(0, points, BLOCK_POINTS)
         ):

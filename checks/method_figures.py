@@ -67,7 +67,7 @@ def off_grid():
     near, far = figure.subplots(1, 2, subplot_kw={"aspect": 1, "xticks": [], "yticks": []})
     grid, covariance = Grid.cartesian((9, 13)), (Exponential(30.0),)
     points = np.array([(5.4, 2.6), (3.3, 8.3), (3.8, 8.7), (3.4, 9.2)])
-    weights = local_weights(grid, covariance, 2, points, given=0, company=8)
+    weights = local_weights(grid, covariance, 2, points, given=0, max_neighbours=8)
     near.plot(*np.indices(grid.shape).reshape(2, -1)[::-1], ".", color="0.7")
     near.plot(*np.unravel_index(weights.w1.indices, grid.shape)[::-1], "C0o")
     for pair in zip(*weights.coupling.nonzero(), strict=True):

@@ -81,11 +81,11 @@ def fetch(earthquake: usgs.Earthquake, options: JobRequest, settings: Settings) 
 
     notices = []
     if asked is None and not official:
-        grid = "shakemap_grid" in files
-        text = (
-            f"The ShakeMap's {'uncertainty' if grid else 'grid'}.xml is missing, so this is not "
-            f"the official map: the prior is from models{', with Vs30 from grid.xml' * grid}."
-        )
+        missing, prior = "grid.xml", "models"
+        if "shakemap_grid" in files:
+            missing, prior = "uncertainty.xml", "models, with Vs30 from grid.xml"
+        text = f"The ShakeMap's {missing} is missing, so this is not the official map: "
+        text += f"the prior is from {prior}."
         notices.append(warning("official_map_missing", text))
     if "rupture" not in files and not official:
         options = options.model_copy(update={"origin": _origin(earthquake)})

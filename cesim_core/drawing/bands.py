@@ -1,4 +1,4 @@
-"""Flat stand-ins for a lon/lat grid, whose cells narrow towards the poles.
+"""Flat grids that approximate a lon/lat grid, whose cells narrow towards the poles.
 
 Circulant embedding needs equal cells. Where the width varies little, one flat grid stands in.
 Otherwise several do, driven by the same noise, and each row blends the two nearest its own width.

@@ -20,7 +20,7 @@ Setup = TypeVar("Setup", Embedding, OffGridWeights)
 
 
 class Cache(Protocol):
-    """Keeps named arrays under a key. A dict will do. `get` gives None for a damaged entry."""
+    """A store of named arrays by key, such as a dict. `get` returns None for a damaged entry."""
 
     def get(self, key: str, /) -> Arrays | None: ...
 
@@ -28,7 +28,7 @@ class Cache(Protocol):
 
 
 class Setups:
-    """Fetches or builds setups, and notes for each kind whether all were found."""
+    """Setups from the cache, or built anew. `hits` says for each kind whether all were cached."""
 
     def __init__(self, cache: Cache | None) -> None:
         self._cache = cache
@@ -59,7 +59,7 @@ class Setups:
 
 
 def _geometry(grid: Grid) -> object:
-    """All that distances depend on: a grid may move freely, except north or south on the globe."""
+    """Return all that distances depend on: the shape, the step and, on a sphere, the latitude."""
     latitude = grid.origin[0] if grid.is_geographic else None
     return grid.shape, [f"{step:.12g}" for step in grid.step_km()], latitude
 

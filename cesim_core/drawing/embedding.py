@@ -43,7 +43,7 @@ class Embedding:
 
     @classmethod
     def build(cls, grid: Grid, covariance: Covariance) -> "Embedding":
-        """For a covariance of unit variance. The torus grows until the embedding is valid."""
+        """Return the embedding of a covariance of variance 1. The torus grows until it is valid."""
         bands = Bands.of(grid)
         for growth in (1.5**attempt for attempt in itertools.count()):
             torus, parts = _plan(bands.planes, covariance, growth)
@@ -64,21 +64,21 @@ class Embedding:
 
     @property
     def waves_shape(self) -> tuple[int, ...]:
-        """Of their noise, with real and imaginary parts in turn."""
+        """The shape of the torus's noise, in which real and imaginary parts alternate."""
         return self._paired.shape[1:]
 
     def draws(self, noises: Sequence[Noise]) -> Iterator[Floats]:
-        """A torus spans many ranges, so no wave dominates. A row of the smooth factor can."""
+        """Yield one field for each stream. The smooth part has few terms, so it needs normals."""
         for noise in noises:
             waves = noise.waves(self.waves_shape)
             yield self._field(waves, noise.normals(len(self.smooth_factor)))
 
     def apply(self, noise: Floats) -> Floats:
-        """The field of this noise, which is overwritten."""
+        """Return the field that this noise gives. The noise is overwritten."""
         return self._field(*np.split(noise, [self._paired[0].size]))
 
     def adjoint(self, weights: Floats) -> Floats:
-        """The weights on the noise that give sum(weights * field)."""
+        """Return the weights on the noise that give sum(weights * field)."""
         rows = fft.rfft(weights, self.torus[-1])
         rows[..., 1:-1] *= 2  # These columns stand for their mirror images too.
         bands = []
@@ -94,7 +94,7 @@ class Embedding:
         return np.append(spectral, (self.smooth_factor @ at_nodes[0]).astype(weights.dtype))
 
     def variances(self) -> Floats:
-        """Of each cell."""
+        """Return the variance of each cell."""
         scaled = self.amplitudes.astype(float)
         scaled[..., 1:-1] *= 2
         flat = scaled.reshape(len(scaled), -1)
@@ -105,7 +105,7 @@ class Embedding:
         return np.asarray(total)
 
     def spectra_of_rows(self, waves: Floats) -> Floats:
-        """The field before its last axis is inverted. The waves' noise is overwritten."""
+        """Return the field before the inverse FFT of its last axis. `waves` is overwritten."""
         waves = waves.reshape(self.waves_shape)
         if len(self.blend) == 1:
             waves *= self._paired[0]
@@ -130,7 +130,7 @@ class Embedding:
         return field + along_axes(at_nodes[None], self._smooth_weights).reshape(self.shape)
 
     def _leading_axes(self, waves: Floats) -> Floats:
-        """Inverts all axes but the last, dropping what lies off the grid as early as it can."""
+        """Return the inverse FFT along all axes but the last, cropped to the grid."""
         rows = waves.view(np.result_type(waves, np.complex64))
         for axis, size in enumerate(self.shape[:-1]):
             rows = fft.ifft(rows, axis=axis, norm="forward", overwrite_x=True)
@@ -139,12 +139,12 @@ class Embedding:
 
     @cached_property
     def _paired(self) -> Floats:
-        """The amplitudes for the real and the imaginary parts, which multiplies faster."""
+        """Each amplitude twice, for the real and the imaginary part: real products are faster."""
         return np.repeat(self.amplitudes, 2, axis=-1)
 
     @cached_property
     def _served(self) -> list[tuple[slice, Floats]]:
-        """Each band's rows, and its share of them."""
+        """The rows that each band contributes to, and its weight in each of them."""
         spans = [slice(s.astype(bool).argmax(), len(np.trim_zeros(s, "b"))) for s in self.blend]
         return [(rows, share[rows, None]) for rows, share in zip(spans, self.blend, strict=True)]
 
@@ -189,13 +189,13 @@ def check_torus(cells: float) -> None:
 def _plan(
     planes: Sequence[Grid], covariance: Covariance, growth: float
 ) -> tuple[tuple[int, ...], list[SmoothPart]]:
-    """The torus, and the smooth parts of the structures that are too long for it."""
+    """Return the torus's shape, and the smooth parts of the structures that are too long for it."""
     shape, steps = np.array(planes[0].shape), np.abs([plane.step_km() for plane in planes])
     sides, split = shape.astype(float), []
     for structure in covariance:
         reach = growth * max(shortest_reach(structure, plane) for plane in planes)
         seam = 2 * reach
-        # Splitting has its own cost, so a little more torus is the better buy.
+        # Splitting has its own cost, so a slightly larger torus is cheaper.
         if structure.reach(WRAP_CORRELATION) > 1.3 * reach:
             split.append((structure, reach))
         else:
@@ -217,7 +217,7 @@ def _plan(
 def _amplitudes(
     plane: Grid, torus: tuple[int, ...], covariance: Covariance, parts: Sequence[SmoothPart]
 ) -> tuple[Floats, float, float]:
-    """The amplitudes, the error that wrapping makes, and the share of negative eigenvalues.
+    """Return the amplitudes, the error from wrapping, and the share of negative eigenvalues.
 
     Summing the covariance over both ways round each axis, rather than taking the shorter way,
     leaves no kink on the torus, and so no negative eigenvalues even for smooth structures.

@@ -29,7 +29,7 @@ SAMPLES = 128
 
 
 def shortest_reach(structure: Structure, plane: Grid) -> float:
-    """The least reach of the rough part, in ranges, at which the nodes resolve the smooth part."""
+    """Return the rough part's least reach, in ranges, for the nodes to resolve the smooth part."""
     dimensions = len(plane.shape)
     ranges_per_km = np.linalg.norm(structure.metric(dimensions), axis=0)[::-1]
     side = np.max(np.abs(plane.step_km()) * plane.shape * ranges_per_km)
@@ -38,7 +38,7 @@ def shortest_reach(structure: Structure, plane: Grid) -> float:
 
 
 class SmoothPart:
-    """The filtered structure, up to `farthest` ranges. What is left dies out within `reach`."""
+    """A low-pass filtered structure, up to `farthest` ranges. The rest dies out within `reach`."""
 
     def __init__(self, structure: Structure, reach: float, farthest: float) -> None:
         step, half = reach / ROUGH_REACH / SAMPLES, 8 * SAMPLES
@@ -63,7 +63,7 @@ class SmoothField:
 
     @classmethod
     def build(cls, grid: Grid, parts: Sequence[SmoothPart]) -> tuple["SmoothField", float]:
-        """The field, and the largest error of its covariance on a sample of cells."""
+        """Return the field, and the largest error of its covariance on a sample of cells."""
         count = NODES[len(grid.shape)]
 
         def covariance(points: Floats) -> Floats:

@@ -24,7 +24,7 @@ MAX_SURROGATES = 12_000  # Their dense factorization takes 2.3 GB and some ten s
 
 
 def check_surrogates(grid: Grid, order: int, points: Floats) -> Ints:
-    """The nodes in the points' neighbourhoods, unless they are too many."""
+    """Return the nodes in the points' neighbourhoods. Raise InputError if they are too many."""
     nodes = np.unique(neighbourhoods(grid, points[has_neighbourhood(grid, points, order)], order))
     if len(nodes) > MAX_SURROGATES:
         raise InputError(
@@ -38,15 +38,15 @@ def check_surrogates(grid: Grid, order: int, points: Floats) -> Ints:
 def surrogate_weights(
     grid: Grid, covariance: Covariance, order: int, points: Floats, inside: int
 ) -> OffGridWeights:
-    """The points after the first `inside` lie off the grid, and stand in by their anchors."""
+    """Return the points' weights on the surrogate nodes. points[inside:] lie beyond the grid."""
     nodes = np.union1d(
         check_surrogates(grid, order, points), anchors(grid, covariance, points[inside:])
     )
-    return joint_weights(grid, covariance, nodes, points, given=0, company=np.empty(0, int))
+    return joint_weights(grid, covariance, nodes, points, given=0, earlier=np.empty(0, int))
 
 
 def regression(grid: Grid, weights: OffGridWeights) -> tuple[Floats, Floats]:
-    """The surrogate nodes' positions, and W shaped (points, nodes)."""
+    """Return the surrogate nodes' positions, and W shaped (points, nodes)."""
     nodes = np.unique(weights.w1.indices)
     positions = np.column_stack(np.unravel_index(nodes, grid.shape)).astype(float)
     return positions, weights.values(weights.w1[:, nodes].toarray().astype(float))

@@ -16,15 +16,15 @@ from scipy.sparse.linalg import spsolve_triangular
 
 from cesim_core.drawing.bands import Bands
 from cesim_core.geometry.grid import Grid
-from cesim_core.model.covariance import Covariance, White, covariance_at, is_plain
+from cesim_core.model.covariance import Covariance, White, covariance_at, is_rough_and_isotropic
 from cesim_core.numerics.arrays import Bools, Floats, Ints
 from cesim_core.numerics.chebyshev import mesh
 from cesim_core.numerics.neighbours import earlier_neighbours
 
 JITTER = 1e-10  # Keeps smooth covariances factorable; above the float32 field's rounding.
 NEGLIGIBLE_WEIGHT = 1e-12
-# In box diagonals. What the nodes leave of a smooth field stays correlated over several boxes.
-WIDE_COMPANY = 3
+# Of the search for neighbours, in box diagonals: a smooth field's residuals correlate this far.
+SMOOTH_RADIUS = 3
 CHUNK_NUMBERS = 2**16  # The work arrays stay in the processor's cache.
 
 
@@ -45,13 +45,13 @@ class OffGridWeights:
         )
 
     def values(self, innovations: Floats) -> Floats:
-        """From W1 @ field + sqrt(gamma) * noise, shaped (points, draws), with no point given."""
+        """Return the values (points, draws) from the innovations, W1 field + sqrt(gamma) noise."""
         if not self.coupling.nnz:
             return innovations
         return np.asarray(spsolve_triangular(-self.coupling, innovations, unit_diagonal=True))
 
     def on_innovations(self, weights: Floats) -> Floats:
-        """The transpose of `values`: weights on the values as weights on the innovations."""
+        """Return weights on the values as weights on the innovations: the transpose of `values`."""
         if not self.coupling.nnz:
             return weights
         upper = -self.coupling.T
@@ -59,13 +59,13 @@ class OffGridWeights:
 
 
 def has_neighbourhood(grid: Grid, points: Floats, order: int) -> Bools:
-    """Whether the (2 order)^d nodes around each point lie on the grid."""
+    """Return whether the (2 order)^d nodes around each point lie on the grid."""
     box = np.floor(points)
     return np.asarray(np.all((box >= order - 1) & (box + order < grid.shape), axis=1))
 
 
 def neighbourhoods(grid: Grid, points: Floats, order: int) -> Ints:
-    """The flat indices of those nodes, shaped (points, nodes)."""
+    """Return the flat indices (points, nodes) of the (2 order)^d nodes around each point."""
     strides = np.cumprod((1, *grid.shape[:0:-1]))[::-1]
     offsets = _stencil(order, len(grid.shape)) @ strides
     return np.asarray(
@@ -80,22 +80,22 @@ def local_weights(
     points: Floats,
     *,
     given: int,
-    company: int,
+    max_neighbours: int,
     crowded_order: int | None = None,
 ) -> OffGridWeights:
-    """For points[given:], each conditioned on its neighbourhood and up to `company` points.
+    """Return the weights of points[given:] on the nodes around each and on its earlier neighbours.
 
-    One that has so many takes only the nodes of `crowded_order`.
+    A point that has all of its `max_neighbours` uses the smaller `crowded_order`, if that is given.
     """
     dimensions, count = len(grid.shape), len(points) - given
     stencil, bands = _stencil(order, dimensions), Bands.of(grid)
-    before = _company(grid, covariance, points, given, company)
+    before = _earlier(grid, covariance, points, given, max_neighbours)
     sizes = np.sum(before >= 0, axis=1)
     band = bands.blend.argmax(axis=0)[np.rint(points[given:, 0]).astype(int)]
 
     @cache
     def nodes_of(index: int, own_order: int) -> tuple[Ints, Floats]:
-        """Every neighbourhood of a band has the same covariance, so one factor serves them all."""
+        """Return the nodes used and their inverse factor, which all points of a band share."""
         used = np.flatnonzero(np.abs(stencil - 0.5).max(axis=1) < own_order)
         among = covariance_at(covariance, bands.planes[index].pairs(stencil[used], stencil[used]))
         return used, linalg.solve_triangular(_cholesky(among), np.eye(len(used)), lower=True)
@@ -104,7 +104,8 @@ def local_weights(
     coupling = np.zeros(before.shape)
     for index, plane in enumerate(bands.planes):
         for size in np.unique(sizes[band == index]):
-            used, whiten = nodes_of(index, (size == company and crowded_order) or order)
+            own_order = crowded_order if crowded_order and size == max_neighbours else order
+            used, whiten = nodes_of(index, own_order)
             members = np.flatnonzero((band == index) & (sizes == size))
             chunks = 1 + len(members) * (size + 1) * max(len(used), size) // CHUNK_NUMBERS
             for rows in np.array_split(members, min(chunks, len(members))):
@@ -126,15 +127,15 @@ def joint_weights(
     points: Floats,
     *,
     given: int,
-    company: Ints,
+    earlier: Ints,
     node_jitter: float = 0.0,
 ) -> OffGridWeights:
-    """For points[given:], all drawn jointly given some `nodes` and the earlier points `company`."""
-    drawn = np.append(company, np.arange(given, len(points)))
+    """Return the weights that jointly draw points[given:], given `nodes` and points[earlier]."""
+    drawn = np.append(earlier, np.arange(given, len(points)))
     at = np.vstack([np.column_stack(np.unravel_index(nodes, grid.shape)), points[drawn]])
     matrix = covariance_matrix(grid, covariance, at)
     matrix[np.diag_indices(len(nodes))] += node_jitter
-    factor, first = _cholesky(matrix), len(nodes) + len(company)
+    factor, first = _cholesky(matrix), len(nodes) + len(earlier)
     # A row of the inverse factor holds one point's regression on everything before it.
     deviations = np.diag(factor)[first:].copy()
     last = np.eye(len(at), len(deviations), -first) * deviations
@@ -147,7 +148,7 @@ def joint_weights(
 
 
 def covariance_matrix(grid: Grid, covariance: Covariance, points: Floats) -> Floats:
-    """The lower triangle; the upper is not to be read."""
+    """Return the points' covariance matrix, of which only the lower triangle is valid."""
     matrix = np.zeros((len(points), len(points)))
     for top in range(0, len(points), 32):
         rows, columns = slice(top, top + 32), slice(top + 32)
@@ -155,14 +156,14 @@ def covariance_matrix(grid: Grid, covariance: Covariance, points: Floats) -> Flo
     return matrix
 
 
-def _company(grid: Grid, covariance: Covariance, points: Floats, given: int, most: int) -> Ints:
-    """The nearest earlier points, as the most anisotropic structure measures distance."""
+def _earlier(grid: Grid, covariance: Covariance, points: Floats, given: int, most: int) -> Ints:
+    """Return each point's nearest earlier points, in the most anisotropic structure's metric."""
     dimensions = len(grid.shape)
     metric = max((s.metric(dimensions) for s in covariance), key=np.linalg.cond)
     per_cell = metric[:, ::-1] * grid.step_km()
     corners = mesh([np.array([-1.0, 1.0])] * dimensions)
     diagonal = np.linalg.norm(corners @ per_cell.T, axis=1).max()  # It spans a point's own box.
-    radius = diagonal * (1 if is_plain(covariance) else WIDE_COMPANY)
+    radius = diagonal * (1 if is_rough_and_isotropic(covariance) else SMOOTH_RADIUS)
     if isinstance(covariance[0], White):
         radius = 2  # In its ranges: only points at one place have anything in common.
     return earlier_neighbours(points @ per_cell.T, most, radius, given)
@@ -171,7 +172,7 @@ def _company(grid: Grid, covariance: Covariance, points: Floats, given: int, mos
 def _regress(
     plane: Grid, covariance: Covariance, groups: Floats, stencil: Floats, whiten: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """The last point of each group (groups, points, axes) on the stencil and on the others."""
+    """Return the weights of each group's last point on the stencil and the others, and gamma."""
     flat = groups.reshape(-1, groups.shape[-1])
     explained = covariance_at(covariance, plane.pairs(flat, stencil)) @ whiten.T
     explained = explained.reshape(*groups.shape[:2], -1)
@@ -184,7 +185,7 @@ def _regress(
 
 
 def _cholesky(matrix: Floats) -> Floats:
-    """With the least jitter that works: a smooth covariance on a sphere is a little indefinite."""
+    """Return the factor with the least jitter that works. The sphere can make it indefinite."""
     jitter = JITTER
     while True:
         matrix[np.diag_indices_from(matrix)] += jitter

@@ -17,7 +17,7 @@ from cesim_core.numerics.arrays import Floats, Ints
 from cesim_core.numerics.chebyshev import mesh
 
 MAX_ANCHORS = 1500
-COMPANY = 24
+NEIGHBOURS = 24
 UNCORRELATED = 1e-5
 # Extrapolating a smooth field takes huge weights. This bounds them, and with them the effect of
 # the field's own small errors.
@@ -27,20 +27,20 @@ ANCHOR_JITTER = 1e-8
 def outside_weights(
     grid: Grid, covariance: Covariance, points: Floats, given: int
 ) -> OffGridWeights:
-    """For points[given:], once the points before them are drawn."""
-    company = np.empty(0, int)
+    """Return the weights that draw points[given:], once the points before them are drawn."""
+    earlier = np.empty(0, int)
     if given:
         step = np.abs(grid.step_km())
-        _, nearest = KDTree(points[:given] * step).query(points[given:] * step, min(COMPANY, given))
-        company = np.unique(nearest)
+        tree = KDTree(points[:given] * step)
+        earlier = np.unique(tree.query(points[given:] * step, min(NEIGHBOURS, given))[1])
     nodes = anchors(grid, covariance, points[given:])
     return joint_weights(
-        grid, covariance, nodes, points, given=given, company=company, node_jitter=ANCHOR_JITTER
+        grid, covariance, nodes, points, given=given, earlier=earlier, node_jitter=ANCHOR_JITTER
     )
 
 
 def anchors(grid: Grid, covariance: Covariance, points: Floats) -> Ints:
-    """Blocks of nodes at strides 2^k facing each point. Nearby points share the coarser ones."""
+    """Return the nodes that outside points depend on: blocks at strides 2^k that face each one."""
     last = np.subtract(grid.shape, 1)
     facing = np.clip(points, 0, last)
     gaps = np.linalg.norm(points - facing, axis=1)

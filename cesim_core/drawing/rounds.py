@@ -21,7 +21,7 @@ BLOCK_VALUES = 2**15  # Transposed at a time, within the processor's cache.
 class Rounds:
     nodes: Ints  # The cells that any point needs.
     deviations: Floats  # sqrt(gamma)
-    # The points of each, and their weights on the nodes, the given points and the points.
+    # Each round's points, and their weights on the nodes, the given points and earlier points.
     rounds: Sequence[tuple[Ints, sparse.csr_array]]
 
     @classmethod
@@ -34,14 +34,14 @@ class Rounds:
         whole = sparse.hstack([on_nodes, weights.coupling.astype(np.float32)], format="csr")
         # Within a round, points that follow each other lie together and read the same values.
         busy = np.flatnonzero(np.diff(whole.indptr))
-        turn = _turns(weights.coupling)[busy]
+        turn = _round_numbers(weights.coupling)[busy]
         order = np.lexsort((whole.indices[whole.indptr[busy]], turn))
         groups = np.split(busy[order], np.flatnonzero(np.diff(turn[order])) + 1)
         rounds = [(points, whole[points]) for points in groups if len(points)]
         return cls(nodes, np.sqrt(weights.gamma).astype(np.float32), rounds)
 
     def apply(self, noise: Floats, at_nodes: Floats, given: Floats) -> None:
-        """Overwrites the noise with the values. Each array has a row for every field."""
+        """Overwrite `noise` with the values at the points. Each array has a row for every field."""
         if not self.rounds:
             noise *= self.deviations
             return
@@ -59,8 +59,8 @@ class Rounds:
             noise[:, block] = own[block].T
 
 
-def _turns(coupling: sparse.csr_array) -> Ints:
-    """For each point, one more than the latest turn among those that it needs."""
+def _round_numbers(coupling: sparse.csr_array) -> Ints:
+    """Return each point's round: one more than the latest round among the points that it needs."""
     count, given = coupling.shape[0], coupling.shape[1] - coupling.shape[0]
     turns = np.zeros(given + count, np.int32)
     # A block that is short beside all before it needs few of its own points, and soon settles.

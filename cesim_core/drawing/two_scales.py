@@ -1,12 +1,12 @@
 """A sum of exponentials on a map, drawn on a torus that is hardly larger than the map.
 
-An exponential is a mixture of bells, exp(-h² / (2 l²)), over their lengths l:
+An exponential is a scale mixture of Gaussian kernels, exp(-h² / (2 l²)), over their lengths l:
 
     exp(-h / a) = integral of sqrt(2 / pi) (l / a) exp(-l² / (2 a²)) exp(-h² / (2 l²)) d ln l
 
-A sum over evenly spaced ln l converges fast, and any share of its terms is a valid covariance. The
-short bells die out within a narrow margin, and are embedded. Each long one is white noise on a few
-knots, blurred along one axis and then the other: Higdon (1998), Environ. Ecol. Stat. 5(2).
+A sum over evenly spaced ln l converges fast, and any subset of its terms is a valid covariance. The
+short kernels die out within a narrow margin, and are embedded. Each long one is white noise on a
+few knots, blurred along each axis in turn: Higdon (1998), Environ. Ecol. Stat. 5(2).
 """
 
 import math
@@ -27,26 +27,26 @@ from cesim_core.numerics.arrays import Floats
 from cesim_core.numerics.noise import Noise
 
 STEP = 0.4  # In ln l. The sum is then within 1.3e-5 of the integral.
-# The longest embedded bell, as a share of the map's side. Shorter ones would shrink the torus
+# The longest embedded kernel, as a share of the map's side. Shorter ones would shrink the torus
 # further, and need more knots than that saves.
 LONGEST_EMBEDDED = 1 / 24
-# In lengths. Each of these leaves an error of about 2e-5 of its bell's variance.
+# In lengths. Each of these leaves an error of about 2e-5 of its kernel's variance.
 MARGIN, KNOT_SPACING, KNOT_MARGIN, NODE_SPACING = 4.6, 0.65, 2.0, 0.4
-# Of a blur's spectrum, in its standard deviations: the waves that make up a row of the long bells.
+# A row of the long kernels keeps the waves within this many standard deviations of its spectrum.
 BANDWIDTH = 5.0
 RIDGE = 1e-5  # Keeps those waves from cancelling each other beyond what float32 can hold.
 
 
 @dataclass(frozen=True)
 class Knots:
-    """The long bells: down @ (for each row of knots, its noise @ across) @ to_columns.
+    """The long kernels: down @ (for each row of knots, its noise @ across) @ to_columns.
 
-    A row is smooth, and free within the torus's margin, so a few of the torus's own waves make it
-    up. They are added to the short bells' before the last FFT, which does the last product.
+    A row is smooth, and may take any values in the torus's margin, so a few Fourier terms give it.
+    They are added to the short kernels' terms before the last FFT, which so applies `to_columns`.
     """
 
-    down: Floats  # (rows, rows of knots of all bells)
-    across: list[Floats]  # For each bell, (rows of knots, knots in a row, waves).
+    down: Floats  # (rows, rows of knots of all kernels)
+    across: list[Floats]  # For each kernel, (rows of knots, knots in a row, waves).
     to_columns: Floats  # (waves, columns), with real and imaginary parts in turn.
 
     @classmethod
@@ -76,7 +76,7 @@ class Knots:
         return sum(math.prod(blurs.shape[:2]) for blurs in self.across)
 
     def along_knots(self, noise: Floats) -> Floats:
-        """From noise with a row for each draw, what `down` multiplies: (draws, rows, waves)."""
+        """Return what `down` multiplies, shaped (draws, rows, waves). `noise` is (draws, size)."""
         result = np.empty((len(noise), self.down.shape[1], len(self.to_columns)), noise.dtype)
         top = 0
         for blurs in self.across:
@@ -91,7 +91,7 @@ class Knots:
         return self._on_noise(self.down.T @ (weights @ self.to_columns.T))
 
     def of_cell(self, row: int, column: int) -> Floats:
-        """The weights on the noise that give one cell."""
+        """Return the weights on the noise that give one cell."""
         return self._on_noise(np.outer(self.down[row], self.to_columns[:, column]))
 
     def variances(self) -> Floats:
@@ -108,7 +108,7 @@ class Knots:
 
 @dataclass(frozen=True)
 class TwoScales:
-    """It answers as an `Embedding` does."""
+    """The embedded short kernels plus the long ones. It has the methods of an `Embedding`."""
 
     short: Embedding
     long: Knots
@@ -116,21 +116,21 @@ class TwoScales:
 
     @classmethod
     def build(cls, grid: Grid, covariance: Covariance, setups: Setups) -> "TwoScales":
-        """For isotropic exponentials whose variances sum to 1, on a grid of two axes."""
+        """Return the field of isotropic exponentials whose variances sum to 1, on a 2D grid."""
         step = np.abs(grid.step_km())
-        lengths, variances = _bells(covariance, step.min())
+        lengths, variances = _gaussian_mixture(covariance, step.min())
         sides = step * grid.shape
         side = max(math.sqrt(sides.prod()), sides.max() / 4)  # A strip has few rows of knots.
         # Knots closer than the cells would be more than the cells.
         is_long = lengths > max(LONGEST_EMBEDDED * side, 2 * step.max())
         embed = partial(_embedding, grid, lengths[~is_long], variances[~is_long])
-        short = setups.embedding(grid, ("short bells", covariance), embed)
+        short = setups.embedding(grid, ("short kernels", covariance), embed)
         long = Knots.build(grid, short.torus[1], lengths[is_long], variances[is_long])
 
         cells = chebyshev.mesh([np.linspace(0, n - 1, 5).round() for n in grid.shape])
         separation = grid.pairs(cells, cells)
         factor = np.array([long.of_cell(*cell) for cell in cells.astype(int)], float)
-        drawn = _bell(separation.km[..., None] / lengths[~is_long]) @ variances[~is_long]
+        drawn = _gaussian(separation.km[..., None] / lengths[~is_long]) @ variances[~is_long]
         error = np.abs(drawn + factor @ factor.T - covariance_at(covariance, separation)).max()
         return cls(short, long, short.covariance_error + float(error))
 
@@ -147,7 +147,7 @@ class TwoScales:
         return self.short.noise_size + self.long.noise_size
 
     def draws(self, noises: Sequence[Noise]) -> Iterator[Floats]:
-        """It takes the knots' noise from every stream at once, and the rest as it goes."""
+        """Yield one field for each stream. The knots' noise of all streams is drawn first."""
         knots = np.array([noise.normals(self.long.noise_size) for noise in noises])
         waves = (noise.waves(self.short.waves_shape) for noise in noises)
         return map(self._field, waves, self.long.along_knots(knots))
@@ -168,18 +168,18 @@ class TwoScales:
         return self.short.of_spectra(rows)
 
 
-def _bells(covariance: Covariance, cell_km: float) -> tuple[Floats, Floats]:
-    """Their lengths in km, from the longest down, and their variances."""
+def _gaussian_mixture(covariance: Covariance, cell_km: float) -> tuple[Floats, Floats]:
+    """Return the lengths in km, longest first, and the variances of the Gaussian kernels."""
     ranges = np.array([[structure.range_km] for structure in covariance])
     shortest = min(cell_km / 6, ranges.min() / 300)
     lengths = np.exp(np.arange(math.log(4.5 * ranges.max()), math.log(shortest) - STEP, -STEP))
-    shares = STEP * math.sqrt(2 / math.pi) * lengths / ranges * _bell(lengths / ranges)
-    shares[:, -1] /= -math.expm1(-STEP)  # It stands for all shorter ones: to the cells, white.
+    shares = STEP * math.sqrt(2 / math.pi) * lengths / ranges * _gaussian(lengths / ranges)
+    shares[:, -1] /= -math.expm1(-STEP)  # The last takes in all shorter ones, which look white.
     return lengths, np.array([structure.variance for structure in covariance]) @ shares
 
 
 def _embedding(grid: Grid, lengths: Floats, variances: Floats) -> Embedding:
-    """A bell is a product over the axes, and so is its spectrum."""
+    """Return the embedding of the short kernels. Each one's spectrum is a product over the axes."""
     bands = Bands.of(grid)
     steps = np.abs([plane.step_km() for plane in bands.planes])
     margins = MARGIN * lengths.max() / steps.min(axis=0)
@@ -189,7 +189,7 @@ def _embedding(grid: Grid, lengths: Floats, variances: Floats) -> Embedding:
 
     def spectra(size: int, step_km: float) -> Floats:
         lags = np.arange(size) * step_km / lengths[:, None]
-        ring = _bell(lags) + _bell(size * step_km / lengths[:, None] - lags)
+        ring = _gaussian(lags) + _gaussian(size * step_km / lengths[:, None] - lags)
         return np.asarray(np.maximum(fft.fft(ring).real / size, 0))
 
     amplitudes = np.empty((len(steps), torus[0], torus[1] // 2 + 1), np.float32)
@@ -199,29 +199,29 @@ def _embedding(grid: Grid, lengths: Floats, variances: Floats) -> Embedding:
         power[:, 1:-1] /= 2  # As in `embedding.py`.
         band[:] = np.sqrt(power)
     gap_km = np.min(steps.min(axis=0) * (np.subtract(torus, grid.shape) + 1))
-    wrapped = float(_bell(gap_km / lengths) @ variances)
+    wrapped = float(_gaussian(gap_km / lengths) @ variances)
     return Embedding(grid.shape, torus, amplitudes, bands.blend, np.empty((0, 0)), wrapped)
 
 
-def _bell(lengths: Floats) -> Floats:
+def _gaussian(lengths: Floats) -> Floats:
     return np.asarray(np.exp(-np.minimum(lengths**2 / 2, 40)))  # Never subnormal.
 
 
 def _knots(points: Floats) -> Floats:
-    """For points that lie about 0. Both are in lengths."""
+    """Return knots that cover points centred on 0. Both are in units of the kernel's length."""
     last = math.ceil((np.abs(points).max() + KNOT_MARGIN) / KNOT_SPACING)
     return KNOT_SPACING * np.arange(-last, last + 1.0)
 
 
 def _blurs(points: Floats) -> Floats:
-    """(..., knots, points), such that the products of two columns sum to the bell."""
-    blurs = _bell(math.sqrt(2) * (points[..., None, :] - _knots(points)[:, None]))
+    """Return weights (..., knots, points) whose columns' inner products are the Gaussian kernel."""
+    blurs = _gaussian(math.sqrt(2) * (points[..., None, :] - _knots(points)[:, None]))
     # Products of the tails would be subnormal in float32, and slow.
     return np.where(blurs > 1e-7, blurs * math.sqrt(KNOT_SPACING * math.sqrt(2 / math.pi)), 0)
 
 
 def _widths_km(grid: Grid, y_km: Floats) -> Floats:
-    """Of the cells that lie so far down from the middle row, even beyond the grid."""
+    """Return the cells' width at `y_km` below the middle row, which may lie beyond the grid."""
     height, width = np.abs(grid.step_km())
     if not grid.is_geographic:
         return np.full(len(y_km), width)

@@ -24,13 +24,13 @@ from cesim_core.numerics.arrays import Floats, Ints
 from cesim_core.numerics.neighbours import shuffled
 from cesim_core.numerics.noise import Noise, QuickNoise
 
-# How many earlier points each is drawn jointly with. There can be a million sites.
-STATION_COMPANY = 48
-SITE_COMPANY = 8
-# In an exponential field, one more site in a full company tells more than all the outer nodes.
-CROWDED_COMPANY, CROWDED_ORDER = 9, 2
+# The earlier points that each point is conditioned on. Sites get few, as there can be a million.
+STATION_NEIGHBOURS = 48
+SITE_NEIGHBOURS = 8
+# Among dense sites in an exponential field, a ninth neighbour tells more than all outer nodes.
+CROWDED_NEIGHBOURS, CROWDED_ORDER = 9, 2
 MAX_NEIGHBOURHOOD_NODES = 4096
-# Apart, so that sites change no raster, and the scatter of a converted layer no other layer.
+# Each use has its own stream, so that adding sites or a converted layer changes no other draw.
 FIELD_NOISE, STATION_NOISE, SITE_NOISE, CELL_SCATTER, SITE_SCATTER = range(5)
 
 OnGrid = Embedding | TwoScales | WhiteField
@@ -46,11 +46,11 @@ class Method:
 
     @property
     def padding(self) -> int:
-        """The same for any stations and the usual orders, so that they share one embedding."""
+        """The cells added on each side. Orders up to 4 get the same, and so share one embedding."""
         return max(self.order, 4) + self.refine // 2 + 2
 
     def lattice(self, grid: Grid) -> Grid:
-        """The grid that is simulated."""
+        """Return the refined and padded grid that is simulated."""
         if self.name not in ("local", "nearest_neighbor"):
             raise InputError('The method is "local" or "nearest_neighbor".', "method")
         if self.refine < 1 or self.refine % 1:
@@ -97,10 +97,10 @@ class Unconditional:
         self.seconds = {"embedding": 0.0, "weights": 0.0}
         places = method.on_lattice(places)
         inside = has_neighbourhood(self.lattice, places, method.order)
-        # The places on the grid are drawn first. `rank` is each one's turn.
-        self.turns: Ints = np.argsort(~inside, kind="stable")
-        self.rank: Ints = np.argsort(self.turns)
-        self._places, self._inside = places[self.turns], int(inside.sum())
+        # The places on the grid are drawn first. `rank` is each place's position in that order.
+        self.draw_order: Ints = np.argsort(~inside, kind="stable")
+        self.rank: Ints = np.argsort(self.draw_order)
+        self._places, self._inside = places[self.draw_order], int(inside.sum())
         # Assets at one address share one value.
         unique, site = _distinct(method.on_lattice(sites))
         order = shuffled(len(unique))
@@ -147,7 +147,7 @@ class Unconditional:
     def _at_sites(
         self, seed: int, numbers: range, at_nodes: list[list[Floats]], places: Floats
     ) -> Floats:
-        """Shaped (latents, draws, distinct sites). Latents of one covariance go together."""
+        """Return the latent fields at the sites, shaped (latents, draws, distinct sites)."""
         values = np.empty((len(self.latents), len(numbers), len(self._sites)), np.float32)
         for draw, number in enumerate(numbers):
             noise = self.noise(seed, number, SITE_NOISE)
@@ -190,7 +190,7 @@ class Unconditional:
                 method.order,
                 points,
                 given=self._inside,
-                company=CROWDED_COMPANY if method.exponential else SITE_COMPANY,
+                max_neighbours=CROWDED_NEIGHBOURS if method.exponential else SITE_NEIGHBOURS,
                 crowded_order=CROWDED_ORDER if method.exponential else None,
             )
             at_sites = Rounds.of(setups.weights(lattice, (*recipe, "sites"), points, build_sites))
@@ -208,7 +208,7 @@ class Unconditional:
             method.order,
             places[:inside],
             given=0,
-            company=STATION_COMPANY,
+            max_neighbours=STATION_NEIGHBOURS,
         )
         if inside == len(places):
             return weights
@@ -218,7 +218,7 @@ class Unconditional:
 
 
 def _distinct(points: Floats) -> tuple[Floats, Ints]:
-    """As `np.unique` with an axis and the inverse, in a quarter of the time."""
+    """Return the distinct points and each point's index in them, 4 times as fast as `np.unique`."""
     order, is_new = np.lexsort(points.T[::-1]), np.ones(len(points), bool)
     ordered, which = points[order], np.empty_like(order)
     is_new[1:] = np.any(ordered[1:] != ordered[:-1], axis=1)

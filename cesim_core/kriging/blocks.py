@@ -1,4 +1,4 @@
-"""The inverse covariance of any number of observations, near enough to learn from them.
+"""An approximate inverse covariance of any number of observations, for learning from them.
 
 The field's covariance B is kept within compact blocks of neighbours and dropped between them. The
 terms of low rank reach everywhere. In the symbols of `system.py`, by Woodbury's identity,
@@ -20,7 +20,7 @@ BLOCK_SIZE = 256  # A block is inverted in about 2 ms.
 
 
 def neighbour_blocks(points_km: Floats) -> list[Ints]:
-    """Halves the points across their longest side, again and again."""
+    """Return blocks of nearby points, made by halving each block across its longest side."""
     blocks: list[Ints] = [np.arange(len(points_km))] if len(points_km) else []
     while blocks and len(blocks[-1]) > BLOCK_SIZE:
         halves = []
@@ -43,7 +43,7 @@ class BlockInverse:
     def of(
         cls, blocks: Sequence[Ints], covariances: Sequence[Floats], design: Floats, prior: Floats
     ) -> "BlockInverse":
-        """`prior` is the diagonal of L, which is 0 for a flat prior."""
+        """Return P from the blocks' covariances. `prior` is L's diagonal: 0 for a flat prior."""
         inverses, solved = [_inverse(matrix) for matrix in covariances], np.zeros(design.shape)
         for block, inverse in zip(blocks, inverses, strict=True):
             solved[block] = inverse @ design[block]
@@ -58,13 +58,13 @@ class BlockInverse:
         return result
 
     def within_blocks(self) -> list[Floats]:
-        """The diagonal blocks of P."""
+        """Return the diagonal blocks of P."""
         parts = (self.solved_design[block] for block in self.blocks)
         pairs = zip(self.inverses, parts, strict=True)
         return [inverse - part @ self.beta_covariance @ part.T for inverse, part in pairs]
 
     def leave_one_out(self, residual: Floats) -> tuple[Floats, Floats]:
-        """Each observation less its prediction from the others, and that error's deviation."""
+        """Return each observation's leave-one-out error, and that error's standard deviation."""
         diagonal = np.ones(len(residual))
         for block, matrix in zip(self.blocks, self.within_blocks(), strict=True):
             diagonal[block] = np.maximum(np.diag(matrix), 1e-9)  # 0 where a trend needs it.

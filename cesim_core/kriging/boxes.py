@@ -20,7 +20,7 @@ class Patch:
     scattered: bool = False  # The points are listed, rather than a product of the axes.
 
     def values(self, coefficients: Floats) -> Floats:
-        """(rows, points), in the precision of the coefficients."""
+        """Return the sums (rows, points), in the precision of the coefficients."""
         count = coefficients.shape[1] - len(self.missed)
         at_nodes, near = coefficients[:, :count], coefficients[:, count:]
         values = near @ self.missed.astype(near.dtype, copy=False)
@@ -33,7 +33,7 @@ class Patch:
         return Patch(weights, missed, self.scattered)
 
     def quadratic(self, form: Floats) -> Floats:
-        """b(s)' form b(s) at each point."""
+        """Return b(s)' form b(s) at each point, where b is the basis."""
         count = len(form) - len(self.missed)
         if self.scattered:
             basis = np.vstack([_outer(self.weights), self.missed])
@@ -55,7 +55,7 @@ class Patch:
 @dataclass
 class Box:
     cells: Cells
-    near: Ints  # The sources.
+    near: Ints  # The sources that are too close for the polynomial.
     from_parent: Patch  # The parent's basis at this box's nodes.
     kept: Ints  # Which of the parent's coefficients are this box's near sources.
     children: list["Box"] = field(default_factory=list)
@@ -75,7 +75,7 @@ class Box:
         return np.hstack([self.from_parent.values(of_parent), of_parent.take(self.kept, axis=1)])
 
     def form(self, of_parent: Floats, to_nodes: Floats | None = None) -> Floats:
-        """T' G T, where `coefficients` multiplies by T, without a copy of the large G T."""
+        """Return T' G T, where G is the parent's form and `coefficients` multiplies by T."""
         to_nodes = self.from_parent.values(of_parent) if to_nodes is None else to_nodes
         top = self.coefficients(np.ascontiguousarray(to_nodes.T))
         form = np.empty((top.shape[1],) * 2, top.dtype)
@@ -86,7 +86,7 @@ class Box:
         return form
 
     def fill_quadratic(self, form: Floats, cells: Floats, sites: Floats) -> None:
-        """Writes this box's part of the cells and sites."""
+        """Write the quadratic form's values into this box's part of `cells` and `sites`."""
         for tile, own in self.tiles(form, Box.form):
             assert tile.on_cells
             cells[tile.cells] = tile.on_cells.quadratic(own).reshape(cells[tile.cells].shape)
@@ -96,9 +96,9 @@ class Box:
     def tiles(
         self, carried: Floats, descend: Callable[["Box", Floats], Floats], near: int = -1
     ) -> Iterator[tuple["Box", Floats]]:
-        """Each tile from here down, with what `descend` makes of the coefficients or form.
+        """Yield each tile under this box, with the coefficients or form that `descend` passes down.
 
-        A box with no more than `near` sources stands for its tiles.
+        A box with no more than `near` near sources is yielded in place of its tiles.
         """
         if not self.children or len(self.near) <= near:
             yield self, carried
@@ -114,7 +114,7 @@ def interpolate(at_nodes: Floats, weights: list[Floats], scattered: bool) -> Flo
 
 
 def _outer(weights: list[Floats]) -> Floats:
-    """The products of one row from each matrix, shaped (combinations, points)."""
+    """Return the products of one row from each matrix, shaped (combinations, points)."""
     product = weights[0]
     for matrix in weights[1:]:
         product = (product[:, None] * matrix).reshape(-1, matrix.shape[1])

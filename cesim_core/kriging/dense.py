@@ -14,7 +14,7 @@ BLOCK_ROWS = 64
 
 @dataclass(frozen=True)
 class Dense:
-    """K^-1 - left @ right, which is P once `less` has given the two."""
+    """K^-1 - left @ right, which is P once `minus` has set `left` and `right`."""
 
     matrix: Floats
     factor: Floats | None  # Of K, kept only where the matrix has lost digits.
@@ -23,15 +23,15 @@ class Dense:
 
     @classmethod
     def of(cls, lower: Floats, threads: int, *, loses_digits: bool) -> "Dense":
-        """It takes over K's Cholesky factor. Only the matrix's lower triangle is filled."""
+        """Return K^-1, written over K's Cholesky factor. Only its lower triangle is filled."""
         kept, none = lower.T.copy("F") if loses_digits else None, np.empty((len(lower), 0))
         if len(lower):
             with factoring(len(lower), threads):
                 get_lapack_funcs("potri", (lower,))(lower.T, overwrite_c=True)
         return cls(lower, kept, none, none.T)
 
-    def less(self, left: Floats, right: Floats, threads: int) -> "Dense":
-        """It takes over the matrix, since a second one could be gigabytes."""
+    def minus(self, left: Floats, right: Floats, threads: int) -> "Dense":
+        """Return K^-1 - left @ right, written over this matrix, since a copy can be gigabytes."""
         matrix = self.matrix
 
         def symmetrize(top: int) -> None:
@@ -62,7 +62,7 @@ class Dense:
         return self.matrix[rows, columns]
 
     def between(self, weights: sparse.csr_array, threads: int) -> Floats:
-        """weights' P weights."""
+        """Return weights' P weights."""
         outer, count = weights.T.tocsr().astype(self.precision), weights.shape[1]
         if outer.shape == self.matrix.shape and not (outer != sparse.eye_array(count)).nnz:
             return self.matrix

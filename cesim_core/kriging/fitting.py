@@ -52,7 +52,7 @@ def maximize_likelihood(
     white: bool = False,
     threads: int | None = None,
 ) -> Fit:
-    """Fits the range, the variance and a nugget of one component, keeping the rest of `family`.
+    """Return the fitted range, variance and nugget of one component. The rest is from `family`.
 
     With `white`, the nugget is the field's own microscale part, so phi scales it too.
     """
@@ -134,12 +134,11 @@ def check_enough(data: Observations) -> None:
 
 
 def _without_repeats(data: Observations) -> tuple[Observations, int]:
-    """A row that was listed twice would prove to the likelihood that there is no nugget."""
+    """Return the data without exact repeats, which would imply a nugget of 0, and their count."""
     rows = np.column_stack([data.place, data.residual, data.error_variance])
     kept = np.ones(len(rows), bool)
     kept[1:] = np.any(np.diff(rows, axis=0) != 0, axis=1) | (data.error_variance[1:] > 0)
-    names = ("place", "component", "station", "residual", "phi", "error_variance", "design")
-    return replace(data, **{name: getattr(data, name)[kept] for name in names}), int(np.sum(~kept))
+    return data.subset(np.flatnonzero(kept)), int(np.sum(~kept))
 
 
 def _variance_left(data: Observations) -> float:
@@ -157,7 +156,7 @@ def _variance_left(data: Observations) -> float:
 
 
 def _deviance(data: Observations, log_determinant: float, whitened: Floats, reml: bool) -> float:
-    """-2 log-likelihood, with H integrated out, and beta too (REML) or at its best (ML)."""
+    """Return -2 ln likelihood. H is integrated out, and beta is too (REML) or is maximized (ML)."""
     residual, design = whitened[:, 0], whitened[:, 1:]
     information = design.T @ design + data.precision
     beta = np.linalg.solve(information, design.T @ residual)
@@ -174,7 +173,7 @@ def _deviance(data: Observations, log_determinant: float, whitened: Floats, reml
 def _exact(
     problem: Problem, family: Structure, points: Floats, columns: Floats
 ) -> tuple[Whitener, Floats]:
-    """The whitener, and the stations' distances from each other."""
+    """Return the exact whitener, and the distances between the stations."""
     below = np.tri(len(points), dtype=bool)
     distances = replace(family, range_km=1.0).ranges(problem.grid.pairs(points, points))[below]
 
@@ -192,7 +191,7 @@ def _exact(
 def _vecchia(
     problem: Problem, family: Structure, points: Floats, columns: Floats, threads: int
 ) -> tuple[Whitener, Floats]:
-    """Each observation given its nearest predecessors alone (Vecchia 1988)."""
+    """Return the same as `_exact`, given each observation's nearest predecessors (Vecchia 1988)."""
     size = VECCHIA_NEIGHBOURS + 1
     before = earlier_neighbours(points * np.abs(problem.grid.step_km()), size - 1)
     groups = np.column_stack([before, np.arange(len(points))])

@@ -22,13 +22,13 @@ from cesim_core.numerics.arrays import Floats
 from cesim_core.numerics.clock import timed
 from cesim_core.numerics.threads import available_threads, blas_threads
 
-# Cells and pairs of stations. On fewer, threads only wait for Python's lock.
+# The number of cells plus pairs of stations. With fewer, threads would only wait for the GIL.
 THREADED_FROM = 10_000
 
 
 @dataclass(frozen=True)
 class System:
-    """A problem with its algebra among the stations done. Every step starts from it."""
+    """A problem with its Kriging system solved. Every step of the algorithm starts from it."""
 
     problem: Problem
     z: Coregionalization
@@ -84,14 +84,15 @@ def _moments(
         explained = predictor.explained(c)
         mean.cells[c], se.cells[c] = _combined(system, cells, c, kriged.cells, explained.cells)
         mean.sites[c], se.sites[c] = _combined(system, sites, c, kriged.sites, explained.sites)
-        of_pair += [explained] if c in pair else []
+        if c in pair:
+            of_pair.append(explained)
     return mean, se, _covariance(system, predictor, pair, of_pair) if pair else None
 
 
 def _combined(
     system: System, target: Target, c: int, kriged: Floats, explained: Floats
 ) -> tuple[Floats, Floats]:
-    """`kriged` has k' alpha and then the rows of S F' K^-1 k. `explained` is k' P k."""
+    """Return the mean and SE. `kriged` has k' alpha, then S F' K^-1 k. `explained` is k' P k."""
     kriging, own = system.kriging, system.data.coefficients(c)
     beta, covariance = kriging.beta[own], kriging.beta_covariance[own, own]
     mean, se = np.empty((2, *target.shape))
@@ -115,7 +116,7 @@ def _covariance(
     problem, kriging, (a, b) = system.problem, system.kriging, pair
     of_a, of_b = system.data.coefficients(a), system.data.coefficients(b)
     at_zero = sum(matrix[a, b] * part.variance for matrix, part in system.z.parts)
-    difference = predictor.explained(a, less=b)
+    difference = predictor.explained(a, minus=b)
     with blas_threads(1):
         from_a = predictor.sums(kriging.to_beta[of_b].T, a)
         from_b = predictor.sums(kriging.to_beta[of_a].T, b)

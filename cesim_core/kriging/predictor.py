@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from cesim_core.drawing.nearest_neighbor import regression
 from cesim_core.drawing.unconditional import Unconditional
 from cesim_core.geometry.grid import Grid
-from cesim_core.kriging.crowded import Crowded
+from cesim_core.kriging.local_variance import LocalVarianceSolver
 from cesim_core.kriging.system import Kriging
 from cesim_core.kriging.tiles import Sources, Tiling
 from cesim_core.model.coregionalization import Coregionalization
@@ -46,7 +46,7 @@ class CrossCovariance:
 
     @classmethod
     def through_surrogates(cls, field: Unconditional, data: Observations) -> "CrossCovariance":
-        """As nearest neighbour Kriging sees it: the stations' regression on the nodes."""
+        """Return the covariance of nearest neighbour Kriging, which goes through the surrogates."""
         sources, blocks = [], []
         for latent in field.latents:
             nodes, weights = regression(field.lattice, latent.at_places)
@@ -57,7 +57,7 @@ class CrossCovariance:
         return cls(sources, [sparse.hstack(b, format="csr") for b in zip(*blocks, strict=True)])
 
     def at(self, grid: Grid, component: int, points: Floats) -> Floats:
-        """Without any shortcut, shaped (observations, points)."""
+        """Return the exact covariances with the points, shaped (observations, points)."""
         blocks = [
             covariance_at(s.covariance, grid.pairs(s.positions, points)) for s in self.sources
         ]
@@ -75,7 +75,7 @@ class Predictor:
         threads: int,
         rough: bool,
     ) -> None:
-        """The sums of a `rough` field cancel little, so its tiles can be float32."""
+        """Build the tiles. They may be float32 for a `rough` field, whose sums cancel little."""
         self._maps, self._kriging, self._threads = cross.maps, kriging, threads
         # Over the draws, alpha has covariance P. Data that defy the model can make it larger.
         alpha = np.maximum(np.sqrt(np.abs(kriging.diagonal)), np.abs(kriging.alpha))
@@ -86,7 +86,7 @@ class Predictor:
         self._tiling = Tiling(grid, cross.sources, largest, sites, precision, threads)
 
     def add(self, alpha: Floats, cells: Floats, sites: Floats) -> None:
-        """Adds k(s)' alpha for each column to cells (columns, components, *grid) and to sites."""
+        """Add k(s)' alpha, for each column, to `cells` (columns, components, *grid) and `sites`."""
         coefficients = np.stack([(m.T @ alpha).T for m in self._maps], axis=1)
         rows = len(cells) * len(self._maps)
         self._tiling.add_sums(
@@ -96,20 +96,20 @@ class Predictor:
         )
 
     def sums(self, alpha: Floats, component: int) -> Values:
-        """k(s)' alpha of one component, with a row for each column."""
+        """Return k(s)' alpha of one component, with a row for each column of alpha."""
         return Values(*self._tiling.sums((self._maps[component].T @ alpha).T))
 
     def rounded(self, *, throughout: bool = False) -> "Predictor":
-        """For draws: its sums are good to float32 alone, and it is not to be asked for an SE."""
+        """Return a float32 copy, which is accurate enough for draws but not for the SE."""
         rounded = copy.copy(self)
         rounded._tiling = self._tiling.rounded(throughout)
         return rounded
 
-    def explained(self, component: int, less: int | None = None) -> Values:
-        """k(s)' P k(s) of one component, or of its difference from another."""
+    def explained(self, component: int, minus: int | None = None) -> Values:
+        """Return k(s)' P k(s) of one component, or of its difference from the component `minus`."""
         projection, weights = self._kriging.projection, self._maps[component]
-        weights = weights if less is None else weights - self._maps[less]
-        if isinstance(projection, Crowded):
+        weights = weights if minus is None else weights - self._maps[minus]
+        if isinstance(projection, LocalVarianceSolver):
             if found := projection.explained(self._tiling, weights, self._threads):
                 return Values(*found)
             projection = projection.inverted(self._threads)
@@ -124,7 +124,7 @@ class Predictor:
 
 
 def _gaps_km(grid: Grid, places: Floats, sites: Floats) -> Floats:
-    """From each place to the nearest cell centre or site, on the flat."""
+    """Return the distance from each place to the nearest cell centre or site, on a flat grid."""
     step = np.abs(grid.step_km())
     gaps = np.linalg.norm((places - np.rint(places)) * step, axis=1)
     return np.asarray(np.minimum(gaps, KDTree(sites * step).query(places * step)[0]))

@@ -23,7 +23,7 @@ from cesim_core.model.observations import Observations
 from cesim_core.numerics.arrays import Floats, Ints
 from cesim_core.numerics.threads import blas_threads, in_parallel
 
-MOST_EXCEPTIONS = 0.25  # Of the readings. With more, one large matrix is as quick.
+MOST_EXCEPTIONS = 0.25  # If more readings are missing or have errors, `Dense` is as quick.
 # The white part's least share in any combination of components, which bounds the condition number.
 LEAST_WHITE = 1e-3
 # Such places may share their white part. The factor allows for cells that narrow towards a pole.
@@ -32,7 +32,7 @@ NEARLY_ONE_PLACE_KM = 12 * SAME_PLACE_KM
 
 @dataclass(frozen=True)
 class Separable:
-    """sum of mixes[j]' inverses[j] mixes[j] - left @ right. It answers as `Dense` does."""
+    """The sum of mixes[j]' inverses[j] mixes[j] - left @ right, with the methods of `Dense`."""
 
     inverses: list[Floats]  # Each (places, places).
     mixes: Floats  # (p, observations): T[component, j] / phi
@@ -47,7 +47,7 @@ class Separable:
     def solve(
         cls, grid: Grid, z: Coregionalization, data: Observations, columns: Floats, threads: int
     ) -> tuple["Separable", Floats] | None:
-        """Also gives K^-1 times the columns. None if the model or the data are not of this kind."""
+        """Return K^-1 and K^-1 @ columns, or None if the model or the data are not separable."""
         terms, (read, component) = z.terms(), np.unique(data.component, return_inverse=True)
         if len(read) < 2 or [isinstance(term[0], White) for _, term in terms] != [False, True]:
             return None
@@ -82,7 +82,7 @@ class Separable:
             whole = cls(inverses, mixes, data.place, root.T, root)
             return whole, whole.times(columns)
 
-    def less(self, left: Floats, right: Floats, threads: int) -> "Separable":
+    def minus(self, left: Floats, right: Floats, threads: int) -> "Separable":
         return replace(
             self, left=np.hstack([self.left, left]), right=np.vstack([self.right, right])
         )
@@ -100,7 +100,7 @@ class Separable:
         return total
 
     def between(self, weights: sparse.csr_array, threads: int) -> Floats:
-        """weights' P weights, where each column weighs the observations of one place."""
+        """Return weights' P weights, where each column weighs the observations of one place."""
         left, right = weights.T @ self.left, weights.T @ -self.right.T
         scales, place = self.mixes @ weights, np.zeros(weights.shape[1], int)
         rows, columns = weights.nonzero()
@@ -125,7 +125,7 @@ class Separable:
 
 
 def _inverse(matrix: Floats) -> Floats | None:
-    """Of the lower triangle plus I. A smooth covariance can be indefinite on a sphere."""
+    """Return (matrix + I)^-1 from its lower triangle, or None if the sphere makes it indefinite."""
     matrix[np.diag_indices_from(matrix)] += 1
     factor, failed = linalg.lapack.dpotrf(matrix.T, overwrite_a=True)
     if failed:

@@ -16,10 +16,10 @@ from scipy.linalg import cho_solve, get_lapack_funcs
 
 from cesim_core.errors import InputError
 from cesim_core.geometry.grid import Grid
-from cesim_core.kriging.among import covariance_of, precision_of
-from cesim_core.kriging.crowded import Crowded
 from cesim_core.kriging.dense import Dense
+from cesim_core.kriging.local_variance import LocalVarianceSolver
 from cesim_core.kriging.separable import Separable
+from cesim_core.kriging.station_covariance import covariance_of, precision_of
 from cesim_core.model.coregionalization import Coregionalization
 from cesim_core.model.observations import Observations
 from cesim_core.numerics.arrays import Floats
@@ -36,7 +36,7 @@ SMALL_PIVOT = 1e-3  # As a share of the variance.
 
 @dataclass(frozen=True)
 class Kriging:
-    projection: Dense | Crowded | Separable  # P
+    projection: Dense | LocalVarianceSolver | Separable  # P
     to_beta: Floats  # S F' K^-1
     beta_covariance: Floats  # S
     alpha: Floats
@@ -58,15 +58,15 @@ class Kriging:
         beta = to_beta @ data.residual
         alpha = solved[:, 0] - solved[:, 1:] @ (beta - rough)
         error = data.error_variance + jitter * data.phi**2 * z.variances[data.component]
-        projection, each = inverse.less(solved[:, 1:], to_beta, threads), np.arange(len(alpha))
+        projection, each = inverse.minus(solved[:, 1:], to_beta, threads), np.arange(len(alpha))
         diagonal = projection.entries(each, each)
         return cls(projection, to_beta, beta_covariance, alpha, beta, error, diagonal, jitter)
 
 
 def _invert(
     grid: Grid, z: Coregionalization, data: Observations, columns: Floats, threads: int
-) -> tuple[Dense | Crowded, Floats, float]:
-    """K^-1, its product with the columns, and the jitter that it took."""
+) -> tuple[Dense | LocalVarianceSolver, Floats, float]:
+    """Return K^-1, its product with the columns, and the jitter that it took."""
     variance, each = data.phi**2 * z.variances[data.component], np.arange(len(columns))
     precision, needs_factor = precision_of(grid, z, data)
     for jitter in JITTERS:
@@ -79,9 +79,8 @@ def _invert(
                     continue
                 solved = cho_solve((lower.T, False), columns.astype(precision), check_finite=False)
         small = needs_factor or bool(np.any(np.diag(lower) ** 2 < SMALL_PIVOT * variance))
-        inverse = Crowded.of(grid, z, jittered, lower, threads) or Dense.of(
-            lower, threads, loses_digits=small
-        )
+        local = LocalVarianceSolver.of(grid, z, jittered, lower, threads)
+        inverse = local or Dense.of(lower, threads, loses_digits=small)
         if np.all(inverse.entries(each, each) * variance <= MAX_REDUNDANCY):
             return inverse, solved.astype(float), jitter
     raise InputError(

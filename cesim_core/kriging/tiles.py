@@ -35,7 +35,7 @@ TOLERANCE = 2e-5
 # but cost more calls.
 TILE_WORK = 250_000
 TILE_CELLS = (256, 128**2)
-# With fewer, building waits so much on Python's lock that threads are better spent elsewhere.
+# With fewer sources, building the boxes mostly waits for the GIL, so it takes half of the threads.
 MANY_SOURCES = 1000
 PATCH_SITES = 1024  # Their basis stays in the processor's cache.
 
@@ -47,7 +47,7 @@ class Sources:
 
 
 class Tiling:
-    """`sizes` has the likely size of each source's coefficient, over the field's deviation."""
+    """The tree of boxes. `sizes` has each source's likely coefficient, in standard deviations."""
 
     def __init__(
         self,
@@ -69,10 +69,10 @@ class Tiling:
         self._tops = in_parallel(build, self._halves(whole, np.arange(len(sites))), builders)
         tiles = (tile for top in self._tops for tile, _ in top.tiles(sizes, lambda _, same: same))
         in_turn = [index for tile in tiles for index, _ in tile.on_sites]
-        self._site_turns = np.argsort(np.concatenate([np.empty(0, int), *in_turn]))
+        self._site_order = np.argsort(np.concatenate([np.empty(0, int), *in_turn]))
 
     def add_sums(self, coefficients: Floats, cells: Floats, sites: Floats) -> None:
-        """Adds f for each row of coefficients to cells (rows, *grid) and to sites (rows, sites)."""
+        """Add f for each row of coefficients to `cells` (rows, *grid) and to `sites`."""
         coefficients = coefficients.astype(self._precision, copy=False)
         by_tile, done = np.empty_like(sites), 0
         for top in self._tops:
@@ -87,17 +87,17 @@ class Tiling:
                     done += len(index)
         # Gathering a row at a time is several times quicker than scattering a tile at a time.
         for row, values in zip(sites, by_tile, strict=True):
-            row += values.take(self._site_turns)
+            row += values.take(self._site_order)
 
     def sums(self, coefficients: Floats) -> tuple[Floats, Floats]:
-        """f on the cells and at the sites, in float64."""
+        """Return f on the cells and at the sites, in float64."""
         rows = len(coefficients)
         cells, sites = np.zeros((rows, *self._grid.shape)), np.zeros((rows, len(self._sites)))
         self.add_sums(coefficients, cells, sites)
         return cells, sites
 
     def rounded(self, throughout: bool) -> "Tiling":
-        """With tiles of half the memory, which spare each batch of float32 draws the conversion.
+        """Return a copy with float32 tiles, so that no batch of draws has to convert them.
 
         The boxes above them are rounded only on request: in a smooth field their sums cancel.
         """
@@ -107,7 +107,7 @@ class Tiling:
         return rounded
 
     def quadratic(self, form: Floats, times: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
-        """c(s)' form c(s) on the cells and at the sites, with c(s) the sources' covariances.
+        """Return c(s)' form c(s) on the cells and sites, where c(s) has the sources' covariances.
 
         `times` multiplies by the form, more exactly than its rounded entries can. The first boxes
         need that, since only there do whole covariances meet it, rather than small remainders.
@@ -125,7 +125,7 @@ class Tiling:
         return np.empty(self._grid.shape), np.empty(len(self._sites))
 
     def boxes(self, coefficients: Floats, near: int) -> list[tuple[Box, Floats]]:
-        """The largest that have no more than `near` sources, with their own coefficients."""
+        """Return the largest boxes with at most `near` near sources, each with its coefficients."""
         rounded = coefficients.astype(self._precision)
 
         def below(top: Box) -> list[tuple[Box, Floats]]:
@@ -134,7 +134,7 @@ class Tiling:
         return list(itertools.chain(*in_parallel(below, self._tops, self._threads)))
 
     def at_nodes(self, cells: Cells, sources: Ints) -> Floats:
-        """The covariances (sources, nodes) in a box. `sources` must ascend."""
+        """Return the covariances (sources, nodes) in a box. `sources` must ascend."""
         nodes = [chebyshev.nodes(s.start - 0.5, s.stop - 0.5, self._count) for s in cells]
         return self._covariances(sources, np.ix_(*nodes))
 
@@ -182,7 +182,7 @@ class Tiling:
         return box
 
     def _halves(self, cells: Cells, sites: Ints) -> list[tuple[Cells, Ints]]:
-        """Halves the long axes, so that boxes stay about square on the ground."""
+        """Return the box's children with their sites. Only long axes are halved, to stay square."""
         counts = np.array([s.stop - s.start for s in cells])
         lengths = np.abs(self._grid.step_km()) * counts * (counts > 1)
         options = [
@@ -204,7 +204,7 @@ class Tiling:
             yield group.covariance, self._positions[index[start:stop]]
 
     def _covariances(self, index: Ints, points: Sequence[Floats]) -> Floats:
-        """(sources, points), for points given as arrays that broadcast."""
+        """Return the covariances (sources, points), for points given as arrays that broadcast."""
         shape, blocks = np.broadcast_shapes(*(axis.shape for axis in points)), []
         for covariance, positions in self._groups(index):
             sources = [axis.reshape(-1, *[1] * len(shape)) for axis in positions.T]
@@ -214,7 +214,7 @@ class Tiling:
         return blocks[0] if len(blocks) == 1 else np.vstack(blocks)
 
     def _inside(self, cells: Cells, index: Ints) -> Bools:
-        """The sources in the ball around the box, whose peaks could hide between the nodes."""
+        """Return which sources lie in the ball around the box, where nodes may miss their peaks."""
         corners = np.array(list(itertools.product(*((s.start, s.stop) for s in cells)))) - 0.5
         centre, inside = corners.mean(axis=0, keepdims=True), []
         for covariance, positions in self._groups(index):
@@ -229,7 +229,7 @@ class Tiling:
 
 
 def _on_axes(box: Cells, count: int, part: Cells, *, nodes: bool) -> list[Floats]:
-    """The weights from a box's nodes to the nodes, or else the cells, of a part of it."""
+    """Return the weights from a box's nodes to the nodes, or else the cells, of a part of it."""
     return [
         _on_axis(s.stop - s.start, count, p.start - s.start, p.stop - s.start, nodes)
         for s, p in zip(box, part, strict=True)
@@ -244,6 +244,6 @@ def _on_axis(size: int, count: int, start: int, stop: int, nodes: bool) -> Float
 
 @lru_cache
 def _highest_degrees(count: int, axes: int) -> Floats:
-    """The matrix from values at the nodes to Chebyshev coefficients of the two highest degrees."""
+    """Return the matrix from node values to the Chebyshev coefficients of the top two degrees."""
     every = chebyshev.along_axes(np.eye(count**axes), [chebyshev.to_coefficients(count)] * axes)
     return every[:, np.indices((count,) * axes).max(axis=0).ravel() >= count - 2].copy()

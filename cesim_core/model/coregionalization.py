@@ -36,7 +36,7 @@ class Coregionalization:
         return np.asarray(sum(np.diag(matrix) * part.variance for matrix, part in self.parts))
 
     def terms(self) -> list[tuple[Floats, Covariance]]:
-        """The parts, with as many summed into one covariance as can be. White stays apart."""
+        """Return the parts, summed into as few covariances as possible. White noise stays apart."""
         terms: list[tuple[Floats, Covariance]] = []
         for white in (False, True):
             group = [(m, part) for m, part in self.parts if isinstance(part, White) == white]
@@ -50,7 +50,7 @@ class Coregionalization:
         return terms
 
     def latents(self) -> list[Latent]:
-        """Independent fields whose weighted sum is Z. Each costs one FFT a draw."""
+        """Return independent fields whose weighted sum is Z. Each costs one FFT for each draw."""
         terms = self.terms()
         spatial = [term for term in terms if not isinstance(term[1][0], White)]
         latents = []

@@ -38,7 +38,7 @@ class Anisotropy:
             raise InputError("An anisotropy needs a finite azimuth.")
 
     def matrix(self, dimensions: int) -> Floats:
-        """The map from (east, north, up) to a space where the structure is isotropic."""
+        """Return the map from (east, north, up) to a space where the structure is isotropic."""
         sin, cos = math.sin(math.radians(self.azimuth)), math.cos(math.radians(self.azimuth))
         rows = [[cos / self.ratio, -sin / self.ratio, 0], [sin, cos, 0]]
         return np.array([*rows, [0, 0, 1 / self.vertical_ratio]])[:dimensions, :dimensions]
@@ -59,10 +59,10 @@ class Structure(ABC):
 
     @abstractmethod
     def correlation(self, r: Floats) -> Floats:
-        """At distances in ranges. Every one is positive definite in three dimensions."""
+        """Return the correlation at r = distance / range_km. It is valid in up to 3 dimensions."""
 
     def metric(self, dimensions: int) -> Floats:
-        """The map from (east, north, up) in km to distance in ranges."""
+        """Return the map from (east, north, up) in km to coordinates in units of the range."""
         return (self.anisotropy or Anisotropy()).matrix(dimensions) / self.range_km
 
     def ranges(self, separation: Separation) -> Floats:
@@ -76,7 +76,7 @@ class Structure(ABC):
         return separation.length(mapped)
 
     def reach(self, correlation: float) -> float:
-        """The distance in ranges beyond which the correlation is less than this."""
+        """Return the distance, in ranges, beyond which the correlation is less than this."""
         r = np.geomspace(1e-2, 1e3, 4096)
         return float(r[np.argmax(self.correlation(r) < correlation)])
 
@@ -143,14 +143,14 @@ class White(Structure):
         return (r < 1).astype(float)
 
 
-def is_plain(structures: Iterable[Structure]) -> bool:
-    """Whether all are rough and isotropic, so that the nodes around a point screen off the rest."""
+def is_rough_and_isotropic(structures: Iterable[Structure]) -> bool:
+    """Return whether all are rough and isotropic, so that near nodes screen off the far ones."""
     return all(isinstance(s, Exponential | White) and not s.anisotropy for s in structures)
 
 
 @lru_cache(maxsize=8)
 def _matern_table(nu: float) -> UniformSpline:
-    """The correlation against ln x, good to about 1e-12 and far quicker than Bessel functions."""
+    """Return a spline of the correlation against ln x. It is good to 1e-12, and quick."""
     log_x = np.linspace(-33, math.log(100 + 20 * math.sqrt(nu)), 2**15)
     x = np.exp(log_x)
 

@@ -22,13 +22,13 @@ class Observations:
     places: Floats  # (places, axes), all different
     place: Ints
     component: Ints
-    station: Ints  # Of averaged observations, the first.
+    station: Ints  # Where observations were averaged, the first of their stations.
     residual: Floats
     phi: Floats
     error_variance: Floats
     design: Floats  # (observations, components * regressors)
     regressors: list[str]
-    precision: Floats  # Of the prior on (beta, H, B): 0 for beta.
+    precision: Floats  # The prior precision of (beta, H, B), which is 0 for beta.
     conflicts: Sequence[Ints]  # Stations at one place, free of error, whose values were averaged.
 
     @classmethod
@@ -95,18 +95,18 @@ class Observations:
         )
 
     def subset(self, index: Ints) -> "Observations":
-        """`index` must ascend."""
+        """Return the observations at `index`, which must ascend."""
         kept, place = np.unique(self.place[index], return_inverse=True)
         rows = ("component", "station", "residual", "phi", "error_variance", "design")
         taken = {name: getattr(self, name)[index] for name in rows}
         return replace(self, places=self.places[kept], place=place, **taken)
 
     def coefficients(self, component: int) -> slice:
-        """The design's columns that are this component's."""
+        """Return the columns of the design that belong to this component."""
         return slice(component * len(self.regressors), (component + 1) * len(self.regressors))
 
     def spread(self, loading: Floats) -> sparse.csr_array:
-        """The (observations, places) map from a field that each component holds `loading` of."""
+        """Return the matrix (observations, places) that observes a latent field of this loading."""
         entries = self.phi * loading[self.component], (np.arange(len(self.place)), self.place)
         return sparse.csr_array(entries, shape=(len(self.place), len(self.places)))
 

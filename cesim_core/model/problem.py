@@ -29,7 +29,7 @@ class Prior:
     phi: Floats | float = 1.0
     tau: Floats | float = 0.0
     covariates: dict[str, Floats] = field(default_factory=dict)  # Each shaped like the points.
-    corrections: dict[str, Floats] = field(default_factory=dict)  # g, which needs an H beside it.
+    corrections: dict[str, Floats] = field(default_factory=dict)  # g. They are used only with H.
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Points:
 
 @dataclass(frozen=True)
 class Target:
-    """Where Y is wanted: the cells or the sites, as one array of positions for each axis."""
+    """The places where Y is wanted, cells or sites, as one array of positions for each axis."""
 
     index: list[Floats]
     prior: Prior
@@ -64,7 +64,7 @@ class Values:
 
 @dataclass(frozen=True)
 class Problem:
-    """Everything but the covariance of Z."""
+    """The grid, the stations and the prior: all of the model but the covariance of Z."""
 
     grid: Grid
     stations: Points
@@ -84,7 +84,7 @@ class Problem:
         return self.sites.positions if self.sites else np.empty((0, len(self.grid.shape)))
 
     def targets(self) -> tuple[Target, Target]:
-        """The cells and the sites."""
+        """Return the cells and the sites."""
         axes = np.ix_(*(np.arange(n, dtype=float) for n in self.grid.shape))
         nowhere = Prior(
             covariates=dict.fromkeys(self.on_grid.covariates, np.empty(0)),
@@ -94,7 +94,7 @@ class Problem:
         return Target(list(axes), self.on_grid), Target(list(self.site_positions.T), at_sites)
 
     def component(self, c: int) -> "Problem":
-        """The stations' part of the problem for one component on its own."""
+        """Return the problem of component c alone, with its stations but no sites or prior grid."""
         prior = self.stations.prior
         mean, phi, tau, error = (
             np.broadcast_to(term, self.values.shape)[c : c + 1]
@@ -109,7 +109,7 @@ class Problem:
         return replace(own, event_correlation=event)
 
     def regressors(self, index: list[Floats], prior: Prior, component: int) -> dict[str, Floats]:
-        """x(s), tau(s) and g(s), by name, at positions given as one array for each axis."""
+        """Return x(s), tau(s) and g(s) by name, at positions given as one array for each axis."""
         columns: dict[str, Floats] = {}
         if self.trend != "none":
             columns["constant"] = np.ones(())
@@ -124,7 +124,7 @@ class Problem:
         return columns
 
     def design(self, target: Target, component: int) -> Iterator[tuple[slice, Floats]]:
-        """The same for a few of the target's rows at a time, shaped (regressors, *points)."""
+        """Yield a slice of the target's rows at a time, with its x(s), tau(s) and g(s) stacked."""
         count, *rest = target.shape
         named = self.regressors(target.index, target.prior, component)
         columns = [np.broadcast_to(column, target.shape) for column in named.values()]
@@ -136,6 +136,6 @@ class Problem:
 
 
 def part_of(term: Floats | float, component: int) -> Floats:
-    """One component's share of a term of the prior."""
+    """Return one component's values of a term of the prior."""
     array = np.asarray(term)
     return array[component % len(array)] if array.ndim else array

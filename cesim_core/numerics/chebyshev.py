@@ -13,19 +13,19 @@ def nodes(low: float, high: float, count: int) -> Floats:
 
 
 def weights(low: float, high: float, count: int, points: Floats) -> Floats:
-    """The matrix (count, points) that takes values at the nodes to values at the points."""
+    """Return the matrix (count, points) that takes values at the nodes to values at the points."""
     angles = np.arccos(np.clip((2 * points - low - high) / (high - low), -1, 1))
     return to_coefficients(count) @ np.cos(np.arange(count)[:, None] * angles)
 
 
 @lru_cache
 def to_coefficients(count: int) -> Floats:
-    """The matrix that takes values at the nodes to the coefficients of T_0, T_1, ..."""
+    """Return the matrix that takes values at the nodes to the coefficients of T_0, T_1, ..."""
     return np.linalg.inv(np.cos(np.arange(count)[:, None] * _angles(count)))
 
 
 def along_axes(values: Floats, matrices: Sequence[Floats]) -> Floats:
-    """Applies one (old, new) matrix to each axis of the flattened boxes in `values` (r, points)."""
+    """Return `values` (rows, flattened box) with one (old, new) matrix applied along each axis."""
     leading = [len(values), *(len(matrix) for matrix in matrices)]
     matrices = [matrix.astype(values.dtype, copy=False) for matrix in matrices]
     result = values.reshape(-1, leading.pop()) @ matrices[-1]
@@ -36,7 +36,7 @@ def along_axes(values: Floats, matrices: Sequence[Floats]) -> Floats:
 
 
 def mesh(axes: Sequence[Floats]) -> Floats:
-    """Every combination of the axes' values, shaped (points, axes), the last varying fastest."""
+    """Return all combinations of the axes' values, shaped (points, axes), the last axis fastest."""
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
 
 

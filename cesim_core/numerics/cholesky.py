@@ -1,4 +1,4 @@
-"""Cholesky factors by matrix products, for threads: SciPy's LAPACK holds Python's lock."""
+"""Cholesky factors by matrix products. Unlike SciPy's LAPACK, those release the GIL."""
 
 from dataclasses import dataclass
 
@@ -7,12 +7,12 @@ from scipy.linalg import LinAlgError, get_lapack_funcs
 
 from cesim_core.numerics.arrays import Floats
 
-LAPACK_ROWS = 96  # It is done with these in a tenth of a millisecond.
+LAPACK_ROWS = 96  # LAPACK factors this many in 0.1 ms, so it hardly holds up other threads.
 BLOCK_ROWS = 256
 
 
 def whiten(matrix: Floats) -> Floats:
-    """Overwrites the lower triangle of K = L L' with L^-1, and the upper with zeros."""
+    """Return L^-1, where K = L L'. It reads the lower triangle of K, and overwrites all of K."""
     if len(matrix) <= LAPACK_ROWS:
         potrf, trtri = get_lapack_funcs(("potrf", "trtri"), (matrix,))
         factor, failed = potrf(matrix.T)
@@ -30,7 +30,7 @@ def whiten(matrix: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Triangle:
-    """L, with the inverses of its diagonal blocks. Each method takes and gives (rows, columns)."""
+    """A factor L with the inverses of its diagonal blocks. Its methods act on matrix columns."""
 
     matrix: Floats  # The upper triangle is not read.
     blocks: list[tuple[slice, Floats]]

@@ -9,6 +9,6 @@ T = TypeVar("T")
 
 
 def timed(function: Callable[P, T], *arguments: P.args, **keywords: P.kwargs) -> tuple[T, float]:
-    """The result, and the seconds that it took."""
+    """Return the function's result, and the seconds that it took."""
     started = time.perf_counter()
     return function(*arguments, **keywords), time.perf_counter() - started

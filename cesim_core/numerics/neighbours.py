@@ -7,10 +7,10 @@ from cesim_core.numerics.arrays import Floats, Ints
 
 
 def earlier_neighbours(points: Floats, count: int, radius: float = np.inf, first: int = 0) -> Ints:
-    """Up to `count` indices for each of points[first:], nearest first and padded with -1.
+    """Return up to `count` earlier points for each of points[first:], nearest first, then -1.
 
     The points should be in random order. Each is looked up among at most twice as many points as
-    precede it, so that about half or more of what is found does.
+    precede it, so about half or more of the neighbours that are found are earlier points.
     """
     found = np.full((len(points) - first, count), -1, np.int32)
     start = first
@@ -32,5 +32,5 @@ def earlier_neighbours(points: Floats, count: int, radius: float = np.inf, first
 
 
 def shuffled(count: int) -> Ints:
-    """A fixed order with no pattern in space. The legacy generator's stream never changes."""
+    """Return a fixed random permutation. NumPy never changes its legacy generator's stream."""
     return np.random.RandomState(0).permutation(count)

@@ -20,7 +20,7 @@ class Noise:
         self._bits = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(realization, purpose)))
 
     def normals(self, count: int) -> Floats:
-        """float32, by Box-Muller, three times as fast as NumPy's ziggurat.
+        """Return float32 normals by Box-Muller, which is three times as fast as NumPy's ziggurat.
 
         The radius comes from 31 bits, so the numbers reach 6.6 standard deviations. The angle
         has 16, which keeps every moment below the 65,536th.
@@ -45,10 +45,10 @@ class Noise:
         return result[:count]
 
     def waves(self, shape: tuple[int, ...]) -> Floats:
-        """For a torus: normals of 16 bits, twice as fast again.
+        """Return noise for a torus: normals from a 16-bit table, twice as fast as `normals`.
 
         Their variance is exact and their kurtosis within 2e-4, but they stop at 4.4 standard
-        deviations, so none may stand alone.
+        deviations, so they are only good as terms of a long sum.
         """
         result = np.empty(math.prod(shape), np.float32)
         for start in range(0, len(result), BLOCK):
@@ -62,12 +62,12 @@ class Noise:
 
 
 class QuickNoise(Noise):
-    """Other numbers, in under half the time, for exponential covariances on a map."""
+    """Cheaper noise for exponential covariances on a map. It takes under half of the time."""
 
     _spare: Floats = np.empty(0, np.float32)
 
     def normals(self, count: int) -> Floats:
-        """A few thousand cost hardly more than one, so small requests share them."""
+        """Return float32 normals. Small requests are served from one block, to save calls."""
         if count > SPARE_NORMALS:
             return self._tabled(count)
         if count > len(self._spare):
@@ -76,7 +76,7 @@ class QuickNoise(Noise):
         return taken
 
     def _tabled(self, count: int) -> Floats:
-        """From the table of `waves`, but exact in its outermost intervals, which are wide."""
+        """Return normals from the table, but exact ones in its wide outermost intervals."""
         index = self._integers(count, np.uint16)
         result: Floats = _by_size().take(index, mode="wrap")
         outer = np.flatnonzero(index < OUTER_STRATA)
@@ -86,7 +86,7 @@ class QuickNoise(Noise):
         return result
 
     def waves(self, shape: tuple[int, ...]) -> Floats:
-        """Uniform but for the longest waves, since thousands of the others add up in each value.
+        """Return normals for the longest waves, and uniform noise for the thousands of others.
 
         Rows run from the longest waves through the shortest and back, as in an FFT.
         """
@@ -102,13 +102,13 @@ class QuickNoise(Noise):
 
 @cache
 def _by_size() -> Floats:
-    """The strata from the outermost in, with signs in turn."""
+    """Return the table of `_strata` from the largest size to the least, with alternating signs."""
     return _strata().reshape(2, -1).T[::-1].ravel()
 
 
 @cache
 def _strata() -> Floats:
-    """The root mean square of a standard normal within each of 65,536 equally likely intervals."""
+    """Return a standard normal's root mean square in each of 65,536 equally likely intervals."""
     edges = ndtri(np.arange(2**15, 2**16) / 2**16)
     beyond = np.append(edges * np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi), 0)
     positive = np.sqrt(1 - 2**16 * np.diff(beyond))

@@ -29,16 +29,16 @@ def blas_threads(count: int) -> AbstractContextManager[object]:
 
 
 def factoring(size: int, threads: int) -> AbstractContextManager[object]:
-    """BLAS's threads for factoring a matrix of this size.
+    """Return a context that gives BLAS the right number of threads to factor this many rows.
 
-    They wait by spinning, so on a busy machine they lose more than a small matrix gains on an idle
-    one. And OpenBLAS 0.3.30's threaded Cholesky crashes at 16,384 rows, on one core it does not.
+    Small matrices get one thread, since BLAS's threads spin while they wait, which slows a busy
+    machine. So do very large ones: OpenBLAS 0.3.30's threaded Cholesky crashes at 16,384 rows.
     """
     return blas_threads(threads if 2000 <= size <= 12_000 else 1)
 
 
 def in_order(function: Callable[[T], R], items: Iterable[T], threads: int) -> Iterator[R]:
-    """Like `map`, working at most `threads` items ahead of the reader, so memory is bounded."""
+    """Yield as `map` does, at most `threads` items ahead of the caller, so memory is bounded."""
     with blas_threads(1), ThreadPoolExecutor(threads) as pool:
         pending: deque[Future[R]] = deque()
         for item in items:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cesim_core.drawing.unconditional import LatentField
-from cesim_core.model.covariance import is_plain
+from cesim_core.model.covariance import is_rough_and_isotropic
 from cesim_core.model.problem import part_of
 from cesim_core.numerics.arrays import Floats, Ints
 from cesim_core.numerics.neighbours import shuffled
@@ -21,12 +21,12 @@ from cesim_core.simulation import Sampler
 # few cells show them. Those of any other can be large in a few places.
 FEW_CELLS, MANY_CELLS = 12, 192
 SAMPLE_NOISE = 2**26  # A bound on the cells times the size of the noise, for large grids.
-# Where the SE is less than this share of the map's largest, errors count against the share.
+# An error is relative to the cell's SE, or to this share of the map's largest SE if that is more.
 SE_FLOOR = 0.05
 
 
 def approximate_se(sampler: Sampler, cells: Ints, component: int, threads: int) -> Floats:
-    """At cells given as indices (cells, axes). It costs an FFT for each cell or each station."""
+    """Return the draws' SE at `cells` (cells, axes). It costs an FFT for each cell or station."""
     system = sampler.system
     problem, data, kriging = system.problem, system.data, system.kriging
     shape, index = problem.grid.shape, tuple(cells.T)
@@ -38,7 +38,7 @@ def approximate_se(sampler: Sampler, cells: Ints, component: int, threads: int) 
     cross = sampler.update.at(problem.grid, component, cells.astype(float))
     weights = kriging.projection.times(phi * cross) + kriging.to_beta.T @ regressors
 
-    missed = regressors - data.design.T @ weights  # Nothing is missed of a trend, only of H.
+    missed = regressors - data.design.T @ weights  # It is 0 for the trend, but not for H.
     variance = np.einsum("ic,ij,jc->c", missed, np.linalg.pinv(data.precision), missed)
     variance += kriging.error_variance @ weights**2
     field = sampler.field
@@ -46,7 +46,7 @@ def approximate_se(sampler: Sampler, cells: Ints, component: int, threads: int) 
         tuple(field.method.on_lattice(cells.astype(float)).T.astype(int)), field.lattice.shape
     )
     for latent in field.latents:
-        on_places = (data.spread(latent.loading).T @ weights)[field.turns]
+        on_places = (data.spread(latent.loading).T @ weights)[field.draw_order]
         on_innovations = latent.at_places.on_innovations(on_places)
         variance += latent.at_places.gamma @ on_innovations**2
         own = phi * latent.loading[component]
@@ -66,7 +66,7 @@ class SpreadCheck:
 
     @classmethod
     def of(cls, sampler: Sampler) -> "SpreadCheck":
-        """The costly step. It needs no exact SE, and so can run beside that."""
+        """Return the draws' SE on a sample. It can be computed at the same time as the exact SE."""
         system, cells = sampler.system, _sample(sampler)
         components, threads = system.problem.components, half(system.threads)
         shares = (cells[c % len(cells) :: components] for c in range(components))
@@ -74,7 +74,7 @@ class SpreadCheck:
         return cls(samples, system.z.variances)
 
     def error(self, exact_se: Floats) -> float:
-        """The largest relative gap from the SE, shaped (components, *grid)."""
+        """Return the largest relative gap from `exact_se`, which is shaped (components, *grid)."""
         errors = []
         for (cells, drawn), se, variance in zip(
             self.samples, exact_se, self.variances, strict=True
@@ -86,13 +86,13 @@ class SpreadCheck:
 
 
 def _sample(sampler: Sampler) -> Ints:
-    """Cells where the method is weakest: corners, and those beside stations.
+    """Return the cells where the method is weakest: corners, and cells beside stations.
 
     The stations that lie furthest out come first, then those that the others most nearly determine.
     """
     data, last = sampler.system.data, np.subtract(sampler.system.problem.grid.shape, 1)
     count = FEW_CELLS
-    if not is_plain(structure for _, structure in sampler.system.z.parts):
+    if not is_rough_and_isotropic(structure for _, structure in sampler.system.z.parts):
         noise = sum(latent.on_grid.noise_size for latent in sampler.field.latents)
         count = min(MANY_CELLS, max(FEW_CELLS, SAMPLE_NOISE // noise))
     places = np.clip(data.places[data.place], 0, last)
@@ -110,7 +110,7 @@ def _sample(sampler: Sampler) -> Ints:
 def _by_cell(
     latent: LatentField, nodes: Ints, own: Floats, weights: Floats, threads: int
 ) -> Floats:
-    """The variance of own * field[node] - weights' W1 field, for each node."""
+    """Return the variance of own * field[node] - weights' W1 field, by one FFT for each node."""
 
     def variance(k: int) -> float:
         on_field = latent.at_places.w1.T @ -weights[:, k].astype(np.float32)
@@ -122,7 +122,7 @@ def _by_cell(
 
 
 def _by_station(latent: LatentField, nodes: Ints, own: Floats, weights: Floats) -> Floats:
-    """The same from the covariances of W1 field, which is quicker for many nodes."""
+    """Return what `_by_cell` does, by FFTs for each station, which is quicker for many nodes."""
     field, w1 = latent.on_grid, latent.at_places.w1.astype(float)
     with_nodes, among = np.empty(weights.shape), np.empty((len(weights),) * 2)
     for k in range(len(weights)):

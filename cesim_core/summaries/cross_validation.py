@@ -1,4 +1,4 @@
-"""Leave-one-out errors in closed form: a station's are (its block of P)^-1 times its alpha."""
+"""Leave-one-out errors in closed form. A station's errors are (its block of P)^-1 alpha."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ FALSE_ALARM = 0.05  # The chance that a right model has any station named as an 
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """Each station's value less its prediction from all the others, and that in deviations."""
+    """Each station's value minus its prediction from the others. `z` is that, standardized."""
 
     stations: Ints
     errors: Floats
@@ -36,14 +36,14 @@ class CrossValidation:
 
     @property
     def outliers(self) -> Ints:
-        """Indices into these arrays, the worst first. An overconfident model is allowed for."""
+        """The outliers' indices, worst first. The bound widens if the model is overconfident."""
         spread = max(1.0, float(np.median(np.abs(self.z)) / ndtri(0.75)))
         count = int(np.sum(np.abs(self.z) > spread * ndtri(1 - FALSE_ALARM / 2 / len(self.z))))
         return np.argsort(-np.abs(self.z))[:count]
 
 
 def cross_validate(system: System) -> list[CrossValidation | None]:
-    """For each component, or None where too few stations have it.
+    """Return the leave-one-out errors of each component, or None where too few stations have it.
 
     All of a station's components are left out together, as they are missing at any other place.
     So are stations at one place, if the field has a white part that they would give away.

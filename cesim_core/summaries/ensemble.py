@@ -19,7 +19,7 @@ class RunningStatistics:
         self.sums = np.zeros((2, *self._centre.shape))  # Of the deviations and of their squares.
 
     def add(self, batch: Floats) -> None:
-        """Takes realizations shaped (draws, *centre.shape)."""
+        """Add realizations shaped (draws, *centre.shape)."""
         centre, sums = self._centre.ravel(), self.sums.reshape(2, -1)
         draws = batch.reshape(len(batch), centre.size)
         ones = np.ones(len(batch), np.float32)

@@ -12,11 +12,11 @@ from cesim_core.summaries.marginals import Marginal
 
 
 class LevelSets:
-    """Tallies, for each level, of the realizations of one map.
+    """Tallies of the realizations of one map, for each of several levels.
 
-    `counts` is how many exceed the level in each cell. Two numbers are kept of each realization:
-    its area above the level, and its `stray`: the largest margin of a cell that it puts on the
-    other side of the level than the median does. Its whole contour lies where margins are so small.
+    `counts` has how many realizations exceed the level in each cell, and `areas_km2` the area of
+    each above it. `strays` has how far each realization's contour strays from the median's: the
+    largest normal score among the cells that the two put on opposite sides of the level.
     """
 
     def __init__(self, grid: Grid, marginal: Marginal, levels: Sequence[float]) -> None:
@@ -44,14 +44,14 @@ class LevelSets:
 
 
 def contour_lines(grid: Grid, values: Floats, level: float) -> list[Floats]:
-    """Each shaped (vertices, 2), in the grid's coordinates."""
+    """Return the contour lines at a level, each shaped (vertices, 2) in the grid's coordinates."""
     x, y = grid.axes
     lines: Any = contour_generator(x, y, values, line_type=LineType.Separate).lines(level)
     return list(lines)
 
 
 def contour_band(grid: Grid, margin: Floats, width: float) -> list[list[Floats]]:
-    """The polygons where the margin is within `width` of 0, each as an outline and its holes."""
+    """Return the polygons where |margin| <= width, each as its outline and then its holes."""
     x, y = grid.axes
     generator = contour_generator(x, y[::-1], margin[::-1], fill_type=FillType.OuterOffset)
     filled: Any = generator.filled(-width, width) if width > 0 else ([], [])

@@ -23,10 +23,10 @@ class Marginal(Protocol):
     def quantile(self, share: float) -> Floats: ...
 
     def margins(self, level: float) -> Floats:
-        """The normal score of the chance to exceed the level."""
+        """Return the normal score of the probability of exceeding the level."""
 
     def at(self, index: Any) -> "Marginal":
-        """At some of the places, by any NumPy index."""
+        """Return the distributions at some of the places, chosen by any NumPy index."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Normal:
         return np.asarray(self.mean + ndtri(share) * self.se)
 
     def margins(self, level: float) -> Floats:
-        """How many standard errors the mean lies above the level."""
+        """Return how many standard errors the mean lies above the level."""
         with np.errstate(over="ignore"):
             margin: Floats = (self.mean - level) / np.maximum(self.se, np.finfo(float).tiny)
         return margin.clip(-SURE, SURE)
@@ -48,5 +48,5 @@ class Normal:
 
 
 def exceedance(marginal: Marginal, level: float) -> Floats:
-    """The probability at each place, which needs no ensemble."""
+    """Return the probability of exceeding the level at each place, in closed form."""
     return np.asarray(ndtr(marginal.margins(level)))

@@ -59,7 +59,6 @@ SHAKING_FILES = {
 }
 
 
-
 def learning_files():
     """A job of the default model with enough stations to learn from, one of them broken."""
     rng = np.random.default_rng(0)

@@ -59,7 +59,9 @@ def test_an_embedding_out_of_reach_says_what_to_change():
 def test_w1_and_gamma_are_kriging_from_the_neighbourhood(order):
     grid, structure = Grid.cartesian((20, 20)), Exponential(5.0)
     station, cells = np.array([[8.3, 10.6]]), dense.cells(grid)
-    weights = local_weights(grid, (structure,), order, grid.positions(station), given=0, company=8)
+    weights = local_weights(
+        grid, (structure,), order, grid.positions(station), given=0, max_neighbours=8
+    )
     near = np.all(np.abs(cells - (8.5, 10.5)) < order, axis=1)
     k = dense.kernel(structure)
     expected = np.linalg.solve(k(cells[near], cells[near]), k(cells[near], station))[:, 0]

@@ -8,7 +8,7 @@ from cesim_core.drawing.cache import Setups
 from cesim_core.drawing.off_grid import local_weights
 from cesim_core.drawing.rounds import Rounds
 from cesim_core.drawing.two_scales import TwoScales
-from cesim_core.drawing.unconditional import CROWDED_COMPANY, CROWDED_ORDER, SITE_COMPANY
+from cesim_core.drawing.unconditional import CROWDED_NEIGHBOURS, CROWDED_ORDER, SITE_NEIGHBOURS
 from cesim_core.numerics.noise import LONG_WAVES, QuickNoise
 from tests import dense
 
@@ -87,10 +87,10 @@ def test_crowded_sites_lose_nothing_to_their_fewer_nodes(spread):
     exact = covariance(places, places)
     cells = np.linalg.cholesky(exact[: grid.size, : grid.size])
 
-    def error(company, order):
+    def error(neighbours, order):
         """The worst of a covariance, then the worst and typical of a difference's variance."""
         weights = local_weights(
-            grid, STRUCTURES, 4, sites, given=0, company=company, crowded_order=order
+            grid, STRUCTURES, 4, sites, given=0, max_neighbours=neighbours, crowded_order=order
         )
         # One field for each source of noise, so that sums of products are covariances.
         rounds, fields = Rounds.of(weights), np.vstack([cells.T, np.zeros((500, grid.size))])
@@ -104,6 +104,6 @@ def test_crowded_sites_lose_nothing_to_their_fewer_nodes(spread):
             [np.abs(drawn - exact[grid.size :]).max(), gaps.max(), np.sqrt(np.mean(gaps**2))]
         )
 
-    found, with_all_nodes = error(CROWDED_COMPANY, CROWDED_ORDER), error(SITE_COMPANY, None)
+    found, with_all_nodes = error(CROWDED_NEIGHBOURS, CROWDED_ORDER), error(SITE_NEIGHBOURS, None)
     assert np.all(found < with_all_nodes)
     assert found[0] < 0.01

@@ -6,8 +6,8 @@ of each, and what the other observations add is itself a variance. For data z of
 
     k' K^-1 k = k_N' K_NN^-1 k_N + Var(k' K^-1 z - k_N' K_NN^-1 z_N).
 
-Probes z measure that rest at every place. It is added, and wherever it is not negligible the
-neighbourhood is doubled. So screening is checked, never assumed. `system.py` has the symbols.
+Random data sets z, the probes, estimate the last term at every place. It is added, and where it is
+large the neighbourhood is doubled, so screening is never assumed. `system.py` has the symbols.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,9 +19,9 @@ from scipy.linalg import LinAlgError
 from scipy.spatial import KDTree
 
 from cesim_core.geometry.grid import Grid
-from cesim_core.kriging.among import covariance_of
 from cesim_core.kriging.blocks import neighbour_blocks
 from cesim_core.kriging.dense import Dense
+from cesim_core.kriging.station_covariance import covariance_of
 from cesim_core.kriging.tiles import Tiling
 from cesim_core.model.coregionalization import Coregionalization
 from cesim_core.model.observations import Observations
@@ -30,21 +30,21 @@ from cesim_core.numerics.cholesky import Triangle, whiten
 from cesim_core.numerics.noise import Noise
 from cesim_core.numerics.threads import blas_threads, in_parallel
 
-CROWDED_FROM = 3000  # Observations.
-PROBES = 32  # They give the rest to a quarter of itself.
-# The most that the rest may move the SE, in deviations of the field, and P's diagonal, as a share.
-SE_REST, DIAGONAL_REST = 4e-4, 2e-3
+MIN_OBSERVATIONS = 3000
+PROBES = 32  # They estimate the remainder with a relative error of a quarter.
+# Bounds on the remainder's effect: on the SE, in deviations, and on P's diagonal, as a share.
+SE_REMAINDER, DIAGONAL_REMAINDER = 4e-4, 2e-3
 SPACING_RANK = 16  # The neighbour whose distance is the network's spacing at a place.
-MOST_NEAR = 450  # Of the sources of a box that gets a neighbourhood.
+MOST_NEAR = 450  # A box with more near sources than this is split before it gets a neighbourhood.
 # The observations first taken around the near ones of a box, and around a block of stations.
 BOX_RING, BLOCK_RING = 120, 200
-# The cubes of all neighbourhoods' sizes, over that of the whole, at which inverting is as quick.
+# Inverting K is as quick once the neighbourhoods' cubed sizes sum to this share of K's cubed size.
 BUDGET = 0.2
 
 
 @dataclass(frozen=True)
 class _Region:
-    """The observations that it must have, and the corners of the box that the others surround."""
+    """A box from `low` to `high`, whose neighbourhood has `size` observations, `core` included."""
 
     core: Ints
     low: Floats
@@ -63,10 +63,10 @@ class _Probed:
     solved: Floats
     spacings_km: Floats  # Of the network, at each place.
 
-    def settle(
+    def grow(
         self, regions: Sequence[_Region], take: Callable[[int, Ints, Floats], bool], threads: int
     ) -> bool:
-        """Offers each region's number, neighbours and their L^-1, until `take` has accepted all."""
+        """Return whether `take` accepted a neighbourhood (index, L^-1) of each region in budget."""
 
         def offer(k: int) -> bool:
             index = self._around(regions[k], sizes[k])
@@ -85,7 +85,7 @@ class _Probed:
         return True
 
     def _around(self, region: _Region, size: int) -> Ints:
-        """A lone station counts from further off than one of a cluster does."""
+        """Return the region's nearest observations, measured in units of the local spacing."""
         axes = np.ascontiguousarray(self.data.places.T)
         outside = axes - axes.clip(region.low[:, None], region.high[:, None])
         gaps_km = np.sqrt(np.square(self.grid.step_km()) @ np.square(outside))
@@ -95,8 +95,8 @@ class _Probed:
 
 
 @dataclass(frozen=True)
-class Crowded:
-    """K^-1 - left @ right. It answers as `Dense` does, but for the SE."""
+class LocalVarianceSolver:
+    """K^-1 - left @ right. It has the methods of `Dense`, with `explained` for `between`."""
 
     factor: Triangle
     probed: _Probed
@@ -107,9 +107,9 @@ class Crowded:
     @classmethod
     def of(
         cls, grid: Grid, z: Coregionalization, data: Observations, lower: Floats, threads: int
-    ) -> "Crowded | None":
-        """From K's Cholesky factor. None if the observations are few, or screen too little."""
-        if len(lower) < CROWDED_FROM or len(z.variances) > 1:
+    ) -> "LocalVarianceSolver | None":
+        """Return the solver, given K's factor, or None if the data are few or screen too little."""
+        if len(lower) < MIN_OBSERVATIONS or len(z.variances) > 1:
             return None
         noise = Noise(0, 0, 0).normals(len(lower) * PROBES).reshape(-1, PROBES)
         with blas_threads(1):
@@ -120,7 +120,7 @@ class Crowded:
         within, none = _within_places(probed, threads), np.empty((len(lower), 0))
         return None if within is None else cls(factor, probed, within, none, none.T)
 
-    def less(self, left: Floats, right: Floats, threads: int) -> "Crowded":
+    def minus(self, left: Floats, right: Floats, threads: int) -> "LocalVarianceSolver":
         return replace(self, left=left, right=right)
 
     @property
@@ -132,7 +132,7 @@ class Crowded:
         return solved - self.left @ (self.right @ columns)
 
     def entries(self, rows: Ints, columns: Ints) -> Floats:
-        """Only between observations at one place."""
+        """Return entries of the matrix. They must lie between observations at one place."""
         rows, columns = np.broadcast_arrays(rows, columns)
         own = self.within[rows.ravel(), columns.ravel()].reshape(rows.shape)
         return np.asarray(own - np.einsum("...k,...k->...", self.left[rows], self.right.T[columns]))
@@ -140,7 +140,7 @@ class Crowded:
     def explained(
         self, tiling: Tiling, weights: sparse.csr_array, threads: int
     ) -> tuple[Floats, Floats] | None:
-        """k' P k on the cells and at the sites, where k is `weights` times the tiles' sources."""
+        """Return k' P k on the cells and sites, or None if inverting K would be quicker."""
         probed, by_source, values = self.probed, weights.T.tocsr(), tiling.empty()
         columns = np.hstack([probed.solved, self.left, self.right.T])
         boxes, regions = tiling.boxes((by_source @ columns).T, MOST_NEAR), []
@@ -159,18 +159,18 @@ class Crowded:
             rest = (whole - (whitening @ probed.probes[index]).T @ root) / PROBES**0.5
             nodes, variance = slice(at_nodes.shape[1]), probed.z.variances[0]
             explained, more = (_squares(a[:, nodes]) / variance for a in (root, rest))
-            if np.any(more > 2 * SE_REST * np.sqrt(np.maximum(1 - explained, 0))):
+            if np.any(more > 2 * SE_REMAINDER * np.sqrt(np.maximum(1 - explained, 0))):
                 return False
             form = root.T @ root
             form += np.vstack([rest, left]).T @ np.vstack([rest, -right])
             box.fill_quadratic(form, *values)
             return True
 
-        return values if probed.settle(regions, take, threads) else None
+        return values if probed.grow(regions, take, threads) else None
 
     def inverted(self, threads: int) -> Dense:
         dense = Dense.of(self.factor.matrix.copy(), threads, loses_digits=True)
-        return dense.less(self.left, self.right, threads)
+        return dense.minus(self.left, self.right, threads)
 
 
 def _within_places(probed: _Probed, threads: int) -> sparse.csr_array | None:
@@ -189,13 +189,13 @@ def _within_places(probed: _Probed, threads: int) -> sparse.csr_array | None:
         together = np.equal.outer(data.place[core], data.place[core])
         near = np.where(together, root.T @ root, 0).astype(float)
         shares = np.einsum("ij,ji->i", np.linalg.solve(near, rest.T), rest)
-        if np.any(together @ shares > DIAGONAL_REST):
+        if np.any(together @ shares > DIAGONAL_REMAINDER):
             return False
         rows, columns = np.nonzero(together)
         found[k] = (near + rest.T @ rest)[rows, columns], core[rows], core[columns]
         return True
 
-    if not probed.settle(regions, take, threads):
+    if not probed.grow(regions, take, threads):
         return None
     entries, *index = map(np.concatenate, zip(*found.values(), strict=True))
     return sparse.csr_array((entries, index), shape=(len(data.place),) * 2)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cesim_core import Exponential, Grid
-from cesim_core.kriging import crowded
+from cesim_core.kriging import local_variance
 from cesim_core.kriging.dense import Dense
 from cesim_core.kriging.prediction import Prediction, System
 from cesim_core.model.coregionalization import Coregionalization
@@ -18,9 +18,15 @@ SIDE, COUNT = 100, 700
 @pytest.fixture(autouse=True)
 def small_neighbourhoods(monkeypatch):
     """The first ones are far too small, so only their widening gives the right result."""
-    scaled = {"CROWDED_FROM": 500, "MOST_NEAR": 120, "BOX_RING": 2, "BLOCK_RING": 2, "BUDGET": 50}
+    scaled = {
+        "MIN_OBSERVATIONS": 500,
+        "MOST_NEAR": 120,
+        "BOX_RING": 2,
+        "BLOCK_RING": 2,
+        "BUDGET": 50,
+    }
     for name, value in scaled.items():
-        monkeypatch.setattr(crowded, name, value)
+        monkeypatch.setattr(local_variance, name, value)
 
 
 def worst_gaps(range_km, nugget, white=0.0, clustered=False, twins=20, before_se=lambda: None):
@@ -64,21 +70,21 @@ def worst_gaps(range_km, nugget, white=0.0, clustered=False, twins=20, before_se
 )
 def test_neighbourhoods_widen_until_they_tell_what_all_stations_do(model):
     se, scores, system = worst_gaps(*model)
-    assert isinstance(system.kriging.projection, crowded.Crowded)
+    assert isinstance(system.kriging.projection, local_variance.LocalVarianceSolver)
     assert se < 3e-4 and scores < 1e-3
 
 
 def test_neighbourhoods_that_are_not_widened_are_wrong(monkeypatch):
-    monkeypatch.setattr(crowded, "SE_REST", np.inf)
-    monkeypatch.setattr(crowded, "DIAGONAL_REST", np.inf)
+    monkeypatch.setattr(local_variance, "SE_REMAINDER", np.inf)
+    monkeypatch.setattr(local_variance, "DIAGONAL_REMAINDER", np.inf)
     se, scores, _ = worst_gaps(20, 0.1, 0.0, True)
     assert se > 3e-3 and scores > 1e-2
 
 
-@pytest.mark.parametrize("kind", [Dense, crowded.Crowded])
+@pytest.mark.parametrize("kind", [Dense, local_variance.LocalVarianceSolver])
 def test_the_whole_inverse_takes_over_where_neighbourhoods_cost_more(monkeypatch, kind):
     def no_budget():
-        monkeypatch.setattr(crowded, "BUDGET", 0.01)
+        monkeypatch.setattr(local_variance, "BUDGET", 0.01)
 
     if kind is Dense:
         no_budget()

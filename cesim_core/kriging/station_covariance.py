@@ -22,10 +22,10 @@ BLOCK_VALUES = 2**16  # The work arrays stay in the processor's cache.
 
 
 def precision_of(grid: Grid, z: Coregionalization, data: Observations) -> tuple[type, bool]:
-    """float32 if K is large and its condition number surely allows, and whether by the factor only.
+    """Return the float type for K, and whether only solving with its factor is accurate enough.
 
-    The least eigenvalue is at least the least error variance, and the greatest at most the greatest
-    row sum, which a sample of rows finds nearly enough.
+    A large K is float32 if its condition number allows. That number is at most the greatest row
+    sum, which is estimated from a sample of rows, over the least error variance.
     """
     count, variance, error = len(data.place), z.variances[0], data.error_variance
     if count < SINGLE_FROM or len(z.variances) > 1 or not error.all():
@@ -51,7 +51,7 @@ def precision_of(grid: Grid, z: Coregionalization, data: Observations) -> tuple[
 def covariance_of(
     grid: Grid, z: Coregionalization, data: Observations, threads: int, precision: DTypeLike
 ) -> Floats:
-    """The lower triangle of K."""
+    """Return K, of which only the lower triangle is valid."""
     matrix: Floats = np.zeros((len(data.place),) * 2, precision)
     terms, phi = z.terms(), data.phi.astype(matrix.dtype)
     # Far below float32's rounding, yet it keeps the factors' entries from turning subnormal.
