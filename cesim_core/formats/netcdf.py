@@ -1,4 +1,4 @@
-"""NetCDF-4 out. It is HDF5 in which each dimension is a dimension scale, so h5py can write it."""
+"""Writes NetCDF-4, with the realizations appended as they come."""
 
 import itertools
 from collections.abc import Callable, Iterator, Mapping
@@ -12,7 +12,7 @@ from cesim_core.numerics.arrays import Floats
 
 
 class Variable(NamedTuple):
-    """As xarray takes it. A variable that is named like its one dimension is its coordinate."""
+    """A variable in the form that xarray takes. One named like its dimension is a coordinate."""
 
     dimensions: tuple[str, ...]
     values: Any  # None for float32 values that come later, along the first dimension.
@@ -27,46 +27,35 @@ def write_netcdf(
     attributes: Mapping[str, Any],
 ) -> Iterator[Callable[[Floats], None]]:
     """Yield a function that takes batches of the later values: (steps, variables, ...)."""
-    import h5py  # Few jobs need it, and it is slow to load.
+    import h5netcdf  # Few jobs need it, and it is slow to load.
 
     # Network disks often have no locks, and nobody else knows of the file yet.
-    with h5py.File(path, "w", track_order=True, locking=False) as file:
-        _describe(file, attributes)
-        later, steps = [], itertools.count()
-
-        def add(name: str, variable: Variable) -> Any:
-            if variable.values is None:
-                shape = [len(file[dimension]) for dimension in variable.dimensions]
-                later.append(dataset := file.create_dataset(name, shape, "f4", track_order=True))
+    with h5netcdf.File(path, "w", locking=False) as file:
+        file.attrs.update(_as_characters(attributes))
+        file.dimensions = {name: len(v.values) for name, v in coordinates.items() if v.dimensions}
+        later, written = [], 0
+        for name, (dimensions, values, about) in itertools.chain(coordinates.items(), variables):
+            if name in coordinates:
+                stored = file.create_variable(name, dimensions, data=values)
             else:
-                dataset = file.create_dataset(name, data=variable.values, track_order=True)
-            _describe(dataset, variable.attributes)
-            return dataset
-
-        for name, variable in coordinates.items():
-            dataset = add(name, variable)
-            if variable.dimensions:
-                dataset.make_scale(name)
-        for name, variable in variables:
-            dataset = add(name, variable)
-            _describe(dataset, {"_FillValue": np.array([np.nan], np.float32)})
-            for axis, dimension in zip(dataset.dims, variable.dimensions, strict=True):
-                axis.attach_scale(file[dimension])
+                stored = file.create_variable(name, dimensions, "f4", values, np.float32("nan"))
+            stored.attrs.update(_as_characters(about))
+            if values is None:
+                later.append(stored)
 
         def append(batch: Floats) -> None:
-            for values, step in zip(batch, steps, strict=False):
-                for number, dataset in enumerate(later):
-                    dataset[step] = values[number]
+            nonlocal written
+            for number, stored in enumerate(later):
+                stored[written : written + len(batch)] = batch[:, number]
+            written += len(batch)
 
         yield append
 
 
-def _describe(target: Any, attributes: Mapping[str, Any]) -> None:
-    """Text as characters, which every reader takes, and not as HDF5's strings of any length."""
-    import h5py
-
-    for key, value in attributes.items():
-        if not isinstance(value, str):
-            target.attrs[key] = value
-        elif text := value.encode():
-            target.attrs.create(key, text, dtype=h5py.string_dtype("utf-8", len(text)))
+def _as_characters(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return texts as arrays of characters. Some readers do not take NetCDF-4's own strings."""
+    return {
+        key: np.bytes_(value.encode()) if isinstance(value, str) else value
+        for key, value in attributes.items()
+        if not isinstance(value, str) or value
+    }

@@ -23,7 +23,7 @@ Fields = dict[tuple[str, str], Floats]  # By name and units, each shaped like th
 
 
 def has_column(measure: Measure) -> bool:
-    """The format names a period by its tenths of a second."""
+    """Return whether the format can name the measure: it counts periods in tenths of a second."""
     return column_name(measure).isalnum()
 
 
@@ -35,7 +35,7 @@ def write_shakemap(
     layers: Sequence[tuple[Measure, Floats, Floats]],
     vs30: Floats | None,
 ) -> None:
-    """Each of `layers` has its median, in g, cm/s or intensity, and its SE."""
+    """Write both files. Each of `layers` has its median, in g, cm/s or intensity, and its SE."""
     medians: Fields = {}
     sigmas: Fields = {}
     for measure, median, se in sorted(layers, key=lambda layer: column_name(layer[0])):
@@ -106,7 +106,7 @@ def _write(path: Path, head: str, grid: Grid, fields: Fields) -> None:
 
 
 def _attributes(values: Mapping[str, object]) -> str:
-    """What is not known is left out."""
+    """Return XML attributes, without those whose value is empty."""
     texts = {key: _NOT_XML.sub(" ", str(value)) for key, value in values.items()}
     quotes = {'"': "&quot;"}
     return "".join(f' {key}="{escape(text, quotes)}"' for key, text in texts.items() if text)

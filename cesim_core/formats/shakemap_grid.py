@@ -32,7 +32,7 @@ _ZERO_IN_STEPS = 0.25
 
 @dataclass(frozen=True, eq=False)
 class ShakeMapGrid:
-    """Either file. Arrays are (rows, columns), and row 0 is north.
+    """A grid.xml or uncertainty.xml. Arrays are (rows, columns), and row 0 is north.
 
     `bounds` is west, south, east and north of the outermost nodes, with longitudes from -180 to
     180: east < west crosses the antimeridian. `version` counts the revisions of this event's map.
@@ -58,12 +58,12 @@ class ShakeMapGrid:
 
     @property
     def vs30(self) -> Floats | None:
-        """In m/s, if the file has it. A masked node has 0 there, and NaN here."""
+        """The Vs30 in m/s, if the file has it. The 0 of a masked node becomes NaN."""
         values = self.columns.get("SVEL")
         return None if values is None else np.where(values > 0, values, np.nan)
 
     def mean(self, measure: Measure) -> Floats:
-        """The ln of the median in g or cm/s, or MMI itself.
+        """Return the ln of the median in g or cm/s, or MMI itself.
 
         A median that the file rounds to 0 has no logarithm. It is taken as a quarter of the
         column's least positive value, and `notices` says so.
@@ -86,11 +86,11 @@ class ShakeMapGrid:
         return np.asarray(np.log(np.maximum(values, floor) * factors[self.units[name]]))
 
     def sigma(self, measure: Measure) -> Floats:
-        """The conditional total standard deviation, in the units of `mean`."""
+        """Return the conditional total standard deviation, in the units of `mean`."""
         return self._column("STD" + column_name(measure)).copy()
 
     def notices(self, measure: Measure) -> list[Notice]:
-        """What `mean` had to assume."""
+        """Return what `mean` had to assume."""
         name = column_name(measure)
         values = self._column(name)
         notices, units = [], self.units[name] or next(iter(_FACTORS[measure.units]))
@@ -107,7 +107,7 @@ class ShakeMapGrid:
         return notices
 
     def check_same_map(self, other: "ShakeMapGrid") -> None:
-        """Refuses medians and uncertainties that were not made together."""
+        """Refuse medians and uncertainties that were not made together."""
         for key in ("event_id", "version", "shape", "bounds"):
             if getattr(self, key) != getattr(other, key):
                 raise InputError(
@@ -148,7 +148,7 @@ class ShakeMapGrid:
 
 
 def read_shakemap_grid(data: bytes, field: str, name: str = "") -> ShakeMapGrid:
-    """Either file, plain or zipped. `field` names the request part in messages.
+    """Read either file, plain or zipped. `field` names the request part in messages.
 
     The format has no place for the component, so RotD50 shows only as a word in the file's `name`
     or its header.
@@ -197,7 +197,7 @@ def read_shakemap_grid(data: bytes, field: str, name: str = "") -> ShakeMapGrid:
 
 
 def column_name(measure: Measure) -> str:
-    """PSA03 is 0.3 s. A period between the tenths has no column, and must not match one."""
+    """Return PSA03 for SA(0.3). A period between the tenths gets a name that no column has."""
     if not measure.is_spectral:
         return measure.name
     tenths = round(measure.period_s * 10)
@@ -219,7 +219,7 @@ def _geometry(specification: Element, field: str) -> tuple[list[float], tuple[in
 
 
 def _units_by_column(root: Element, field: str) -> dict[str, str]:
-    """The columns' names and units, in the order of the data."""
+    """Return the columns' names and units, in the order of the data."""
     listed = root.findall("grid_field")
     by_index = {element.get("index", "").strip(): element for element in listed}
     ordered = [by_index[key] for n in range(len(listed)) if (key := str(n + 1)) in by_index]

@@ -40,7 +40,7 @@ _MAX_NESTING = 8
 
 @dataclass(frozen=True)
 class ShakeMapInfo:
-    """`settings` has the weights above 0 of crustal, interface, slab and stable. They sum to 1."""
+    """An origin, and the weights above 0 of the tectonic `settings`, which sum to 1."""
 
     settings: dict[str, float] | None
     origin: Rupture | None
@@ -51,7 +51,7 @@ def is_shakemap_info(document: Any) -> bool:
 
 
 def read_shakemap_info(data: bytes) -> ShakeMapInfo:
-    """The weights that ShakeMap gave its models, or else STREC's probabilities or its region."""
+    """Weigh the settings as ShakeMap weighed its models, or by STREC's probabilities or region."""
     document = parse_json(unzipped(data, _FIELD), _FIELD)
     if not is_shakemap_info(document):
         raise InputError(f"The {_FIELD} file is not ShakeMap's info.json.", _FIELD)
@@ -82,7 +82,7 @@ def _at(document: Any, *keys: str) -> Any:
 
 
 def _of_models(node: Any, depth: int = 0) -> dict[str, float]:
-    """By the set's name, or else by its members if each of them has a setting."""
+    """Return the settings' weights from a model set's name, or else from all of its members."""
     if named := _of_name(_at(node, "name") or node):
         return named
     members, weights = _at(node, "gmpes"), _at(node, "weights")

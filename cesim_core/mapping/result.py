@@ -33,7 +33,7 @@ REPORT_VERSION = 2
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """Arrays are float32 and by measure, or under "value". Shaking is in ln(g) or ln(cm/s)."""
+    """A finished map. Its float32 arrays are by measure, in ln(g) or ln(cm/s), or under "value"."""
 
     _mapped: Mapped
 
@@ -62,17 +62,17 @@ class Result:
         return self._by_layer([marginal.se for marginal in self._maps.cells])
 
     def realizations(self, batch_size: int | None = None) -> Iterator[dict[str, Floats]]:
-        """Batches shaped (draws, rows, columns), in bounded memory and the same at every call."""
+        """Yield batches shaped (draws, rows, columns). Every call gives the same draws."""
         return (self._by_layer(batch.cells.swapaxes(0, 1)) for batch in self._drawn(batch_size))
 
     def sites(self) -> Any:
-        """A DataFrame with a row for each site on the map, as in `sites_summary.csv`."""
+        """Return a DataFrame with a row for each site on the map, as in `sites_summary.csv`."""
         import pandas as pd
 
         return pd.DataFrame({"id": self._site_ids()} | site_columns(self._maps, {}))
 
     def site_realizations(self) -> Any:
-        """A DataFrame with a row for each realization and site, as in `sites.parquet`."""
+        """Return a DataFrame with a row for each realization and site, as in `sites.parquet`."""
         import pandas as pd
 
         ids, layers = self._site_ids(), self.report.layers
@@ -87,11 +87,11 @@ class Result:
         return pd.DataFrame(keys | values)
 
     def to_xarray(self, *, realizations: bool = True) -> Any:
-        """A Dataset with the variables of `fields.nc`, such as `pga_mean`, all in memory."""
+        """Return a Dataset in memory with the variables of `fields.nc`, such as `pga_mean`."""
         return dataset(self._maps, realizations)
 
     def figure(self, measure: str | None = None) -> "Figure":
-        """The median or mean beside its standard error, by default of the first measure."""
+        """Draw the median or mean beside its standard error, by default of the first measure."""
         from cesim_core.mapping.pictures.figure import figure_of
 
         with tempfile.TemporaryDirectory() as folder:
@@ -106,7 +106,7 @@ class Result:
         figures: bool = True,
         progress: Progress | None = None,
     ) -> Report:
-        """The files of `cesim run`, into a new or empty folder. Gives their `report.json`."""
+        """Write the files of `cesim run` into a new or empty folder, and return their report."""
         out = Path(folder)
         check_empty(out)
         out.mkdir(parents=True, exist_ok=True)
@@ -158,6 +158,6 @@ def _save_figures(folder: Path, report: Report) -> None:
 
 
 def check_empty(folder: Path) -> None:
-    """Files of two runs in one folder would look like one result."""
+    """Refuse a folder with files in it, since those of two runs would look like one result."""
     if folder.exists() and any(folder.iterdir()):
         raise InputError(f"{folder} is not empty. Choose another folder, or remove it.")

@@ -22,7 +22,7 @@ _CUSTOM_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_:.-]{0,7}")
 
 
 class OpenQuakeWriter:
-    """Writes both into `folder`. Event k is realization k.
+    """Writes both files into `folder`. Event k is realization k.
 
     Rows at one place share an OpenQuake site, which has the id and values of the first of them.
     `columns` gives each row's `site_id` and `custom_site_id`.
@@ -73,7 +73,7 @@ class OpenQuakeWriter:
             self._written += len(draws)
 
     def notices(self) -> list[Notice]:
-        """What sharing sites has lost, in the batches so far."""
+        """Return a warning if rows that share a site have differed in the batches so far."""
         if not self._differs.any():
             return []
         return [
@@ -95,9 +95,9 @@ class OpenQuakeWriter:
 
 
 def _custom_ids(ids: list[str]) -> list[str]:
-    """The sites' own if the engine can take them all, or else their numbers.
+    """Return the sites' own ids if the engine can take them all, or else their numbers.
 
-    Left to itself it makes them from geohashes, which collide within some 30 m.
+    Without ids the engine makes them from geohashes, which collide within some 30 m.
     """
     fit = len(set(ids)) == len(ids) and all(map(_CUSTOM_ID.fullmatch, ids))
     return ids if fit else list(map(str, range(len(ids))))

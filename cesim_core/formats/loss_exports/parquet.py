@@ -80,7 +80,7 @@ class SiteDraws:
     sites: int
 
     def rows(self, *names: str) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """About a million at a time: realization, site, and values shaped (names, rows)."""
+        """Yield a million rows at a time: realization, site, and values shaped (names, rows)."""
         import pyarrow.parquet
 
         with pyarrow.parquet.ParquetFile(self.path) as file:
@@ -96,7 +96,7 @@ def pieces(batch: Floats) -> Iterator[Floats]:
 
 
 def long_form(draws: Floats, first: int, measures: Sequence[Measure]) -> list[Floats | Ints]:
-    """The columns realization, site and one for each measure, in linear units."""
+    """Return the columns realization, site and one for each measure, in linear units."""
     count, _, sites = draws.shape
     logarithmic = [measure.is_logarithmic for measure in measures] or [False]
     return [

@@ -13,7 +13,7 @@ from cesim_core.shaking.measures import Measure
 
 # An archive keeps the list of its files in memory, at some 500 bytes each.
 MAX_SITES = 250_000
-# The files run by site and the draws by realization. Each pass over the draws turns so many.
+# The files run by site and the draws by realization. One pass transposes this many values.
 _PASS_VALUES = 2**25
 _TEXT_VALUES = 2**20  # Printed at a time.
 
@@ -38,7 +38,7 @@ def write_simcenter(
 
 
 def _by_site(draws: SiteDraws, measures: Sequence[Measure]) -> Iterator[Floats]:
-    """Blocks of sites in order, shaped (measures, sites, realizations)."""
+    """Yield blocks of sites in order, shaped (measures, sites, realizations)."""
     per_site = draws.realizations * len(measures)
     width, step = (max(1, values // per_site) for values in (_PASS_VALUES, _TEXT_VALUES))
     for first in range(0, draws.sites, width):
@@ -51,7 +51,7 @@ def _by_site(draws: SiteDraws, measures: Sequence[Measure]) -> Iterator[Floats]:
 
 
 def _printed(block: Floats) -> Iterator[bytes]:
-    """Each site's rows."""
+    """Return each site's rows as CSV text."""
     buffer, realizations = io.BytesIO(), block.shape[2]
     write_rows(buffer, list(block.reshape(len(block), -1)))
     text = buffer.getvalue()

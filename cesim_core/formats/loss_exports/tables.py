@@ -16,7 +16,7 @@ Columns = Mapping[str, object]  # Arrays or lists, of one length.
 
 
 def as_text(cells: Sequence[str]) -> "pa.Array":
-    """What a spreadsheet would run as a formula gains a leading apostrophe. A number does not."""
+    """Return the cells, with an apostrophe before any that a spreadsheet would run as a formula."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
@@ -26,13 +26,13 @@ def as_text(cells: Sequence[str]) -> "pa.Array":
 
 
 def write_csv(path: Path, columns: Columns) -> None:
-    """Text is quoted, and NaN is left blank. Pass a user's text through `as_text`."""
+    """Write text in quotes and NaN as a blank. Pass a user's text through `as_text`."""
     with path.open("wb") as file:
         _write_table(file, columns)
 
 
 def header(names: Sequence[str]) -> bytes:
-    """Our own names, without the quotes that pyarrow would put around them."""
+    """Return a header of cesim's own names, without the quotes that pyarrow would add."""
     return (",".join(names) + "\n").encode()
 
 
@@ -46,7 +46,7 @@ def write_rows(file: IO[bytes], columns: Sequence[object]) -> None:
 
 
 def archive(path: Path) -> zipfile.ZipFile:
-    """Digits gain little from a higher level, which takes several times as long."""
+    """Open a zip at the fastest level. Digits gain little from a higher one."""
     return zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1)
 
 

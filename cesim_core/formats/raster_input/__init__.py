@@ -36,12 +36,12 @@ _ZIP_FAULTS = (
 
 
 def is_raster(content: bytes) -> bool:
-    """`content` is out of its archive, unless that holds a grid and its .prj."""
+    """Return whether it is a raster. It is already unzipped, unless it is a grid with its .prj."""
     return is_bare_raster(content) or _with_prj(content, 0) is not None
 
 
 def read_raster(data: bytes, field: str, max_cells: int, grid_crs: str = WGS84) -> Raster:
-    """An upload, plain or zipped. `max_cells` bounds bands × rows × columns.
+    """Return an uploaded raster, plain or zipped. `max_cells` bounds bands × rows × columns.
 
     A file with no CRS is in degrees if it can be, and else in `grid_crs`.
     """
@@ -51,7 +51,7 @@ def read_raster(data: bytes, field: str, max_cells: int, grid_crs: str = WGS84) 
 
 
 def read_cells(data: bytes, field: str, max_cells: int) -> tuple[Source, Floats]:
-    """The header and the values, wherever they may lie."""
+    """Return the header and the values, without asking where on Earth they lie."""
     content, wkt = _with_prj(data, MAX_BYTES) or (unzipped(data, field), "")
     with opened(content, field, max_cells) as source:
         _check_size(source, field, max_cells)
@@ -60,7 +60,7 @@ def read_cells(data: bytes, field: str, max_cells: int) -> tuple[Source, Floats]
 
 
 def _with_prj(data: bytes, most_bytes: int) -> tuple[bytes, str] | None:
-    """An ESRI ASCII grid has its CRS in a second file. One cut short is refused when it is read."""
+    """Return the first `most_bytes` of a zipped ESRI ASCII grid, and the CRS from its .prj file."""
     if data.startswith(b"PK"):
         with suppress(*_ZIP_FAULTS), zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = {

@@ -4,9 +4,7 @@ GDAL's driver is not used, since it follows HDF5's references to other files.
 """
 
 import io
-import json
-import subprocess
-import sys
+import math
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -19,30 +17,28 @@ from rasterio.transform import Affine
 from cesim_core.errors import InputError, TooLargeError
 from cesim_core.formats.raster_input import hdf5
 from cesim_core.formats.raster_input.hdf5 import Variable
-from cesim_core.formats.raster_input.source import Source, damaged, refers_elsewhere
+from cesim_core.formats.raster_input.source import Source, damaged
 from cesim_core.geometry.crs import WGS84
 from cesim_core.numerics.arrays import Floats
 
 CLASSIC, HDF5 = (b"CDF\x01", b"CDF\x02"), b"\x89HDF"
-# Many times what the largest raster that a job may have takes to inflate.
-_PATIENCE_S = 30
 # Coordinates in single precision are uneven by less than this many cells.
 _UNEVEN_CELLS = 0.1
 # What NetCDF leaves in a cell that was never written.
 _UNWRITTEN = 9.9e36
 _Y_NAMES = ("y", "lat", "latitude", "northing", "degrees_north", "projection_y_coordinate")
 # What the libraries raise for a header or an attribute that makes no sense.
-_FAULTS = (ArithmeticError, LookupError, MemoryError, OSError, TypeError, ValueError)
+_FAULTS = (ArithmeticError, LookupError, MemoryError, OSError, RuntimeError, TypeError, ValueError)
 
 
 @contextmanager
 def opened(file: bytes | Path, head: bytes, field: str, max_cells: int) -> Iterator[Source]:
-    """`max_cells` bounds what an upload may inflate to. A path is read only as asked."""
+    """Open a grid. `max_cells` bounds what an upload may inflate to; a path is read in parts."""
+    stream = file if isinstance(file, Path) else io.BytesIO(file)
     try:
         if head.startswith(CLASSIC):
             from scipy.io import netcdf_file
 
-            stream = file if isinstance(file, Path) else io.BytesIO(file)
             # SciPy warns that the mapped file stays open while an array refers to it.
             with (
                 warnings.catch_warnings(action="ignore", category=RuntimeWarning),
@@ -53,61 +49,40 @@ def opened(file: bytes | Path, head: bytes, field: str, max_cells: int) -> Itera
                     for name, v in classic.variables.items()
                 }
                 yield _source(found, field)
-        elif isinstance(file, Path):
+        else:
             import h5py
 
-            with h5py.File(file, locking=False) as source:
-                yield _source(hdf5.variables(source), field)
-        else:
-            yield _source(_in_a_child(file, field, max_cells), field)
+            with h5py.File(stream, locking=False) as source:
+                found = hdf5.variables(source, field)
+                if isinstance(file, bytes):
+                    _check_inflation(found, field, max_cells)
+                yield _source(found, field)
     except InputError:
         raise
-    except hdf5.RefusalError as refusal:
-        raise _refusal(refusal.args[0], field, max_cells) from None
     except _FAULTS:
         raise damaged(field) from None
 
 
-def _in_a_child(data: bytes, field: str, max_cells: int) -> dict[str, Variable]:
-    # The coordinates come on top of the cells.
-    command = [sys.executable, "-P", hdf5.__file__, str(2 * max_cells + 2**20)]
-    try:
-        child = subprocess.run(command, input=data, capture_output=True, timeout=_PATIENCE_S)
-    except subprocess.TimeoutExpired:
-        raise damaged(field) from None
-    if child.returncode:
-        raise hdf5.RefusalError(child.returncode)
-    with np.load(io.BytesIO(child.stdout)) as archive:
-        listed = json.loads(archive["header"].item())
-        return {
-            name: Variable(tuple(dimensions), attributes, archive[f"arr_{number}"])
-            for number, (name, dimensions, attributes) in enumerate(listed)
-        }
-
-
-def _refusal(status: int, field: str, max_cells: int) -> InputError:
-    return {
-        hdf5.ELSEWHERE: refers_elsewhere(field),
-        hdf5.TOO_LARGE: TooLargeError(
+def _check_inflation(found: Mapping[str, Variable], field: str, max_cells: int) -> None:
+    """HDF5 inflates whole chunks, and the coordinates come on top of the cells."""
+    sizes = (max(v.values.size or 0, math.prod(v.values.chunks or ())) for v in found.values())
+    if sum(sizes) > 2 * max_cells + 2**20:
+        raise TooLargeError(
             f"The {field} raster has more than {max_cells:,} cells. "
             "Crop it to the map with gmt grdcut or gdal_translate -projwin.",
             field,
-        ),
-        hdf5.FILTERED: InputError(
-            f"The {field} raster is compressed in an unusual way. Rewrite it with nccopy -d 4.",
-            field,
-        ),
-    }.get(status, damaged(field))
+        )
 
 
 def _source(found: Mapping[str, Variable], field: str) -> Source:
     if {"x_range", "y_range", "dimension", "z"} <= found.keys():
         found = _from_old_gmt(found)
-    axes = {name for name, v in found.items() if v.dimensions == (name,) and v.values.size > 1}
+    numeric = {name: v for name, v in found.items() if v.values.dtype.kind in "fiu"}
+    axes = {name for name, v in numeric.items() if v.dimensions == (name,) and v.values.size > 1}
     # A leading axis of one time or depth does no harm.
     bands = {
         name: v
-        for name, v in found.items()
+        for name, v in numeric.items()
         if len(set(v.dimensions[-2:]) & axes) == 2 and set(v.values.shape[:-2]) <= {1}
     }
     if len({band.dimensions[-2:] for band in bands.values()}) != 1:
@@ -147,7 +122,7 @@ def _source(found: Mapping[str, Variable], field: str) -> Source:
 
 
 def _from_old_gmt(found: Mapping[str, Variable]) -> dict[str, Variable]:
-    """One long `z` that starts in the north-west, and the ranges of the nodes or of their cells."""
+    """Return CF variables for GMT's old layout: one long `z` from the north-west, and ranges."""
     columns, rows = map(int, found["dimension"].values)
     z = found["z"]
     values = z.values.reshape(rows, columns)
@@ -172,7 +147,7 @@ def _is_northward(name: str, axis: Variable) -> bool:
 
 
 def _axis(axis: Variable, name: str, field: str) -> tuple[float, float, int]:
-    """The first node, the step and the count."""
+    """Return the first node, the step and the count."""
     with np.errstate(all="ignore"):
         nodes = np.array(axis.values[:], float)
         even, step = np.linspace(nodes[0], nodes[-1], len(nodes), retstep=True)

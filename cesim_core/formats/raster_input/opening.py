@@ -17,7 +17,7 @@ def is_bare_raster(data: bytes) -> bool:
 
 
 def opened(file: bytes | Path, field: str, max_cells: int) -> AbstractContextManager[Source]:
-    """Bytes are a user's, and a path is the operator's."""
+    """Open a user's upload, given as bytes, or the operator's file, given as a path."""
     head = _head(file, field) if isinstance(file, Path) else file[:HEAD_BYTES]
     if head[:4] in gdal.DRIVERS:
         return gdal.opened(file, gdal.DRIVERS[head[:4]], field)

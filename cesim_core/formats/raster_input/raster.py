@@ -21,7 +21,7 @@ _BLOCK_POINTS = 2**13
 
 @dataclass(frozen=True, eq=False)
 class Raster:
-    """`values` is (bands, rows, columns), with NaN where there is no data.
+    """A raster whose `values` are (bands, rows, columns), with NaN where there is no data.
 
     `transform` takes the column and row of a cell's corner to x and y in `crs`.
     A band without a name has "" in `band_names`. `notices` says what its reader had to assume.
@@ -35,7 +35,7 @@ class Raster:
 
     @classmethod
     def from_bounds(cls, values: ArrayLike, bounds: Sequence[float]) -> "Raster":
-        """From (rows, columns) or (bands, rows, columns) arrays, with row 0 north.
+        """Return the raster of a (rows, columns) or (bands, rows, columns) array, row 0 north.
 
         `bounds` is west, south, east and north of the outermost cell centres, in degrees.
         East < west crosses the antimeridian.
@@ -48,7 +48,7 @@ class Raster:
         return cls(bands, transform, CRS(WGS84), ("",) * len(bands))
 
     def sample(self, x: ArrayLike, y: ArrayLike, crs: str) -> Floats:
-        """Bilinear values, (bands, *points), at x and y in `crs`, which broadcast.
+        """Return bilinear values, (bands, *points), at x and y in `crs`, which broadcast.
 
         The outer half cell has the edge's values. A point outside, or in a cell with no data, is
         NaN. Beside such a cell, the neighbours that have data share its weight.
@@ -91,7 +91,7 @@ class Raster:
 
 
 def _neighbours(position: Floats, count: int) -> tuple[Any, Any, Floats]:
-    """The cells either side along one axis, and the second one's weight: NaN if outside."""
+    """Return the two nearest cells on one axis, and the second's weight, which is NaN outside."""
     inside = np.abs(position - count / 2) <= count / 2 + _SNAP_CELLS
     centred = np.fmin(np.fmax(position - 0.5, 0), count - 1)
     first = (centred + _SNAP_CELLS).astype(np.intp)

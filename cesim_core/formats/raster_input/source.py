@@ -20,7 +20,7 @@ _MAY_BE_LOCAL = ("prior", "covariates")
 
 @dataclass(frozen=True)
 class Source:
-    """`shape` is (bands, rows, columns). `wkt` is "" where the file states no CRS.
+    """An open raster. `shape` is (bands, rows, columns); `wkt` is "" if it states no CRS.
 
     `read` takes a slice of rows and one of columns, and gives every band, with NaN for no data.
     `block` is the rows and columns that the format must inflate to reach one cell.
@@ -35,7 +35,7 @@ class Source:
 
 
 def placed(source: Source, field: str, grid_crs: str = WGS84) -> tuple[CRS, Notices]:
-    """The file's CRS, or else the one that its coordinates are taken to be in."""
+    """Return the file's CRS, or else the one that its coordinates are taken to be in."""
     if names_a_file(source.wkt):
         raise refers_elsewhere(field)
     transform = source.transform

@@ -74,7 +74,7 @@ def _surfer(text: str, field: str) -> tuple[Floats, Affine]:
 
 
 def _numbers(text: str, field: str) -> Floats:
-    """A piece at a time, since each word takes many times the memory of its number."""
+    """Return the numbers, parsed in pieces since a word takes far more memory than its number."""
     try:
         pieces = (np.array(piece[0].split(), float) for piece in _PIECE.finditer(text))
         return np.concatenate([[], *pieces])

@@ -25,7 +25,7 @@ _EDGE_POINTS = 65
 
 
 def read_window(path: Path, bounds: Sequence[float], field: str, max_cells: int) -> Raster | None:
-    """The cells around west, south, east and north in degrees, or None if the file has none.
+    """Return the cells around west, south, east and north in degrees, or None if there are none.
 
     East < west, or east > 180, crosses the antimeridian. Where the window has more than
     `max_cells`, every n-th row and column is kept.
@@ -41,7 +41,7 @@ def read_window(path: Path, bounds: Sequence[float], field: str, max_cells: int)
 
 
 def sample_file(path: Path, lon: ArrayLike, lat: ArrayLike, field: str) -> Floats:
-    """As `Raster.sample` of the whole file would give, reading only the cells near the points."""
+    """Return what `Raster.sample` of the whole file would, reading only cells near the points."""
     lon, lat = np.broadcast_arrays(np.asarray(lon, float), np.asarray(lat, float))
     shape, lon, lat = lon.shape, lon.ravel(), lat.ravel()
     with opened(path, field, _READ_CELLS) as source:
@@ -91,7 +91,7 @@ def _around(source: Source, crs: CRS, across: Floats, down: Floats, most: int) -
 
 
 def _span(positions: Floats, step: int, count: int | None) -> range:
-    """The cells that the positions lie between."""
+    """Return the cells that the positions lie between."""
     first, last = math.floor(positions.min()) - 1, math.ceil(positions.max()) + step
     if count is None:
         return range(first, last + 1, step)

@@ -4,23 +4,29 @@ from xml.etree.ElementTree import Element
 
 from cesim_core.errors import InputError, TooLargeError
 from cesim_core.formats.containers import parse_json, parse_xml, unzipped
-from cesim_core.formats.rupture.account import FIELD, Account, Standing, iso_time, point_rupture
-from cesim_core.formats.rupture.combining import combined
+from cesim_core.formats.rupture.combining import merge_records
 from cesim_core.formats.rupture.fault_text import read_fault_text
 from cesim_core.formats.rupture.fsp import is_fsp, read_fsp
 from cesim_core.formats.rupture.geojson import read_geojson
 from cesim_core.formats.rupture.nrml import read_nrml
 from cesim_core.formats.rupture.quakeml import read_quakeml
+from cesim_core.formats.rupture.record import (
+    FIELD,
+    Precedence,
+    SourceRecord,
+    iso_time,
+    point_rupture,
+)
 from cesim_core.formats.text import first_character, searchable
 from cesim_core.shaking.rupture import Rupture
 
 __all__ = [
-    "Account",
-    "Standing",
-    "combined",
+    "Precedence",
+    "SourceRecord",
     "iso_time",
+    "merge_records",
     "point_rupture",
-    "read_account",
+    "read_record",
     "read_rupture",
 ]
 
@@ -29,12 +35,12 @@ _MAX_TEXT_BYTES = 2**23
 
 
 def read_rupture(data: bytes) -> Rupture:
-    """From a file that has the origin too."""
-    return combined({"The rupture file": read_account(data)})[0]
+    """Return the rupture of a single file, which must state the origin too."""
+    return merge_records({"The rupture file": read_record(data)})[0]
 
 
-def read_account(data: bytes) -> Account:
-    """What the file says, in whichever format its content shows."""
+def read_record(data: bytes) -> SourceRecord:
+    """Return what the file says, in whichever format its content shows."""
     data = unzipped(data, FIELD)
     match first_character(data):
         case "<":
@@ -49,9 +55,9 @@ def read_account(data: bytes) -> Account:
     return read_fsp(text) if is_fsp(text) else read_fault_text(text)
 
 
-def _from_xml(root: Element) -> Account:
+def _from_xml(root: Element) -> SourceRecord:
     if (earthquake := next(root.iter("earthquake"), None)) is not None:
-        return Account.of(Standing.EVENT_XML, point_rupture(earthquake.attrib))
+        return SourceRecord.from_origin(Precedence.EVENT_XML, point_rupture(earthquake.attrib))
     if root.tag == "nrml":
         return read_nrml(root)
     if root.tag in ("quakeml", "eventParameters"):

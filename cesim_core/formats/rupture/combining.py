@@ -1,4 +1,4 @@
-"""One rupture from several accounts of it: the origin from one, and the fault from another."""
+"""Merges what several files say into one rupture: the origin of one, the fault of another."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,25 +6,25 @@ from dataclasses import replace
 import numpy as np
 
 from cesim_core.errors import InputError
-from cesim_core.formats.rupture.account import FIELD, Account, Standing
+from cesim_core.formats.rupture.record import FIELD, Precedence, SourceRecord
 from cesim_core.notices import Notice, Notices, info, severe, warning
 from cesim_core.shaking.rupture import Rupture
 
 # No earthquake has broken further than this from its epicentre.
 _MAX_REACH_KM = 2000
-# Agencies' origins of one earthquake differ by less than this. Below the first pair, by nothing
-# worth saying.
+# Agencies' origins of one earthquake differ by less than the second pair. A difference below the
+# first pair gets no notice.
 _SAME_MAGNITUDE, _SAME_KM = 0.051, 5
 _OTHER_EVENT_MAGNITUDE, _OTHER_EVENT_KM = 1.5, 200
 # An epicentre lies on its fault, to within the errors of both.
 _ON_FAULT_KM, _OFF_FAULT_KM = 25, 100
 
 
-def combined(accounts: Mapping[str, Account]) -> tuple[Rupture, Notices]:
-    """`accounts` is by the name of the file. What the best lacks, the next ones give."""
-    ranked = dict(sorted(accounts.items(), key=lambda item: _rank(*item)))
-    origins = {name: account.origin for name, account in ranked.items() if account.origin}
-    faults = [name for name, account in ranked.items() if account.rings]
+def merge_records(records: Mapping[str, SourceRecord]) -> tuple[Rupture, Notices]:
+    """Return the rupture of `records`, by file name. Each fact comes from the first that has it."""
+    ranked = dict(sorted(records.items(), key=lambda item: _rank(*item)))
+    origins = {name: record.origin for name, record in ranked.items() if record.origin}
+    faults = [name for name, record in ranked.items() if record.rings]
     if not origins:
         lack = f"{faults[0]} has a fault but" if faults else f"{next(iter(ranked))} has"
         raise InputError(
@@ -33,8 +33,8 @@ def combined(accounts: Mapping[str, Account]) -> tuple[Rupture, Notices]:
     (best, origin), *others = origins.items()
     notices = [n for name in dict.fromkeys([best, *faults[:1]]) for n in ranked[name].notices]
     for name, other in others:
-        notices += _compared(best, origin, name, other, ranked)
-    if stated := [account.mechanism for account in ranked.values() if account.mechanism != "U"]:
+        notices += _compare_origins(best, origin, name, other, ranked)
+    if stated := [record.mechanism for record in ranked.values() if record.mechanism != "U"]:
         origin = replace(origin, mechanism=stated[0], mechanism_known=True)
     elif defaults := [other for other in origins.values() if not other.mechanism_known]:
         origin = replace(origin, mechanism=defaults[0].mechanism, mechanism_known=False)
@@ -46,19 +46,19 @@ def combined(accounts: Mapping[str, Account]) -> tuple[Rupture, Notices]:
     )
     if not faults:
         return origin, tuple(notices)
-    rupture, found = _placed(faults[0], ranked[faults[0]], origin)
+    rupture, found = _with_fault(faults[0], ranked[faults[0]], origin)
     for name in faults[1:]:
-        found += _rival(faults[0], name, ranked)
+        found += _compare_faults(faults[0], name, ranked)
     return rupture, (*notices, *found)
 
 
-def _rank(name: str, account: Account) -> tuple[Standing, bool]:
-    """ShakeMap reads rupture.json, whatever other faults lie beside it."""
-    return account.standing, not name.endswith("rupture.json")
+def _rank(name: str, record: SourceRecord) -> tuple[Precedence, bool]:
+    """Return a sort key. ShakeMap reads rupture.json, whatever other faults lie beside it."""
+    return record.precedence, not name.endswith("rupture.json")
 
 
-def _compared(
-    best: str, origin: Rupture, name: str, other: Rupture, accounts: Mapping[str, Account]
+def _compare_origins(
+    best: str, origin: Rupture, name: str, other: Rupture, records: Mapping[str, SourceRecord]
 ) -> list[Notice]:
     km = float(origin.epicentral_km(other.lon, other.lat))
     magnitudes = abs(origin.magnitude - other.magnitude)
@@ -68,32 +68,32 @@ def _compared(
         f"{best} has M{origin.magnitude:.3g}, and {name} M{other.magnitude:.3g} {km:,.0f} km away"
     )
     distinct = km > _OTHER_EVENT_KM or magnitudes > _OTHER_EVENT_MAGNITUDE
-    standing = accounts[best].standing
+    precedence = records[best].precedence
     # A grid may be sent only for its Vs30, and a request may mean to change the earthquake.
-    is_free = standing == Standing.REQUEST or accounts[name].standing >= Standing.INFO
-    if _rank(best, accounts[best]) == _rank(name, accounts[name]) or (distinct and not is_free):
+    may_differ = precedence == Precedence.REQUEST or records[name].precedence >= Precedence.INFO
+    if _rank(best, records[best]) == _rank(name, records[name]) or (distinct and not may_differ):
         raise InputError(f"{both}. Send the files of one earthquake, or give `origin`.", FIELD)
     level = severe if distinct else info
     return [level("origins_differ", f"{both}. The first is taken.")]
 
 
-def _rival(best: str, name: str, accounts: Mapping[str, Account]) -> list[Notice]:
-    taken, other = (np.concatenate(accounts[key].rings) for key in (best, name))
+def _compare_faults(best: str, name: str, records: Mapping[str, SourceRecord]) -> list[Notice]:
+    taken, other = (np.concatenate(records[key].rings) for key in (best, name))
     if taken.shape == other.shape and any(
         np.allclose(np.sort(taken, axis=0), np.sort(other[:, order], axis=0), rtol=0, atol=0.01)
         for order in ([0, 1, 2], [1, 0, 2])
     ):
         return []
-    if _rank(best, accounts[best]) == _rank(name, accounts[name]):
+    if _rank(best, records[best]) == _rank(name, records[name]):
         raise InputError(f"{best} and {name} have different faults. Send one of them.", FIELD)
     return [warning("faults_differ", f"The fault of {best} is taken, and not that of {name}.")]
 
 
-def _placed(name: str, account: Account, origin: Rupture) -> tuple[Rupture, list[Notice]]:
-    rupture, notices = replace(origin, rings=account.rings), []
+def _with_fault(name: str, record: SourceRecord, origin: Rupture) -> tuple[Rupture, list[Notice]]:
+    rupture, notices = replace(origin, rings=record.rings), []
     off_km = _off_km(rupture)
-    if account.standing == Standing.FAULT_TEXT:
-        swapped = replace(origin, rings=tuple(ring[:, [1, 0, 2]] for ring in account.rings))
+    if record.precedence == Precedence.FAULT_TEXT:
+        swapped = replace(origin, rings=tuple(ring[:, [1, 0, 2]] for ring in record.rings))
         other_km = _off_km(swapped)
         first = "latitude" if other_km + _SAME_KM < off_km else "longitude"
         if max(off_km, other_km) < _OFF_FAULT_KM:
@@ -123,7 +123,7 @@ def _placed(name: str, account: Account, origin: Rupture) -> tuple[Rupture, list
 
 
 def _off_km(rupture: Rupture) -> float:
-    """From the epicentre to the fault, or infinite if the fault cannot be this earthquake's."""
+    """Return the km from epicentre to fault, or infinity if the fault cannot belong to it."""
     lon, lat, _ = np.concatenate(rupture.rings).T
     if not (np.abs(lat).max() <= 90 and rupture.epicentral_km(lon, lat).max() <= _MAX_REACH_KM):
         return np.inf

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from cesim_core.errors import InputError
-from cesim_core.formats.rupture.account import FIELD, Account, Standing
+from cesim_core.formats.rupture.record import FIELD, Precedence, SourceRecord
 from cesim_core.formats.rupture.rings import read_rings
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
@@ -12,7 +12,7 @@ _VERTEX = re.compile(rf"({_NUMBER})[\s,;]+({_NUMBER})[\s,;]+({_NUMBER})[\s,;]*")
 
 
 def is_fault_text(text: str) -> bool:
-    """Whether its rings are closed, or several, or a lone plane, unlike a table of points."""
+    """Return whether the rows form a closed ring, several rings or one plane, unlike a table."""
     try:
         rings = list(_rings(text[:200_000].rpartition("\n")[0] if len(text) > 200_000 else text))
     except InputError:
@@ -21,12 +21,12 @@ def is_fault_text(text: str) -> bool:
     return len(first) == 4 or (len(first) > 4 and (len(rings) > 1 or first[0] == first[-1]))
 
 
-def read_fault_text(text: str) -> Account:
-    """Older files have latitude first, which only the origin can tell."""
+def read_fault_text(text: str) -> SourceRecord:
+    """Return the rings as written. Older files have latitude first, which the origin will show."""
     rings, notices = read_rings(list(_rings(text)))
     if not rings:
         raise _refusal("is empty")
-    return Account(Standing.FAULT_TEXT, rings=rings, notices=notices)
+    return SourceRecord(Precedence.FAULT_TEXT, rings=rings, notices=notices)
 
 
 def _rings(text: str) -> Iterator[list[list[float]]]:

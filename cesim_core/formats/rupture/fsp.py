@@ -5,7 +5,13 @@ import re
 import numpy as np
 
 from cesim_core.errors import InputError
-from cesim_core.formats.rupture.account import FIELD, Account, Standing, number, point_rupture
+from cesim_core.formats.rupture.record import (
+    FIELD,
+    Precedence,
+    SourceRecord,
+    checked_number,
+    point_rupture,
+)
 from cesim_core.formats.rupture.rings import moved
 from cesim_core.formats.rupture.slip import check_cells, mean_rake, trimmed
 from cesim_core.numerics.arrays import Floats
@@ -24,11 +30,11 @@ def is_fsp(text: str) -> bool:
     return text.lstrip().startswith("%") and "FINITE-SOURCE RUPTURE MODEL" in text[:2000]
 
 
-def read_fsp(text: str) -> Account:
+def read_fsp(text: str) -> SourceRecord:
     text = "\n".join(line.strip() for line in text.splitlines())
     head, *segments = _SEGMENT.split(text)
     general = _entries(head)
-    if len(segments or [head]) < number(general.get("NSG", 1), "Nsg", 0, 10_000):
+    if len(segments or [head]) < checked_number(general.get("NSG", 1), "Nsg", 0, 10_000):
         raise _damaged(f"has {len(segments)} of its {general['NSG']} segments")
     tables = [_table(block, text) for block in segments or [head]]
     check_cells(sum(len(table["SLIP"]) for table in tables))
@@ -40,7 +46,7 @@ def read_fsp(text: str) -> Account:
     slip = np.concatenate([table["SLIP"] for table in tables])
     rings, notice = trimmed(np.concatenate(cells), slip)
 
-    rake: float | None = number(general.get("RAKE", _NO_VALUE[1]), "RAKE", -999, 999)
+    rake: float | None = checked_number(general.get("RAKE", _NO_VALUE[1]), "RAKE", -999, 999)
     if all("RAKE" in table for table in tables):
         rake = mean_rake(np.concatenate([table["RAKE"] for table in tables]), slip)
     elif rake in _NO_VALUE:
@@ -48,11 +54,11 @@ def read_fsp(text: str) -> Account:
     keys = {"mag": "MW", "lon": "LON", "lat": "LAT", "depth": "DEP"}
     origin = {key: general.get(name) for key, name in keys.items()} | {"rake": rake}
     point = point_rupture(origin | _place_and_time(head))
-    return Account.of(Standing.SLIP_TEXT, point, rings=rings, notices=(notice,))
+    return SourceRecord.from_origin(Precedence.SLIP_TEXT, point, rings=rings, notices=(notice,))
 
 
 def _entries(block: str) -> dict[str, str]:
-    """The first of each key, since LEN is the fault's length and later a time window's."""
+    """Return each key's first value, since LEN is the fault's length and later a time window's."""
     comments = "\n".join(line for line in block.splitlines() if not line[:1].isdigit())
     return {key.upper(): value for key, value in reversed(_ENTRY.findall(comments))}
 
@@ -70,7 +76,7 @@ def _table(block: str, whole: str) -> dict[str, Floats]:
         rows = np.empty(0)
     if rows.shape[1:] != (len(names),) or not (np.abs(rows) < 1e7).all():
         raise _damaged(f"lacks rows of numbers for {', '.join(names)[:100]}")
-    if len(rows) < number(stated := _entries(block).get("NSBFS", 0), "Nsbfs", 0, 1e9):
+    if len(rows) < checked_number(stated := _entries(block).get("NSBFS", 0), "Nsbfs", 0, 1e9):
         raise _damaged(f"has {len(rows):,} of the {stated} cells that its Nsbfs promises")
     if np.abs(rows[:, 0]).max() > 90:
         raise _damaged("has a latitude beyond 90°")
@@ -78,9 +84,11 @@ def _table(block: str, whole: str) -> dict[str, Floats]:
 
 
 def _cells(table: dict[str, Floats], entries: dict[str, str], from_top: bool) -> Floats:
-    strike = number(entries.get("STRIKE", entries.get("STRK")), "STRK", -360, 720)
-    dip = np.radians(number(entries.get("DIP"), "DIP", 0, 180))
-    length, width = (number(entries.get(key.upper()), key, 0.001, 1000) for key in ("Dx", "Dz"))
+    strike = checked_number(entries.get("STRIKE", entries.get("STRK")), "STRK", -360, 720)
+    dip = np.radians(checked_number(entries.get("DIP"), "DIP", 0, 180))
+    length, width = (
+        checked_number(entries.get(key.upper()), key, 0.001, 1000) for key in ("Dx", "Dz")
+    )
     points = np.column_stack([table["LON"], table["LAT"], table["Z"]])
     top, bottom = (
         moved(points, strike + 90, down * np.cos(dip), down * np.sin(dip))

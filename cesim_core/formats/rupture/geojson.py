@@ -6,22 +6,28 @@ from typing import Any
 import numpy as np
 
 from cesim_core.errors import InputError
-from cesim_core.formats.rupture.account import (
+from cesim_core.formats.rupture.record import (
     FIELD,
-    Account,
-    Standing,
+    Precedence,
+    SourceRecord,
     iso_time,
     point_rupture,
     stated_mechanism,
 )
-from cesim_core.formats.rupture.rings import depth_scale, edged, read_rings, refusal, vertices
+from cesim_core.formats.rupture.rings import (
+    depth_scale,
+    ordered_ring,
+    read_rings,
+    ring_error,
+    vertices,
+)
 from cesim_core.formats.rupture.slip import check_cells, mean_rake, trimmed
 
 _ORIGIN_KEYS = {"mag", "lon", "lat"}
 
 
 def is_rupture_geojson(document: Any) -> bool:
-    """Polygons count only if they span depths, unlike the footprints of buildings."""
+    """Return whether it holds an origin or a fault, whose polygons span depths unlike buildings."""
     try:
         metadata, features = _parts(document)
         if metadata.keys() >= _ORIGIN_KEYS and not features:
@@ -37,7 +43,7 @@ def is_rupture_geojson(document: Any) -> bool:
         return False
 
 
-def read_geojson(document: Any) -> Account:
+def read_geojson(document: Any) -> SourceRecord:
     metadata, features = _parts(document)
     try:
         if not metadata.keys() >= _ORIGIN_KEYS and _is_slip_model(features):
@@ -59,8 +65,10 @@ def read_geojson(document: Any) -> Account:
         )
     if rings and any(metadata.get(key) is None for key in _ORIGIN_KEYS):
         mechanism, known = stated_mechanism(metadata)
-        return Account(Standing.GEOJSON, None, rings, mechanism if known else "U", notices)
-    return Account.of(Standing.GEOJSON, point_rupture(metadata), rings=rings, notices=notices)
+        return SourceRecord(Precedence.GEOJSON, None, rings, mechanism if known else "U", notices)
+    return SourceRecord.from_origin(
+        Precedence.GEOJSON, point_rupture(metadata), rings=rings, notices=notices
+    )
 
 
 def _parts(document: Any) -> tuple[dict[str, Any], list[Any]]:
@@ -96,7 +104,7 @@ def _rings(geometry: Any) -> list[Any]:
 
 
 def _spans_depths(ring: Any) -> bool:
-    """At least a kilometre across, and sloping."""
+    """Return whether the ring slopes, and is at least a kilometre across."""
     lon, lat, depth = np.ptp(ring, axis=0)
     return bool(max(lon, lat) > 0.01 and depth > 0)
 
@@ -105,8 +113,8 @@ def _is_event(feature: Any) -> bool:
     return "mag" in _object(feature, "properties") and feature["geometry"]["type"] == "Point"
 
 
-def _event(features: list[Any]) -> Account:
-    """As USGS's feeds and event service give one."""
+def _event(features: list[Any]) -> SourceRecord:
+    """Return the origin of an event from USGS's feeds or event service."""
     if len(features) > 1:
         raise InputError(
             f"The rupture file lists {len(features):,} earthquakes. Send one alone.", FIELD
@@ -118,11 +126,11 @@ def _event(features: list[Any]) -> Account:
     if isinstance(milliseconds, int | float) and abs(milliseconds) < 5e13:
         origin["time"] = datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=milliseconds)
     point = point_rupture(origin | {"locstring": properties.get("place")})
-    return Account.of(Standing.CATALOGUE, point)
+    return SourceRecord.from_origin(Precedence.CATALOGUE, point)
 
 
 def _is_slip_model(features: list[Any]) -> bool:
-    """Slip on cells with four corners. Slip on another outline is only a remark."""
+    """Return whether every feature is a cell with four corners and a slip."""
     return len(features) > 1 and all(
         "slip" in _object(feature, "properties")
         and [len(ring) for ring in _rings(feature["geometry"])] == [5]
@@ -130,24 +138,26 @@ def _is_slip_model(features: list[Any]) -> bool:
     )
 
 
-def _slip_model(metadata: dict[str, Any], features: list[Any]) -> Account:
+def _slip_model(metadata: dict[str, Any], features: list[Any]) -> SourceRecord:
     check_cells(len(features))
     outlines = np.array([vertices(_rings(f["geometry"])[0], n) for n, f in enumerate(features, 1)])
     outlines[..., 2] *= depth_scale(outlines[..., 2].ravel())[0]
-    cells = [edged(outline, number) for number, outline in enumerate(outlines, 1)]
+    cells = [ordered_ring(outline, number) for number, outline in enumerate(outlines, 1)]
     for number, cell in enumerate(cells, 1):
         if len(cell) != 4:
-            raise refusal(number, "is no cell with two corners above two others")
+            raise ring_error(number, "is no cell with two corners above two others")
     slip, rakes = (np.array([_property(f, key) for f in features]) for key in ("slip", "rake"))
     rings, notice = trimmed(np.array(cells), slip)
     rake = {"rake": mean_rake(rakes, slip) if np.isfinite(rakes).all() else None}
     if not (epicentre := _object(metadata, "epicenter")):
-        return Account(Standing.SLIP_GEOJSON, None, rings, stated_mechanism(rake)[0], (notice,))
+        return SourceRecord(
+            Precedence.SLIP_GEOJSON, None, rings, stated_mechanism(rake)[0], (notice,)
+        )
     # Midnight stands for a date with no time.
     time = iso_time(epicentre.get("date")).removesuffix("T00:00:00Z")
     more = {"time": time, "locstring": epicentre.get("location"), "id": metadata.get("eventid")}
     point = point_rupture(epicentre | rake | more)
-    return Account.of(Standing.SLIP_GEOJSON, point, rings=rings, notices=(notice,))
+    return SourceRecord.from_origin(Precedence.SLIP_GEOJSON, point, rings=rings, notices=(notice,))
 
 
 def _property(feature: Any, key: str) -> float:

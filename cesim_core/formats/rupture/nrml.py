@@ -6,15 +6,15 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from cesim_core.errors import InputError
-from cesim_core.formats.rupture.account import (
+from cesim_core.formats.rupture.record import (
     DEPTHS_KM,
     FIELD,
-    Account,
-    Standing,
-    number,
+    Precedence,
+    SourceRecord,
+    checked_number,
     point_rupture,
 )
-from cesim_core.formats.rupture.rings import between, check_count, moved, offset_km, read_rings
+from cesim_core.formats.rupture.rings import check_count, moved, offset_km, read_rings, ring_between
 from cesim_core.numerics.arrays import Floats
 
 _CORNERS = ("topLeft", "topRight", "bottomRight", "bottomLeft")
@@ -24,7 +24,7 @@ def ruptures_in(root: Element) -> list[Element]:
     return [element for element in root.iter() if element.tag.endswith("Rupture")]
 
 
-def read_nrml(root: Element) -> Account:
+def read_nrml(root: Element) -> SourceRecord:
     found = ruptures_in(root)
     if len(found) != 1:
         raise InputError(f"The NRML file holds {len(found):,} ruptures. Send one alone.", FIELD)
@@ -47,7 +47,7 @@ def read_nrml(root: Element) -> Account:
             FIELD,
         )
     check_count(sum(map(len, rings)))
-    return Account.of(Standing.NRML, point, rings=rings, notices=notices)
+    return SourceRecord.from_origin(Precedence.NRML, point, rings=rings, notices=notices)
 
 
 def _corners(plane: Element) -> list[Element]:
@@ -58,14 +58,16 @@ def _corners(plane: Element) -> list[Element]:
 
 
 def _simple(fault: Element) -> Floats:
-    """The trace lies at the surface, and the fault dips to the right of its mean direction."""
+    """Return the ring of a fault that dips to the right of its surface trace's mean direction."""
     trace = np.pad(_positions(fault, 2), ((0, 0), (0, 1)))
     east, north, _ = offset_km(trace[:-1], trace[1:]).sum(axis=0)
     azimuth = np.degrees(np.arctan2(east, north)) + 90
-    slope = np.tan(np.radians(number(fault.findtext("dip"), "dip", 1, 90)))
-    top = number(fault.findtext("upperSeismoDepth"), "upperSeismoDepth", *DEPTHS_KM)
-    bottom = number(fault.findtext("lowerSeismoDepth"), "lowerSeismoDepth", top, DEPTHS_KM[1])
-    return between(*(moved(trace, azimuth, depth / slope, depth) for depth in (top, bottom)))
+    slope = np.tan(np.radians(checked_number(fault.findtext("dip"), "dip", 1, 90)))
+    top = checked_number(fault.findtext("upperSeismoDepth"), "upperSeismoDepth", *DEPTHS_KM)
+    bottom = checked_number(
+        fault.findtext("lowerSeismoDepth"), "lowerSeismoDepth", top, DEPTHS_KM[1]
+    )
+    return ring_between(*(moved(trace, azimuth, depth / slope, depth) for depth in (top, bottom)))
 
 
 def _complex(fault: Element) -> tuple[Floats, ...]:
@@ -74,7 +76,7 @@ def _complex(fault: Element) -> tuple[Floats, ...]:
         raise InputError("A complex fault needs one faultTopEdge and one faultBottomEdge.", FIELD)
     edges = [_positions(edge, 3) for edge in (*tops, *fault.findall("intermediateEdge"), *bottoms)]
     check_count(sum(map(len, edges)))
-    return tuple(between(upper, lower) for upper, lower in pairwise(edges))
+    return tuple(ring_between(upper, lower) for upper, lower in pairwise(edges))
 
 
 def _positions(parent: Element, size: int) -> Floats:

@@ -4,7 +4,13 @@ import math
 from xml.etree.ElementTree import Element
 
 from cesim_core.errors import InputError
-from cesim_core.formats.rupture.account import FIELD, Account, Standing, number, point_rupture
+from cesim_core.formats.rupture.record import (
+    FIELD,
+    Precedence,
+    SourceRecord,
+    checked_number,
+    point_rupture,
+)
 from cesim_core.notices import Notice, info, warning
 from cesim_core.shaking.rupture import Mechanism
 
@@ -12,7 +18,7 @@ from cesim_core.shaking.rupture import Mechanism
 _STEEP_DEGREES = 40
 
 
-def read_quakeml(root: Element) -> Account:
+def read_quakeml(root: Element) -> SourceRecord:
     events = list(root.iter("event"))
     if len(events) != 1:
         raise InputError(f"The QuakeML file holds {len(events):,} events. Send one alone.", FIELD)
@@ -20,7 +26,7 @@ def read_quakeml(root: Element) -> Account:
     magnitudes, origins = event.findall("magnitude"), event.findall("origin")
     if not (magnitudes and origins):
         if (mechanism := _mechanism(event)) != "U":  # As ShakeMap's moment.xml may be.
-            return Account(Standing.CATALOGUE, mechanism=mechanism)
+            return SourceRecord(Precedence.CATALOGUE, mechanism=mechanism)
         raise InputError("The QuakeML event needs an <origin> and a <magnitude>.", FIELD)
 
     stated = _named(magnitudes, event.findtext("preferredMagnitudeID"))
@@ -31,7 +37,7 @@ def read_quakeml(root: Element) -> Account:
         preferred or _named(hypocentres, magnitude.findtext("originID")) or hypocentres,
         key=_created,
     )
-    metres = number(origin.findtext("depth/value"), "depth in metres", -10_000, 800_000)
+    metres = checked_number(origin.findtext("depth/value"), "depth in metres", -10_000, 800_000)
     point = point_rupture(
         {
             "mag": magnitude.findtext("mag/value"),
@@ -54,7 +60,7 @@ def read_quakeml(root: Element) -> Account:
     if (scale := _text(magnitude, "type")) and not _is_moment(magnitude):
         text = f"The {scale[:20]} of {point.magnitude:g} is taken as the moment magnitude."
         notices.append(info("magnitude_scale", text))
-    return Account.of(Standing.CATALOGUE, point, notices=tuple(notices))
+    return SourceRecord.from_origin(Precedence.CATALOGUE, point, notices=tuple(notices))
 
 
 def _text(parent: Element, path: str) -> str:
@@ -74,17 +80,17 @@ def _created(element: Element) -> str:
 
 
 def _mechanism(event: Element) -> Mechanism:
-    """By the plunges of the axes, which are the same for both nodal planes."""
+    """Return the mechanism from the plunges of the P and T axes, which both nodal planes share."""
     listed = event.findall("focalMechanism")
     for focal in _named(listed, event.findtext("preferredFocalMechanismID")) + listed:
         plane = [_text(focal, f"nodalPlanes/*/{key}/value") for key in ("dip", "rake")]
         axes = [_text(focal, f"principalAxes/{key}Axis/plunge/value") for key in "tp"]
         if all(plane):
-            dip, rake = (math.radians(number(v, "nodalPlanes", -360, 360)) for v in plane)
+            dip, rake = (math.radians(checked_number(v, "nodalPlanes", -360, 360)) for v in plane)
             rising = math.sin(rake) * math.sin(dip)
             tension, pressure = (abs(math.cos(dip) + s * rising) / math.sqrt(2) for s in (1, -1))
         elif all(axes):
-            plunges = (math.radians(number(v, "plunge", -90, 90)) for v in axes)
+            plunges = (math.radians(checked_number(v, "plunge", -90, 90)) for v in axes)
             tension, pressure = (abs(math.sin(plunge)) for plunge in plunges)
         else:
             continue

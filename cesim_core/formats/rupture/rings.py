@@ -7,7 +7,7 @@ import numpy as np
 from pyproj import Geod
 
 from cesim_core.errors import InputError, TooLargeError
-from cesim_core.formats.rupture.account import DEPTHS_KM, FIELD
+from cesim_core.formats.rupture.record import DEPTHS_KM, FIELD
 from cesim_core.geometry.separation import EARTH_RADIUS_KM, KM_PER_DEGREE
 from cesim_core.notices import Notice, Notices, warning
 from cesim_core.numerics.arrays import Floats
@@ -18,11 +18,11 @@ _SPHERE = Geod(a=1000 * EARTH_RADIUS_KM, b=1000 * EARTH_RADIUS_KM)
 
 
 def read_rings(listed: Sequence[Any]) -> tuple[tuple[Floats, ...], Notices]:
-    """From lists of longitude, latitude and depth."""
+    """Return ordered rings from lists of longitude, latitude and depth."""
     rings = [vertices(ring, number) for number, ring in enumerate(listed, 1)]
     check_count(sum(map(len, rings)))
     scale, notices = depth_scale(np.concatenate([[], *(ring[:, 2] for ring in rings)]))
-    return tuple(edged(r * (1, 1, scale), n) for n, r in enumerate(rings, 1)), tuple(notices)
+    return tuple(ordered_ring(r * (1, 1, scale), n) for n, r in enumerate(rings, 1)), tuple(notices)
 
 
 def check_count(count: int) -> None:
@@ -39,12 +39,12 @@ def vertices(coordinates: Any, number: int) -> Floats:
         ring = np.empty(0)
     # Beyond the radius of the Earth in metres, nothing is a coordinate.
     if ring.ndim != 2 or ring.shape[1] != 3 or not (np.abs(ring) < 1e7).all():
-        raise refusal(number, "is not a list of vertices of three numbers")
+        raise ring_error(number, "is not a list of vertices of three numbers")
     return ring
 
 
 def depth_scale(depths: Floats) -> tuple[float, list[Notice]]:
-    """GIS programs write heights, and in metres."""
+    """Return the factor that gives depths in km, since GIS programs write heights in metres."""
     scale, notices = 1.0, []
     if len(depths) and depths.min() < 0 and depths.max() <= 0:
         scale = -1.0
@@ -57,23 +57,23 @@ def depth_scale(depths: Floats) -> tuple[float, list[Notice]]:
     return scale, notices
 
 
-def edged(ring: Floats, number: int) -> Floats:
-    """The top edge, then the bottom edge in reverse with as many vertices."""
+def ordered_ring(ring: Floats, number: int) -> Floats:
+    """Return the top edge, then the bottom edge in reverse with as many vertices."""
     closed = len(ring) > 1 and np.allclose(ring[0], ring[-1], rtol=0)
     ring = ring[:-1] if closed else ring
     if len(ring) < (3 if closed else 4):
-        raise refusal(number, f"has {len(ring)} distinct vertices")
+        raise ring_error(number, f"has {len(ring)} distinct vertices")
     edges = _equal_edges(ring)
     # An open ring with unequal edges has more likely been cut short.
     if edges is None and closed:
         edges = _unequal_edges(ring)
     if edges is None:
-        raise refusal(number, "has no top edge that lies above a bottom edge")
-    return between(*edges)
+        raise ring_error(number, "has no top edge that lies above a bottom edge")
+    return ring_between(*edges)
 
 
-def between(top: Floats, bottom: Floats) -> Floats:
-    """The ring between two edges, which may run either way and differ in their vertices."""
+def ring_between(top: Floats, bottom: Floats) -> Floats:
+    """Return the ring between two edges, which may run either way and differ in their vertices."""
     if offset_km(top[0], top[-1])[:2] @ offset_km(bottom[0], bottom[-1])[:2] < 0:
         bottom = bottom[::-1]
     if len(top) != len(bottom):
@@ -83,7 +83,7 @@ def between(top: Floats, bottom: Floats) -> Floats:
 
 
 def offset_km(start: Floats, end: Floats) -> Floats:
-    """East, north and down between vertices that are near each other."""
+    """Return the km east, north and down between vertices that are near each other."""
     lon, lat, depth = np.moveaxis(end - start, -1, 0)
     east = ((lon + 180) % 360 - 180) * np.cos(np.radians(start[..., 1]))
     return np.stack([east * KM_PER_DEGREE, lat * KM_PER_DEGREE, depth], axis=-1)
@@ -96,7 +96,7 @@ def moved(points: Floats, azimuth: float, along_km: float, down_km: float) -> Fl
     return np.column_stack([lon, lat, points[:, 2] + down_km])
 
 
-def refusal(number: int, cause: str) -> InputError:
+def ring_error(number: int, cause: str) -> InputError:
     return InputError(
         f"Ring {number} of the rupture {cause}. List longitude, latitude and depth in km "
         "along the top edge, then back along the bottom edge.",
@@ -131,7 +131,7 @@ def _unequal_edges(ring: Floats) -> tuple[Floats, Floats] | None:
 
 
 def _shares(edge: Floats) -> Floats:
-    """How far along the edge each vertex lies, from 0 to 1."""
+    """Return how far along the edge each vertex lies, from 0 to 1."""
     lengths = np.cumsum([0, *np.linalg.norm(offset_km(edge[:-1], edge[1:]), axis=1)])
     return np.asarray(lengths / (lengths[-1] or 1))
 

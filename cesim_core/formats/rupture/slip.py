@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cesim_core.errors import InputError, TooLargeError
-from cesim_core.formats.rupture.account import FIELD
+from cesim_core.formats.rupture.record import FIELD
 from cesim_core.formats.rupture.rings import check_count, offset_km
 from cesim_core.notices import Notice, info
 from cesim_core.numerics.arrays import Floats, Ints
@@ -27,7 +27,7 @@ def check_cells(count: int) -> None:
 
 
 def trimmed(cells: Floats, slip: Floats) -> tuple[tuple[Floats, ...], Notice]:
-    """A ring for what is left of each plane. `cells` is (n, 4, 3), each as a ring."""
+    """Return a ring for the part of each plane that slipped. `cells` is (n, 4 corners, 3)."""
     if not (np.isfinite(slip).all() and 0 < (slip := np.abs(slip)).max() < 1e9):
         raise InputError("The slip model needs a slip for each cell, and some above 0.", FIELD)
     sides = offset_km(cells[:, :1], cells[:, [1, 3]])
@@ -60,7 +60,7 @@ def mean_rake(rakes: Floats, slip: Floats) -> float:
 
 
 def _planes(cells: Floats, gap_km: Floats) -> Iterator[Ints]:
-    """The cells' numbers as (rows, columns). They come along strike, then down dip."""
+    """Yield each plane's cell numbers as (rows, columns). Cells run along strike, then down dip."""
 
     def meet(first: Ints, second: Ints, corners: list[int], others: list[int]) -> NDArray[np.bool_]:
         apart = offset_km(cells[first][:, corners], cells[second][:, others])
@@ -78,7 +78,7 @@ def _planes(cells: Floats, gap_km: Floats) -> Iterator[Ints]:
 
 
 def _inner(plane: Ints, slip: Floats, least: float) -> Ints:
-    """Without its weak edges, which go the weakest first."""
+    """Return the plane without the outer rows and columns of little slip, weakest first."""
     while plane.size:
         edges = [slip[edge].mean() for edge in (plane[0], plane[-1], plane[:, 0], plane[:, -1])]
         if min(edges) >= least:

@@ -29,7 +29,7 @@ class Tallies:
             yield from (sets.counts.astype(np.float32), sets.areas_km2, sets.strays)
 
     def merge(self, count: int, arrays: Iterator[Floats]) -> None:
-        """Takes in the `arrays` of the next `count` realizations, which were tallied elsewhere."""
+        """Add the `arrays` of the next `count` realizations, which were tallied elsewhere."""
         self.statistics.count += count
         self.statistics.sums += next(arrays)
         for sets in self.level_sets:

@@ -46,7 +46,7 @@ class GridSpec(Strict):
     crs: str = Field("EPSG:4326", max_length=10_000)
     """A code, a PROJ string or WKT; or `local`, a plane with no place on Earth."""
     units: Literal["m", "km"] | None = optional()
-    """Of a local plane. By default those that the headers state, or else metres."""
+    """The units of a local plane. By default those that the headers state, or else metres."""
 
     @model_validator(mode="after")
     def _units_suit(self) -> Self:
@@ -62,7 +62,7 @@ class GridSpec(Strict):
 
 class AnisotropySpec(Strict):
     azimuth: float = Field(ge=-360, le=360)
-    """Of the major range, in degrees clockwise from north."""
+    """The direction of the major range, in degrees clockwise from north."""
     ratio: float = Field(ge=1e-3, le=1)
     """The minor range over the major range."""
 
@@ -71,7 +71,7 @@ class FamilySpec(Strict):
     model: Family = "exponential"
     """The family of the covariance function."""
     smoothness: float | None = Field(None, ge=0.01, le=1000)
-    """Of the Matérn, which alone takes one. 0.5 is the exponential."""
+    """The smoothness of the model `matern`, which alone takes one. 0.5 is the exponential."""
     anisotropy: AnisotropySpec | None = None
     """Without it, the range is the same in every direction."""
 
@@ -84,13 +84,13 @@ class FamilySpec(Strict):
 
 class StructureSpec(FamilySpec):
     range_km: float = Field(ge=1e-6, le=1e7)
-    """The exponential is exp(-distance / range_km)."""
+    """The range parameter: the exponential model is exp(-distance / range_km)."""
     variance: float = Field(1.0, ge=LARGEST**-2, le=LARGEST**2)
-    """Of the field. In a shaking job it multiplies phi²."""
+    """The variance of the field. In a shaking job it multiplies phi²."""
     nugget: Variance = 0.0
     """Observation error variance. It is not part of the map."""
     microscale: Variance = 0.0
-    """White variance that is part of the map."""
+    """The variance of uncorrelated variation that is part of the map."""
 
 
 class FitSpec(FamilySpec):
@@ -104,11 +104,11 @@ class Options(Strict):
     """A request without its stations and sites."""
 
     station_file: StationFileOptions = StationFileOptions()
-    """Settles what the station files leave open."""
+    """How to read the station files, where they do not say themselves."""
     site_file: FileOptions = FileOptions()
-    """Settles what the sites file leaves open."""
+    """How to read the sites file, where it does not say itself."""
     grid: GridSpec | None = None
-    """By default one around the stations, or around the earthquake."""
+    """The cells of the map. By default they surround the stations, or the earthquake."""
     covariance: (
         Annotated[
             Annotated[StructureSpec, Tag(ONE)]
@@ -117,11 +117,11 @@ class Options(Strict):
         ]
         | None
     ) = None
-    """A list of structures is their sum. By default it is fitted."""
+    """The covariance: one structure, or a list whose sum is meant. By default it is fitted."""
     fit: FitSpec | None = None
     """What to fit, where the covariance is fitted. By default an isotropic exponential."""
     trend: Literal["none", "constant", "linear"] | None = None
-    """By default constant, or none in a shaking job, where the event term takes its place."""
+    """The trend. By default constant, but none in a shaking job, which has an event term."""
     covariates: list[Name] = Field([], max_length=10)
     """Further trend terms: columns of the stations, and bands of the `covariates` raster."""
     method: Literal["local", "nearest_neighbor"] = "local"
@@ -131,11 +131,11 @@ class Options(Strict):
     refine: int = Field(1, ge=1, le=16)
     """Simulates on a grid this many times finer than the output."""
     realizations: int = Field(100, ge=0, le=MAX_REALIZATIONS)
-    """How many to draw. 0 gives only what has a closed form."""
+    """How many realizations to draw. 0 gives only what has a closed form."""
     keep_realizations: bool = True
-    """False keeps no raster of them, only their statistics and their values at sites."""
+    """Whether to write them as rasters. Their statistics and values at sites are always kept."""
     seed: int | None = Field(None, ge=0, le=MAX_SEED)
-    """Realization k depends on the inputs, this and k alone. By default drawn, and reported."""
+    """Realization k depends only on the inputs, the seed and k. By default a random seed."""
     thresholds: OrByMeasure[Levels] = []
     """Levels for exceedance, contours and areas; for shaking in g or cm/s."""
     quantiles: list[Annotated[float, Field(gt=0, lt=1)]] = Field([], max_length=20)
@@ -170,13 +170,13 @@ class Options(Strict):
 
 class JobRequest(Options):
     stations: list[Station] = Field([], fail_fast=True)
-    """Instead of `stations` files, or after them."""
+    """Stations given here instead of in files. With files too, these are read last."""
     sites: list[Site] = optional([], fail_fast=True, max_length=MAX_LISTED_SITES)
-    """Instead of a `sites` file, which may have more."""
+    """Sites given here instead of in a `sites` file. A file may hold more."""
 
 
 class InvalidRequestError(InputError):
-    """Holds every key at fault, as (field, message)."""
+    """A refused request. `faults` has every key at fault, as (field, message)."""
 
     def __init__(self, faults: list[tuple[str, str]]) -> None:
         text = " ".join(f"{field}: {message}" if field else message for field, message in faults)

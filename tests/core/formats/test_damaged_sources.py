@@ -9,7 +9,7 @@ import pytest
 
 from cesim_core.errors import InputError
 from cesim_core.formats.recognising import Sent, recognise, unpacked
-from cesim_core.formats.rupture import combined, read_account
+from cesim_core.formats.rupture import merge_records, read_record
 from cesim_core.formats.shakemap_grid import read_shakemap_grid
 from cesim_core.formats.shakemap_info import read_shakemap_info
 from cesim_core.formats.table import ReadOptions
@@ -43,10 +43,10 @@ def damaged(data, rng):
 
 
 def rupture(data):
-    accounts = {"a": read_account(data)}
-    if not accounts["a"].origin:
-        accounts["b"] = read_account(ruptures.EVENT_XML)
-    found = combined(accounts)[0]
+    records = {"a": read_record(data)}
+    if not records["a"].origin:
+        records["b"] = read_record(ruptures.EVENT_XML)
+    found = merge_records(records)[0]
     assert np.isfinite([found.joyner_boore_km(21, 41), found.rupture_km(21, 41)]).all()
 
 
@@ -97,8 +97,7 @@ FILES = {
 @pytest.mark.parametrize("name", FILES)
 def test_truncated_and_garbled_files_are_read_or_refused(name):
     (read, data), rng, refused = FILES[name], np.random.default_rng(13), 0
-    # Each NetCDF-4 file takes a process.
-    for _ in range(ROUNDS // 20 if name == "netcdf4.grd" else ROUNDS):
+    for _ in range(ROUNDS):
         file = damaged(data, rng)
         try:
             read(file)

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from cesim_core.errors import InputError, TooLargeError
-from cesim_core.formats.rupture import read_account, read_rupture
+from cesim_core.formats.rupture import read_record, read_rupture
 
 RING = [[10, 45, 0], [10.2, 45, 0], [10.2, 45.1, 12], [10, 45.1, 12], [10, 45, 0]]
 
@@ -128,9 +128,9 @@ def test_edges_with_different_numbers_of_vertices_keep_the_outline():
     ("factor", "codes"), [(1000, ["rupture_metres"]), (-1, ["rupture_heights"])]
 )
 def test_heights_and_metres_become_depths_in_km_with_a_notice(factor, codes):
-    account = read_account(with_ring([[lon, lat, z * factor] for lon, lat, z in RING]))
-    assert account.rings[0].tolist() == RING[:-1]
-    assert [notice.code for notice in account.notices] == codes
+    record = read_record(with_ring([[lon, lat, z * factor] for lon, lat, z in RING]))
+    assert record.rings[0].tolist() == RING[:-1]
+    assert [notice.code for notice in record.notices] == codes
 
 
 def test_an_event_of_the_usgs_feed_is_an_origin(data):

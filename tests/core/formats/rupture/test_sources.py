@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cesim_core.errors import InputError
-from cesim_core.formats.rupture import combined, read_account, read_rupture
+from cesim_core.formats.rupture import merge_records, read_record, read_rupture
 from tests import ruptures
 from tests.ruptures import EAST_KM, EVENT_XML, GEOMETRY, KM, fault_text, fsp, nrml, quakeml
 
@@ -16,7 +16,7 @@ OTHER_SOLUTION = """<origin publicID="o2"><longitude><value>20.3</value></longit
 
 
 def read(*files):
-    rupture, notices = combined({f"file {n}": read_account(f) for n, f in enumerate(files, 1)})
+    rupture, notices = merge_records({f"file {n}": read_record(f) for n, f in enumerate(files, 1)})
     return rupture, [notice.code for notice in notices]
 
 
@@ -83,15 +83,15 @@ def test_a_moment_tensor_with_no_origin_gives_the_mechanism():
 
 
 def test_rupture_json_overrules_another_fault_beside_it():
-    other = read_account(GEOMETRY.replace(b"10.0", b"15.0"))
-    accounts = {"old_fault.json": other, "rupture.json": read_account(GEOMETRY)}
-    rupture, notices = combined(accounts | {"event.xml": read_account(EVENT_XML)})
+    other = read_record(GEOMETRY.replace(b"10.0", b"15.0"))
+    records = {"old_fault.json": other, "rupture.json": read_record(GEOMETRY)}
+    rupture, notices = merge_records(records | {"event.xml": read_record(EVENT_XML)})
     assert (rupture.rings[0].tolist(), notices[0].code) == (ruptures.RING, "faults_differ")
 
 
 def test_an_epicentre_far_from_its_fault_is_severe():
-    accounts = {"a": read_account(GEOMETRY), "b": read_account(EVENT_XML.replace(b"40.0", b"42.1"))}
-    (notice,) = combined(accounts)[1]
+    records = {"a": read_record(GEOMETRY), "b": read_record(EVENT_XML.replace(b"40.0", b"42.1"))}
+    (notice,) = merge_records(records)[1]
     assert (notice.level, "222 km from the fault" in notice.text) == ("severe", True)
 
 

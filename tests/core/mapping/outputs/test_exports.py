@@ -1,13 +1,13 @@
 import shutil
 import zipfile
 from types import SimpleNamespace
+from xml.etree.ElementTree import parse
 
 import h5py
 import numpy as np
 import pandas as pd
 import pytest
 import rasterio
-from defusedxml.ElementTree import parse
 
 from app.api.downloads import MEDIA_TYPES
 from cesim_core import InputError, make_map

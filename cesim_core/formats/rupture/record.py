@@ -20,8 +20,8 @@ _UNSPECIFIED = ("", "ALL", "U")
 _CLOCK = ("year", "month", "day", "hour", "minute", "second")
 
 
-class Standing(IntEnum):
-    """Whose word counts where files disagree, the first the most. So ShakeMap orders its own."""
+class Precedence(IntEnum):
+    """Which kind of file wins where files disagree: the lowest number, in ShakeMap's own order."""
 
     REQUEST = 0
     EVENT_XML = 1
@@ -36,18 +36,18 @@ class Standing(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Account:
-    """`origin` is a point. `rings` are as `Rupture.rings`. `mechanism` is "U" if not known."""
+class SourceRecord:
+    """One file's `origin`, a point, and its fault, as in `Rupture.rings`. "U" is unknown."""
 
-    standing: Standing
+    precedence: Precedence
     origin: Rupture | None = None
     rings: tuple[Floats, ...] = ()
     mechanism: Mechanism = "U"
     notices: Notices = ()
 
     @classmethod
-    def of(cls, standing: Standing, origin: Rupture, **more: Any) -> "Account":
-        return cls(standing, origin, mechanism=known_mechanism(origin), **more)
+    def from_origin(cls, precedence: Precedence, origin: Rupture, **more: Any) -> "SourceRecord":
+        return cls(precedence, origin, mechanism=known_mechanism(origin), **more)
 
 
 def known_mechanism(origin: Rupture) -> Mechanism:
@@ -55,16 +55,16 @@ def known_mechanism(origin: Rupture) -> Mechanism:
 
 
 def point_rupture(origin: Mapping[str, Any], field: str = FIELD) -> Rupture:
-    """The point source in ShakeMap's keys: mag, lon, lat, depth, mech, rake, time and others."""
-    lon = number(origin.get("lon"), "lon", -180, 360, field)
+    """Return the point source that ShakeMap's keys describe: mag, lon, lat, depth, time etc."""
+    lon = checked_number(origin.get("lon"), "lon", -180, 360, field)
     mechanism, known = stated_mechanism(origin, field)
     clock = "{}-{:0>2}-{:0>2}T{:0>2}:{:0>2}:{:0>2}".format(*map(str, map(origin.get, _CLOCK)))
     in_utc = str(origin.get("timezone", "UTC")).upper() in ("UTC", "GMT")
     return Rupture(
-        magnitude=number(origin.get("mag"), "mag", 0, 10, field),
+        magnitude=checked_number(origin.get("mag"), "mag", 0, 10, field),
         lon=lon - 360 if lon > 180 else lon,
-        lat=number(origin.get("lat"), "lat", -90, 90, field),
-        depth_km=number(origin.get("depth"), "depth", *DEPTHS_KM, field),
+        lat=checked_number(origin.get("lat"), "lat", -90, 90, field),
+        depth_km=checked_number(origin.get("depth"), "depth", *DEPTHS_KM, field),
         mechanism=mechanism,
         mechanism_known=known,
         id=str(origin.get("id") or ""),
@@ -73,7 +73,7 @@ def point_rupture(origin: Mapping[str, Any], field: str = FIELD) -> Rupture:
     )
 
 
-def number(value: Any, key: str, low: float, high: float, field: str = FIELD) -> float:
+def checked_number(value: Any, key: str, low: float, high: float, field: str = FIELD) -> float:
     try:
         found = float(str(value))
     except ValueError:
@@ -90,7 +90,7 @@ def number(value: Any, key: str, low: float, high: float, field: str = FIELD) ->
 
 
 def iso_time(value: Any) -> str:
-    """To the second in UTC, a bare date as it is, or "" for what is neither."""
+    """Return a time to the second in UTC, a bare date unchanged, and "" for anything else."""
     text = str(value).strip().removesuffix("UTC").removesuffix("GMT").strip()
     try:
         time = datetime.fromisoformat(text)
@@ -103,7 +103,7 @@ def iso_time(value: Any) -> str:
 
 
 def stated_mechanism(origin: Mapping[str, Any], field: str = FIELD) -> tuple[Mechanism, bool]:
-    """A stated mechanism, or else that of the rake, and whether it is more than a default.
+    """Return the stated mechanism or else the rake's, and whether it is more than a default.
 
     ShakeMap writes "ALL" with a rake of 0 when it was told neither, and then gives that rake to
     its ground-motion models. Reading the pair as strike-slip does as the official map did.
@@ -121,5 +121,5 @@ def stated_mechanism(origin: Mapping[str, Any], field: str = FIELD) -> tuple[Mec
         )
     if origin.get("rake") in (None, ""):
         return "U", True
-    rake = number(origin["rake"], "rake", -360, 360, field)
+    rake = checked_number(origin["rake"], "rake", -360, 360, field)
     return mechanism_of(rake), not (stated == "ALL" and rake == 0)
