@@ -1,6 +1,7 @@
 """NetCDF 3 and 4 grids: CF's layout, which GMT's `.grd` follows, and GMT's older one.
 
-GDAL's driver is not used, since it follows HDF5's references to other files.
+GDAL's driver is not used, since it follows HDF5's references to other files. A damaged file can
+crash or stall the HDF5 library, which is one reason why the service reads in a watched process.
 """
 
 import io
@@ -9,15 +10,14 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyproj import CRS
 from rasterio.transform import Affine
 
 from cesim_core.errors import InputError, TooLargeError
-from cesim_core.formats.raster_input import hdf5
-from cesim_core.formats.raster_input.hdf5 import Variable
-from cesim_core.formats.raster_input.source import Source, damaged
+from cesim_core.formats.raster_input.source import Source, damaged, refers_elsewhere
 from cesim_core.geometry.crs import WGS84
 from cesim_core.numerics.arrays import Floats
 
@@ -29,6 +29,20 @@ _UNWRITTEN = 9.9e36
 _Y_NAMES = ("y", "lat", "latitude", "northing", "degrees_north", "projection_y_coordinate")
 # What the libraries raise for a header or an attribute that makes no sense.
 _FAULTS = (ArithmeticError, LookupError, MemoryError, OSError, RuntimeError, TypeError, ValueError)
+# Deflate, shuffle, Fletcher-32, szip, n-bit and scale-offset. Others are looked for on disk.
+_BUILT_IN_FILTERS = range(1, 7)
+_ATTRIBUTES = (
+    *("_FillValue", "missing_value", "scale_factor", "add_offset", "node_offset"),
+    *("units", "axis", "standard_name", "grid_mapping", "crs_wkt", "spatial_ref"),
+)
+
+
+class Variable(NamedTuple):
+    """A NetCDF variable. `values` is an array, or can be sliced like one."""
+
+    dimensions: tuple[str, ...]
+    attributes: dict[str, Any]
+    values: Any
 
 
 @contextmanager
@@ -45,7 +59,7 @@ def opened(file: bytes | Path, head: bytes, field: str, max_cells: int) -> Itera
                 netcdf_file(stream) as classic,
             ):
                 found = {
-                    name: Variable(v.dimensions, hdf5.plain_attributes(v._attributes), v.data)
+                    name: Variable(v.dimensions, _plain_attributes(v._attributes), v.data)
                     for name, v in classic.variables.items()
                 }
                 yield _source(found, field)
@@ -53,7 +67,7 @@ def opened(file: bytes | Path, head: bytes, field: str, max_cells: int) -> Itera
             import h5py
 
             with h5py.File(stream, locking=False) as source:
-                found = hdf5.variables(source, field)
+                found = _hdf5_variables(source, field)
                 if isinstance(file, bytes):
                     _check_inflation(found, field, max_cells)
                 yield _source(found, field)
@@ -61,6 +75,50 @@ def opened(file: bytes | Path, head: bytes, field: str, max_cells: int) -> Itera
         raise
     except _FAULTS:
         raise damaged(field) from None
+
+
+def _plain_attributes(found: Any) -> dict[str, Any]:
+    """Return the attributes that matter to a raster, each as one text or number."""
+    firsts = {key: np.ravel(found[key])[:1].tolist() for key in _ATTRIBUTES if key in found}
+    return {
+        key: first.decode(errors="replace") if isinstance(first, bytes) else first
+        for key, listed in firsts.items()
+        for first in listed
+        if isinstance(first, bytes | str | int | float)
+    }
+
+
+def _hdf5_variables(file: Any, field: str) -> dict[str, Variable]:
+    """Return the variables of an `h5py.File`, unread. Refuse any that would open another file."""
+    import h5py
+
+    datasets = {}
+    for name in file:
+        if not isinstance(file.get(name, getlink=True), h5py.HardLink):
+            raise refers_elsewhere(field)
+        item = h5py.h5o.open(file.id, name.encode())
+        if isinstance(item, h5py.h5d.DatasetID):
+            storage = item.get_create_plist()
+            if storage.get_layout() == h5py.h5d.VIRTUAL or storage.get_external_count():
+                raise refers_elsewhere(field)
+            filters = [storage.get_filter(n)[0] for n in range(storage.get_nfilters())]
+            if not all(code in _BUILT_IN_FILTERS for code in filters):
+                cause = "is compressed in an unusual way. Rewrite it with nccopy -d 4"
+                raise InputError(f"The {field} raster {cause}.", field)
+            datasets[name] = h5py.Dataset(item)
+
+    def dimensions(name: str, dataset: Any) -> tuple[str, ...]:
+        if "DIMENSION_LIST" not in dataset.attrs:
+            return (name,) * int(dataset.ndim)
+        scales = dataset.attrs["DIMENSION_LIST"]
+        return tuple(h5py.h5r.get_name(s[0], file.id).decode().lstrip("/") for s in scales)
+
+    return {
+        name: Variable(dimensions(name, dataset), _plain_attributes(dataset.attrs), dataset)
+        for name, dataset in datasets.items()
+        # The format stores a dimension with no coordinates as an empty dataset.
+        if "but not a netCDF variable" not in str(dataset.attrs.get("NAME"))
+    }
 
 
 def _check_inflation(found: Mapping[str, Variable], field: str, max_cells: int) -> None:

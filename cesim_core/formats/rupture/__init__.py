@@ -57,7 +57,7 @@ def read_record(data: bytes) -> SourceRecord:
 
 def _from_xml(root: Element) -> SourceRecord:
     if (earthquake := next(root.iter("earthquake"), None)) is not None:
-        return SourceRecord.from_origin(Precedence.EVENT_XML, point_rupture(earthquake.attrib))
+        return SourceRecord.of(Precedence.EVENT_XML, point_rupture(earthquake.attrib))
     if root.tag == "nrml":
         return read_nrml(root)
     if root.tag in ("quakeml", "eventParameters"):

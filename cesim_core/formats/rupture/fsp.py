@@ -54,7 +54,7 @@ def read_fsp(text: str) -> SourceRecord:
     keys = {"mag": "MW", "lon": "LON", "lat": "LAT", "depth": "DEP"}
     origin = {key: general.get(name) for key, name in keys.items()} | {"rake": rake}
     point = point_rupture(origin | _place_and_time(head))
-    return SourceRecord.from_origin(Precedence.SLIP_TEXT, point, rings=rings, notices=(notice,))
+    return SourceRecord.of(Precedence.SLIP_TEXT, point, rings=rings, notices=(notice,))
 
 
 def _entries(block: str) -> dict[str, str]:

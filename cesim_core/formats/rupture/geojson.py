@@ -66,7 +66,7 @@ def read_geojson(document: Any) -> SourceRecord:
     if rings and any(metadata.get(key) is None for key in _ORIGIN_KEYS):
         mechanism, known = stated_mechanism(metadata)
         return SourceRecord(Precedence.GEOJSON, None, rings, mechanism if known else "U", notices)
-    return SourceRecord.from_origin(
+    return SourceRecord.of(
         Precedence.GEOJSON, point_rupture(metadata), rings=rings, notices=notices
     )
 
@@ -126,7 +126,7 @@ def _event(features: list[Any]) -> SourceRecord:
     if isinstance(milliseconds, int | float) and abs(milliseconds) < 5e13:
         origin["time"] = datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=milliseconds)
     point = point_rupture(origin | {"locstring": properties.get("place")})
-    return SourceRecord.from_origin(Precedence.CATALOGUE, point)
+    return SourceRecord.of(Precedence.CATALOGUE, point)
 
 
 def _is_slip_model(features: list[Any]) -> bool:
@@ -157,7 +157,7 @@ def _slip_model(metadata: dict[str, Any], features: list[Any]) -> SourceRecord:
     time = iso_time(epicentre.get("date")).removesuffix("T00:00:00Z")
     more = {"time": time, "locstring": epicentre.get("location"), "id": metadata.get("eventid")}
     point = point_rupture(epicentre | rake | more)
-    return SourceRecord.from_origin(Precedence.SLIP_GEOJSON, point, rings=rings, notices=(notice,))
+    return SourceRecord.of(Precedence.SLIP_GEOJSON, point, rings=rings, notices=(notice,))
 
 
 def _property(feature: Any, key: str) -> float:

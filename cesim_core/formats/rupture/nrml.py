@@ -47,7 +47,7 @@ def read_nrml(root: Element) -> SourceRecord:
             FIELD,
         )
     check_count(sum(map(len, rings)))
-    return SourceRecord.from_origin(Precedence.NRML, point, rings=rings, notices=notices)
+    return SourceRecord.of(Precedence.NRML, point, rings=rings, notices=notices)
 
 
 def _corners(plane: Element) -> list[Element]:

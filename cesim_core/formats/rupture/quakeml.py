@@ -60,7 +60,7 @@ def read_quakeml(root: Element) -> SourceRecord:
     if (scale := _text(magnitude, "type")) and not _is_moment(magnitude):
         text = f"The {scale[:20]} of {point.magnitude:g} is taken as the moment magnitude."
         notices.append(info("magnitude_scale", text))
-    return SourceRecord.from_origin(Precedence.CATALOGUE, point, notices=tuple(notices))
+    return SourceRecord.of(Precedence.CATALOGUE, point, notices=tuple(notices))
 
 
 def _text(parent: Element, path: str) -> str:

@@ -46,7 +46,7 @@ class SourceRecord:
     notices: Notices = ()
 
     @classmethod
-    def from_origin(cls, precedence: Precedence, origin: Rupture, **more: Any) -> "SourceRecord":
+    def of(cls, precedence: Precedence, origin: Rupture, **more: Any) -> "SourceRecord":
         return cls(precedence, origin, mechanism=known_mechanism(origin), **more)
 
 

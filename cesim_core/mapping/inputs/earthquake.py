@@ -21,16 +21,16 @@ def rupture_of(
 ) -> tuple[Rupture | None, Notices]:
     records = {}
     if origin := submission.request.origin:
-        records["`origin`"] = SourceRecord.from_origin(Precedence.REQUEST, _point(origin))
+        records["`origin`"] = SourceRecord.of(Precedence.REQUEST, _point(origin))
     for number, file in enumerate(submission.files_for("rupture"), 1):
         name = file.name or "The rupture file"
         with naming(file.name):
             records[f"{name} ({number})" if name in records else name] = read_record(file.data)
     if info and info.origin:
-        records["ShakeMap's info.json"] = SourceRecord.from_origin(Precedence.INFO, info.origin)
+        records["ShakeMap's info.json"] = SourceRecord.of(Precedence.INFO, info.origin)
     if grid:
         try:
-            records["ShakeMap's grid"] = SourceRecord.from_origin(Precedence.GRID, grid.rupture)
+            records["ShakeMap's grid"] = SourceRecord.of(Precedence.GRID, grid.rupture)
         except InputError:
             if not any(record.origin for record in records.values()):
                 raise

@@ -1,6 +1,7 @@
 import csv
 import json
 import zipfile
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -36,7 +37,7 @@ def rows(path):
 
 
 def test_openquake_gets_distinct_sites_and_linear_values(tmp_path, draws):
-    with OpenQuakeWriter(tmp_path, IDS, LON, LAT, MEASURES) as writer:
+    with closing(OpenQuakeWriter(tmp_path, IDS, LON, LAT, MEASURES)) as writer:
         writer.write(draws[:3])
         writer.write(draws[3:])
     assert writer.columns["site_id"].tolist() == [0, 1, 0, 2, 1]
@@ -57,7 +58,7 @@ def test_openquake_gets_distinct_sites_and_linear_values(tmp_path, draws):
 def test_sharing_a_site_is_reported_only_where_it_loses_something(tmp_path, draws):
     draws[:, :, 2] = draws[:, :, 0]
     draws[:5, :, 4] = draws[:5, :, 1]
-    with OpenQuakeWriter(tmp_path, IDS, LON, LAT, MEASURES) as writer:
+    with closing(OpenQuakeWriter(tmp_path, IDS, LON, LAT, MEASURES)) as writer:
         writer.write(draws[:5])
         assert writer.notices() == []
         writer.write(draws[5:])
@@ -67,7 +68,7 @@ def test_sharing_a_site_is_reported_only_where_it_loses_something(tmp_path, draw
 
 
 def test_parquet_keeps_every_row_with_its_id_and_units(tmp_path, draws):
-    with ParquetWriter(tmp_path / "all.parquet", IDS, MEASURES) as writer:
+    with closing(ParquetWriter(tmp_path / "all.parquet", IDS, MEASURES)) as writer:
         writer.write(draws[:1])
         writer.write(draws[1:])
     table = pyarrow.parquet.read_table(tmp_path / "all.parquet")
@@ -84,7 +85,9 @@ def test_parquet_keeps_every_row_with_its_id_and_units(tmp_path, draws):
 
 def test_a_plain_batch_larger_than_a_table_is_written_as_it_is(tmp_path):
     draws = np.random.default_rng(1).normal(size=(3, 1, 400_000)).astype(np.float32)
-    with ParquetWriter(tmp_path / "all.parquet", [str(n) for n in range(400_000)]) as writer:
+    with closing(
+        ParquetWriter(tmp_path / "all.parquet", [str(n) for n in range(400_000)])
+    ) as writer:
         writer.write(draws)
     table = pyarrow.parquet.read_table(tmp_path / "all.parquet")
     assert table.column_names == ["realization", "site", "id", "value"]
@@ -119,13 +122,13 @@ def test_the_summary_keeps_text_as_text_and_numbers_as_numbers(tmp_path):
     ],
 )
 def test_openquake_gets_the_sites_own_ids_only_if_it_can_take_them_all(tmp_path, ids, custom):
-    with OpenQuakeWriter(tmp_path, ids, LON, LAT, MEASURES) as writer:
+    with closing(OpenQuakeWriter(tmp_path, ids, LON, LAT, MEASURES)) as writer:
         assert writer.columns["custom_site_id"] == custom
     assert [row[3] for row in rows(tmp_path / "sites.csv")[1:]] == [custom[k] for k in (0, 1, 3)]
 
 
 def stored(folder, draws):
-    with ParquetWriter(folder / "all.parquet", IDS, MEASURES) as writer:
+    with closing(ParquetWriter(folder / "all.parquet", IDS, MEASURES)) as writer:
         writer.write(draws[:3])
         writer.write(draws[3:])
     return SiteDraws(folder / "all.parquet", len(draws), len(IDS))

@@ -1,14 +1,249 @@
 """The table of exports, read by the request, OpenAPI, the command, the disk estimate and page."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from cesim_core.errors import InputError
-from cesim_core.mapping.outputs.exports.at_sites import OASIS, OPENQUAKE, SIMCENTER
-from cesim_core.mapping.outputs.exports.on_grid import NETCDF, SHAKEMAP
-from cesim_core.mapping.outputs.exports.record import Export
+from cesim_core.formats.loss_exports.oasis import write_oasis
+from cesim_core.formats.loss_exports.openquake import OpenQuakeWriter
+from cesim_core.formats.loss_exports.parquet import SiteDraws
+from cesim_core.formats.loss_exports.simcenter import MAX_SITES, write_simcenter
+from cesim_core.formats.shakemap_export import has_column, write_shakemap
+from cesim_core.geometry.crs import WGS84, transform
+from cesim_core.mapping.outputs.described import (
+    FIELD_UNITS,
+    INTERVAL,
+    LON_LAT,
+    REALIZATION,
+    SITE_ID,
+    Output,
+)
+from cesim_core.mapping.outputs.exports.record import (
+    NUMBER_BYTES,
+    Export,
+    Stream,
+    realizations_at_sites,
+    shaking_on_earth,
+)
+from cesim_core.notices import Notices, info
 
 if TYPE_CHECKING:
+    from cesim_core.mapping.outputs.maps import Maps
     from cesim_core.mapping.plan import Plan
+
+SAME_DEGREES = 1e-4  # About 10 m, and the last digit of a ShakeMap's own coordinates.
+# OpenQuake reads these from any grid, and takes one that is absent as 0.
+USUAL_COLUMNS = ("PGA", "SA(0.3)", "SA(1.0)")
+_NODE = {"LON": "The node's longitude, from -180 to 180.", "LAT": "Its latitude."}
+
+
+@contextmanager
+def _openquake(folder: Path, maps: "Maps") -> Iterator[Stream]:
+    with closing(OpenQuakeWriter(folder, *maps.site_places, maps.measures)) as writer:
+        yield Stream(lambda batch: writer.write(batch.sites), writer.notices, writer.columns)
+
+
+OPENQUAKE = Export(
+    name="openquake",
+    title="OpenQuake",
+    is_default=True,
+    needs=(shaking_on_earth, realizations_at_sites),
+    size_bytes=lambda job: 12 * (job.site_values + job.sites * job.realizations),
+    stream=_openquake,
+    files={
+        "sites.csv": Output(
+            "OpenQuake's `sites_csv`. Sites within a metre share a row and the first one's values.",
+            {
+                "site_id": "From 0.",
+                **LON_LAT,
+                "custom_site_id": "The id, if all are distinct and of at most 8 of "
+                "`A-Za-z0-9_:.-`; else `site_id`.",
+            },
+            label="OpenQuake sites",
+        ),
+        "gmf_data.csv": Output(
+            "OpenQuake's `gmfs_csv`.",
+            {
+                "event_id": "The realization, from 0.",
+                "site_id": "As in `sites.csv`.",
+                "gmv_{measure}": "In g, cm/s or intensity.",
+            },
+            label="OpenQuake fields",
+        ),
+    },
+)
+
+
+def _oasis(folder: Path, maps: "Maps", draws: SiteDraws | None) -> Notices:
+    assert draws
+    return write_oasis(folder / "oasis.zip", draws, *maps.site_places, maps.measures)
+
+
+OASIS = Export(
+    name="oasis",
+    title="Oasis",
+    needs=(shaking_on_earth, realizations_at_sites),
+    size_bytes=lambda job: 6 * job.site_values,
+    write=_oasis,
+    files={
+        "oasis.zip": Output("Footprints for Oasis LMF. Its files follow.", label="Oasis"),
+        "oasis.zip/events.csv": Output("The events.", {"event_id": "The realization plus 1."}),
+        "oasis.zip/areaperil_dict.csv": Output(
+            "An area for each site, for a `merge` step of Oasis's lookup.",
+            {"area_peril_id": "The site's row plus 1.", "LocNumber": SITE_ID, **LON_LAT},
+        ),
+        "oasis.zip/{folder}/intensity_bin_dict.csv": Output(
+            "A measure's bins, the same in every job. Its folder is its prefix without the `_`.",
+            {
+                "bin_index": "From 1.",
+                "bin_from": "The least value in the bin, in g, cm/s or intensity.",
+                "bin_to": "The least value of the next.",
+                "interpolation": "The bin's middle.",
+            },
+        ),
+        "oasis.zip/{folder}/footprint.csv": Output(
+            "A measure's bin in each event and area.",
+            {
+                "event_id": "As in `events.csv`.",
+                "areaperil_id": "As in `areaperil_dict.csv`.",
+                "intensity_bin_id": "A `bin_index`.",
+                "probability": "1: the uncertainty is between the events.",
+            },
+        ),
+    },
+)
+
+
+def _few_enough_sites(plan: "Plan") -> Iterable[str]:
+    if plan.sites and (count := len(plan.sites.lon)) > MAX_SITES:
+        yield f"has a file for each site, and at most {MAX_SITES:,}, not {count:,}. Send fewer"
+
+
+def _simcenter(folder: Path, maps: "Maps", draws: SiteDraws | None) -> Notices:
+    assert draws
+    write_simcenter(folder / "simcenter.zip", draws, *maps.site_places, maps.measures)
+    return ()
+
+
+SIMCENTER = Export(
+    name="simcenter",
+    title="SimCenter",
+    needs=(shaking_on_earth, realizations_at_sites, _few_enough_sites),
+    size_bytes=lambda job: 250 * job.sites + 6 * job.site_values,
+    write=_simcenter,
+    files={
+        "simcenter.zip": Output(
+            "An event grid for R2D and pelicun. Its files follow.", label="SimCenter"
+        ),
+        "simcenter.zip/EventGrid.csv": Output(
+            "A row for each site.",
+            {"GP_file": "Its file.", "Longitude": "WGS84.", "Latitude": "WGS84.", "id": SITE_ID},
+        ),
+        "simcenter.zip/site_{number}.csv": Output(
+            "One site, numbered by its row, with a row for each realization.",
+            {"{measure}": "PGA in g, PGV in cm/s, or MMI.", "SA_{period}": "In g, as in `SA_1.0`."},
+        ),
+    },
+)
+
+
+@contextmanager
+def _netcdf(folder: Path, maps: "Maps") -> Iterator[Stream]:
+    from cesim_core.mapping.outputs.dataset import netcdf_writer  # It imports the plan.
+
+    with netcdf_writer(folder / "fields.nc", maps) as append:
+        yield Stream(lambda batch: append(batch.cells))
+
+
+NETCDF = Export(
+    name="netcdf",
+    title="NetCDF",
+    needs=(),
+    size_bytes=lambda job: 4 * job.cells * job.bands,
+    stream=_netcdf,
+    files={
+        "fields.nc": Output(
+            "NetCDF-4 by the CF conventions, with the rasters of these names as its variables.",
+            {
+                **dict.fromkeys(("lon", "x"), "The cells' centres, from west to east."),
+                **dict.fromkeys(("lat", "y"), "The cells' centres, from north to south."),
+                "crs": "The grid mapping.",
+                **REALIZATION,
+                "quantile": "The probabilities that were asked for.",
+                "{prefix}threshold": "A layer's thresholds.",
+                "{prefix}mean": FIELD_UNITS,
+                "{prefix}se": "The standard error of that.",
+                **INTERVAL,
+                "{prefix}quantiles": "By `quantile`.",
+                "{prefix}exceedance": "By the layer's threshold.",
+                "{prefix}realizations": "By `realization`, if they are kept.",
+            },
+            label="NetCDF",
+        ),
+    },
+)
+
+
+def _fits_shakemap_layout(plan: "Plan") -> Iterable[str]:
+    lon, lat = (axis[:1] for axis in plan.grid.axes)
+    datum_shift = np.subtract(transform(lon, lat, plan.grid.map_crs, WGS84), (lon, lat))
+    if not plan.grid.is_geographic or np.abs((datum_shift + 180) % 360 - 180).max() >= SAME_DEGREES:
+        yield "is a grid of WGS84 longitudes and latitudes, and this is not. Leave out grid.crs"
+    if not plan.inputs.rupture:
+        yield "states the earthquake, and the job has none. Send a `rupture` or an `origin`"
+    for measure in plan.options.written_measures:
+        if not has_column(measure):
+            yield f"has no column for {measure.name}. Ask for periods in whole tenths of a second"
+
+
+def _shakemap(folder: Path, maps: "Maps", _: object) -> Notices:
+    plan, errors = maps.plan, [marginal.se for marginal in maps.cells]
+    assert plan.inputs.rupture
+    layers = list(zip(maps.measures, maps.medians(), errors, strict=True))
+    stations = len(plan.subject.stations.ids)
+    write_shakemap(folder, plan.grid, plan.inputs.rupture, stations, layers, maps.vs30())
+    names = [measure.name for measure in maps.measures]
+    if not (absent := [name for name in USUAL_COLUMNS if name not in names]):
+        return ()
+    text = (
+        f"grid.xml has no {' or '.join(absent)}, which readers of ShakeMaps may expect, or take "
+        "as 0. Add them to ground_motion.imts if yours does."
+    )
+    return (info("shakemap_columns", text),)
+
+
+SHAKEMAP = Export(
+    name="shakemap",
+    title="ShakeMap grid",
+    needs=(shaking_on_earth, _fits_shakemap_layout),
+    size_bytes=lambda job: NUMBER_BYTES * job.cells * (5 + 2 * job.layers),
+    write=_shakemap,
+    files={
+        "grid.xml": Output(
+            "The medians, in the layout of ShakeMap 4: from the north-west, longitude fastest.",
+            {
+                **_NODE,
+                "{measure}": "PGA in %g, PGV in cm/s, or MMI.",
+                "PSA{tenths}": "In %g. PSA03 is SA(0.3).",
+                "SVEL": "The Vs30 that the map was made with, in m/s, if it was made with one.",
+            },
+            label="ShakeMap grid",
+        ),
+        "uncertainty.xml": Output(
+            "The standard errors, on the same nodes.",
+            {
+                **_NODE,
+                "STD{measure}": "In natural-log units, or for MMI in intensity.",
+                "STDPSA{tenths}": "In natural-log units.",
+            },
+            label="Its uncertainty",
+        ),
+    },
+)
 
 EXPORTS = {export.name: export for export in (OPENQUAKE, OASIS, SIMCENTER, NETCDF, SHAKEMAP)}
 
