@@ -35,7 +35,7 @@ class QueueFullError(Exception):
 
 
 class ProblemError(Exception):
-    """One that another process has already put into words."""
+    """An error that another process has already turned into a problem document."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem.detail)
@@ -63,7 +63,7 @@ STATUSES: dict[type[Exception], int] = {
 
 
 def refuses_writes(error: RedisError) -> bool:
-    """Whether Redis is there, and lacks memory or disk."""
+    """Return whether Redis answered, but lacks the memory or disk to take a write."""
     return isinstance(error, OutOfMemoryError) or "MISCONF" in str(error)
 
 

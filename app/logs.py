@@ -24,7 +24,7 @@ class _Json(logging.Formatter):
 
 
 def described(error: Exception) -> str:
-    """The repr of a Redis error leaves out its message."""
+    """Return the error's type and message. The repr of a Redis error leaves out the message."""
     return f"{type(error).__name__}: {error}"
 
 

@@ -31,7 +31,7 @@ class Service:
         return cls(settings, jobs, events, Endings(jobs))
 
     def job(self, job_id: str) -> Job:
-        """As clients see it: with its event's notices."""
+        """Return the job as clients see it, with its event's notices."""
         return self.events.annotated(self.jobs.get(job_id))
 
     def submit(self, submission: Submission, idempotency_key: str | None) -> Job:

@@ -15,7 +15,7 @@ def _split(value: object) -> object:
 
 
 def _origins(entries: list[str]) -> list[str]:
-    """As a browser writes them, since they are compared as text."""
+    """Return the origins as a browser writes them, since they are compared as text."""
     for entry in entries:
         if not re.fullmatch(r"\*|https?://[^/*@?#]+/?", entry, re.IGNORECASE):
             raise ValueError(f"{entry!r} is neither * nor an origin, such as https://example.org")

@@ -26,7 +26,7 @@ _CLUSTERS = [(-118.1, 34.1, 0.3, 0.4), (-117.6, 35.7, 0.45, 0.1), (-117.6, 35.4,
 
 @cache
 def synthetic_earthquake() -> dict[str, bytes]:
-    """The parts of a multipart request."""
+    """Return the parts of a multipart request that maps the earthquake."""
     ring = [[*point, 0.0] for point in _TRACE] + [[*point, 14.0] for point in _TRACE[::-1]]
     origin = {"lon": -117.6, "lat": 35.77, "depth": 8, "mag": 7.1, "mech": "SS"}
     rupture = json.dumps(

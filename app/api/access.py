@@ -50,7 +50,7 @@ def check_exposure(settings: Settings) -> None:
 
 
 def allow_origins(app: FastAPI, settings: Settings) -> None:
-    """Without credentials: another site's page must send a key, and cannot use the cookie."""
+    """Let the listed sites call the API. Their pages must send a key, and cannot use the cookie."""
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
@@ -73,9 +73,9 @@ async def authorize(
         return _refuse_foreign_pages(request, settings)
     # A browser sends a cookie for any page that asks, so a cookie must never change anything.
     key = bearer.credentials if bearer else header or (unquote(cookie or "") if reading else "")
-    if _among(key, settings.api_keys):
+    if _is_one_of(key, settings.api_keys):
         return None
-    if not _among(key, settings.read_only_api_keys):
+    if not _is_one_of(key, settings.read_only_api_keys):
         _log_refusal(request, "unknown key" if key else "no key")
         detail = "Send a valid API key, as `Authorization: Bearer KEY`."
         raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
@@ -86,7 +86,7 @@ async def authorize(
 
 
 def _log_refusal(request: Request, cause: str) -> None:
-    """Never the key: a mistyped one is nearly a right one."""
+    """Log who was refused, but never the key: a mistyped one is nearly a right one."""
     client = request.client.host if request.client else None
     facts = {"client": client, "method": request.method, "path": request.scope["path"][:200]}
     log.warning("key refused", extra=facts | {"cause": cause})
@@ -110,5 +110,6 @@ def _refuse_foreign_pages(request: Request, settings: Settings) -> None:
         raise HTTPException(403, "A page from another site may not change anything here.")
 
 
-def _among(key: str, keys: list[str]) -> bool:
+def _is_one_of(key: str, keys: list[str]) -> bool:
+    # All are compared, so that the time taken does not show which one matched.
     return sum(hmac.compare_digest(key.encode(), known.encode()) for known in keys) > 0

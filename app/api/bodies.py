@@ -34,7 +34,7 @@ _Part = tuple[str, str, bytes]  # Its name, its file's name and its content.
 
 
 def documented_body(examples: dict[str, Any]) -> dict[str, Any]:
-    """The route reads the body itself, to hold it to its limits, so OpenAPI must be told."""
+    """Return the OpenAPI of a submission, which FastAPI cannot infer: routes read it themselves."""
     request = {"$ref": "#/components/schemas/JobRequest"}
     binary = {"type": "string", "format": "binary"}
     files = dict.fromkeys(PARTS, binary) | {FIELD: {"type": "array", "items": binary}}
@@ -59,7 +59,7 @@ def documented_body(examples: dict[str, Any]) -> dict[str, Any]:
 @dataclass(frozen=True)
 class Intake:
     readers: Readers
-    uploads: dict[bool, Uploads]  # By whether they are for events.
+    uploads: dict[bool, Uploads]  # The key says whether they are for events.
 
     async def read(
         self, request: Request, use: Callable[[Service, Submission], T], *, urgent: bool
@@ -69,7 +69,7 @@ class Intake:
     async def sort(
         self, request: Request, use: Callable[[Service, Sorted], T], *, urgent: bool
     ) -> T:
-        """Has a reader parse the body and `use` it. The API itself never looks into it."""
+        """Have a reader parse the body and `use` it. The API itself never looks into it."""
         settings, kind = request.app.state.service.settings, _media_type(request)
         if kind == "application/json":
             most = min(settings.max_json_bytes, settings.max_upload_bytes)
@@ -82,8 +82,10 @@ class Intake:
                 415, "Set Content-Type to application/json, or send multipart/form-data."
             )
         async with self.uploads[urgent].received(request, most, advice) as upload:
-            lanes: list[Lane] = ["large event", "event"] if urgent else ["large job", "job"]
-            lane, event_id = lanes[upload.is_light], request.path_params.get("event_id")
+            lane: Lane = "large event" if urgent else "large job"
+            if upload.is_light:
+                lane = "event" if urgent else "job"
+            event_id = request.path_params.get("event_id")
             return await self.readers.run(lane, partial(_use, use, form), upload, event_id)
 
 
@@ -109,7 +111,7 @@ def _submitted(use: Callable[[Service, Submission], T], service: Service, found:
 
 
 def _use(use: Callable[[Service, Sorted], T], form: str | None, service: Service, body: bytes) -> T:
-    """`form` is the Content-Type of a multipart body."""
+    """Parse the body and `use` it. `form` is its Content-Type if it is multipart, or else None."""
     parts: list[_Part] = []
 
     async def split(content_type: str) -> None:  # asyncio.run would take the repr of a result.
@@ -164,7 +166,9 @@ def _assemble(parts: list[_Part], settings: Settings) -> Sorted:
     # A key brings a colon and a comma, and the options get the room of 100 stations.
     most, keys = settings.max_stations, (text.count(b":") + text.count(b",")) / 2
     sites = min(settings.max_sites, MAX_LISTED_SITES)
-    room = MAX_KEYS_A_STATION * (most + 100) + MAX_KEYS_A_SITE * sites * (b'"sites"' in text)
+    room = MAX_KEYS_A_STATION * (most + 100)
+    if b'"sites"' in text:
+        room += MAX_KEYS_A_SITE * sites
     if len(text) > settings.max_json_bytes or keys > room:
         raise TooLargeError(
             f"The request is too large: it may list {most:,} stations and {sites:,} sites. "

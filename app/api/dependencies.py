@@ -34,7 +34,7 @@ async def _wait(
 
 
 async def _base_url(request: Request) -> str:
-    """As the client sees it. A forged header would mislead only the client that sent it."""
+    """Return the service's URL as the client sees it. A forged header misleads only its sender."""
     if public := request.app.state.service.settings.public_url:
         return f"{public.rstrip('/')}/"
     url, headers = request.base_url, request.headers

@@ -1,4 +1,4 @@
-"""/v1/events"""
+"""The routes under /v1/events."""
 
 from contextlib import suppress
 from functools import partial
@@ -136,7 +136,7 @@ async def fetch_from_usgs(
 def list_events(
     service: TheService, limit: Limit = 20, offset: Annotated[int, Query(ge=0, le=10**9)] = 0
 ) -> EventPage:
-    """The most recently changed first."""
+    """Lists the events, the most recently changed first."""
     ids, events = service.events.page(limit + 1, offset), []
     for event_id in ids[:limit]:
         with suppress(NotFoundError):
@@ -147,7 +147,7 @@ def list_events(
 
 @router.get("/{event_id}", responses=documented(404))
 async def get_event(service: TheService, event_id: EventId, wait: Wait) -> Event:
-    """A wait is for the version that is the newest now."""
+    """The event and its versions. `Prefer: wait` waits for the version that is the newest now."""
     event = await run_in_threadpool(service.events.get, event_id)
     if wait:
         await service.endings.wait(event.versions[-1].job, wait)
@@ -175,7 +175,7 @@ _LATEST_OUTPUT = "/{event_id}/latest/outputs/{name}"
 def get_latest_output(
     service: TheService, event_id: EventId, name: str, request: Request
 ) -> Response:
-    """`Content-Location` names the version served. Read several files, or ranges, from there."""
+    """A file of the latest map. Read further files, or ranges, from its `Content-Location`."""
     job = service.events.latest(event_id)
     response = downloads.download(request, service, job, name)
     response.headers["Content-Location"] = job.outputs[name]

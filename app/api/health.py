@@ -18,6 +18,7 @@ from app.jobs.index import DUE, OPEN
 from app.jobs.metrics import Metrics
 from app.jobs.roster import live_workers
 from app.jobs.store import probe
+from app.jobs.tasks import QUEUES
 
 SPARE_BYTES = 2**25  # Several threads' stacks, or chunks of a download.
 TURN_SECONDS = 10
@@ -26,9 +27,9 @@ probes = APIRouter(tags=["health"])
 router = APIRouter(tags=["health"])
 
 
-def ailment(readers: Readers) -> str | None:
-    """Why this process cannot serve, if so. Only a new one would do better."""
-    if not readers.nursery.is_alive:
+def why_unhealthy(readers: Readers) -> str | None:
+    """Return why this process cannot serve and must be replaced, or None."""
+    if not readers.forks.is_alive:
         return "The process that starts the readers of uploads has died."
     try:
         mmap.mmap(-1, SPARE_BYTES, mmap.MAP_PRIVATE).close()
@@ -41,8 +42,8 @@ def ailment(readers: Readers) -> str | None:
 
 @probes.get("/healthz", responses=documented(503))
 async def healthz(intake: TheIntake) -> dict[str, str]:
-    """The process can serve: it has the memory, threads and readers for a request."""
-    if cause := ailment(intake.readers):
+    """Checks that the process has the memory, threads and readers for a request."""
+    if cause := why_unhealthy(intake.readers):
         raise HTTPException(503, cause)
     with move_on_after(TURN_SECONDS):
         await to_thread.run_sync(int, abandon_on_cancel=True)
@@ -52,7 +53,7 @@ async def healthz(intake: TheIntake) -> dict[str, str]:
 
 @probes.get("/readyz", responses=documented(503, 507))
 def readyz(service: TheService) -> dict[str, str]:
-    """Redis answers, the storage takes a write, and a worker is there."""
+    """Checks that Redis answers, the storage takes a write, and a worker is running."""
     disk.check_reserve(service.settings, urgent=True)
     workers = live_workers(service.jobs.redis)
     probe(service.jobs.store)
@@ -63,22 +64,22 @@ def readyz(service: TheService) -> dict[str, str]:
 
 @router.get("/metrics", response_class=PlainTextResponse)
 def metrics(service: TheService, intake: TheIntake) -> Response:
-    """In Prometheus's text format."""
+    """The service's metrics, in Prometheus's text format."""
     jobs = service.jobs
     gauges = {
-        "queue_depth": (
-            "Tasks waiting for a worker",
-            jobs.tasks.rq.count + jobs.tasks.urgent.count,
-        ),
+        "queue_depth": ("Tasks waiting for a worker", sum(map(jobs.redis.llen, QUEUES))),
         "open_jobs": ("Jobs queued or running", jobs.redis.scard(OPEN)),
         "workers": ("Workers alive", len(live_workers(jobs.redis))),
         "pending_webhooks": ("Jobs with a webhook still to deliver", jobs.redis.zcard(DUE)),
-        "uploads": ("Being received or read", sum(u.count for u in intake.uploads.values())),
+        "uploads": (
+            "Uploads being received or read",
+            sum(u.count for u in intake.uploads.values()),
+        ),
         "disk_free_bytes": ("Free on the data folder's disk", disk.free_bytes(service.settings)),
         "disk_reserve_bytes": (
             "Below this, jobs are refused",
             disk.reserve_bytes(service.settings),
         ),
-        "store_bytes": ("Of all jobs in the store", jobs.index.stored_bytes()),
+        "store_bytes": ("The size of all jobs in the store", jobs.index.stored_bytes()),
     }
     return Response(generate_latest(Metrics(jobs.redis, gauges)), media_type=CONTENT_TYPE_LATEST)

@@ -1,4 +1,4 @@
-"""/v1/jobs"""
+"""The routes under /v1/jobs."""
 
 from contextlib import suppress
 from functools import partial
@@ -109,12 +109,13 @@ def list_jobs(
     status: Annotated[list[Status], Query(description="Repeat it for several")] = [],  # noqa: B006
     label: Annotated[str | None, Query(max_length=200, description="The whole label")] = None,
 ) -> JobPage:
-    """The newest first."""
+    """Lists the jobs, the newest first."""
     ids, jobs = service.jobs.page(limit + 1, before, status, label), []
     for job_id in ids[:limit]:
         with suppress(NotFoundError):
             job = service.job(job_id)
-            jobs += [job] if not status or job.status in status else []  # It may have moved on.
+            if not status or job.status in status:  # It may have moved on.
+                jobs.append(job)
     if len(ids) <= limit:
         return JobPage(jobs=jobs, next=None)
     terms = {"limit": limit, "before": ids[limit - 1], "status": status}
@@ -150,5 +151,5 @@ def delete_job(service: TheService, job_id: JobId) -> Job | Response:
 @router.get("/{job_id}/outputs/{name}", response_class=Response, responses=downloads.RESPONSES)
 @router.head("/{job_id}/outputs/{name}", response_class=Response, responses=downloads.RESPONSES)
 def get_output(service: TheService, job_id: JobId, name: str, request: Request) -> Response:
-    """With `ETag` and `Range`, so that GDAL and QGIS open the URL directly."""
+    """One of the job's files. It has `ETag` and `Range`, so GDAL and QGIS can open the URL."""
     return downloads.download(request, service, service.jobs.get(job_id), name)

@@ -59,7 +59,7 @@ def handle_errors(app: FastAPI) -> None:
 
 
 def _has_bad_event_id(request: Request) -> bool:
-    """From the path as it was sent, since an id with a slash matches no route."""
+    """Return whether the raw path has a malformed event id. One with a slash matches no route."""
     found = re.match("/v1/events/([^/]+)", request.scope["raw_path"].decode())
     return found is not None and not re.fullmatch(events.ID_PATTERN, unquote(found[1]))
 

@@ -24,7 +24,7 @@ documents."""
 
 
 def create_app(service: Service) -> FastAPI:
-    """The process that serves it sets `state.intake`."""
+    """Return the application. The process that serves it must set `state.intake`."""
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:

@@ -11,7 +11,7 @@ from cesim_core.mapping.submission import Submission
 
 
 def digest(plan: Plan, submission: Submission) -> str:
-    """The same for the same stations, in whatever order and files they came."""
+    """Return a digest of what is mapped, in whatever order and files the stations came."""
     table = plan.subject.stations
     columns = [table.x, table.y, table.vs30, *table.values.values(), *table.sigmas.values()]
     columns += table.covariates.values()

@@ -12,7 +12,7 @@ ID_PATTERN = "^[A-Za-z0-9][A-Za-z0-9_.-]{0,99}$"
 
 
 class _Version(Noticed):
-    """Its notices say what its ShakeMap lacked, and what was used instead."""
+    """One version of an event. Its notices say what its source lacked, and what stood in."""
 
     version: int
     job: str
@@ -42,9 +42,9 @@ class Summary(Documented):
 
 class Event(Summary):
     versions: list[Version]
-    """The oldest first."""
+    """All versions, the oldest first."""
     latest: Version | None
-    """The newest that has succeeded."""
+    """The newest version that has succeeded."""
     outputs: dict[str, str]
     """Paths that always serve the latest version."""
 
@@ -57,7 +57,7 @@ class Refusal(BaseModel):
 
 
 class Record(BaseModel):
-    """`event.json`. Format 1 has `warnings` without `notices`."""
+    """The content of `event.json`. Format 1 has `warnings` without `notices`."""
 
     format_version: Format2 = 2
     summary: Summary
@@ -67,7 +67,7 @@ class Record(BaseModel):
 
 
 class Alias(BaseModel):
-    """`aliases/{id}.json`."""
+    """The content of `aliases/{id}.json`."""
 
     format_version: Literal[1] = 1
     event: str

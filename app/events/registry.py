@@ -24,7 +24,7 @@ from cesim_core.mapping.job import plan_of
 from cesim_core.mapping.submission import Submission
 from cesim_core.notices import Notice, gravest_first, severe
 
-INDEX = f"{NAMESPACE}:events"  # By when each last changed.
+INDEX = f"{NAMESPACE}:events"  # Every id, sorted by when the event last changed.
 # A new version cancels the older ones, unless a stream of changes has kept every map from
 # finishing for this long. The one that is running may then finish.
 PATIENCE_SECONDS = 60
@@ -45,7 +45,7 @@ class Events:
         source: str | None = None,
         notices: Sequence[Notice] = (),
     ) -> bool:
-        """Sets all of an event's inputs. True if that made a new version."""
+        """Set all of an event's inputs, and return whether that made a new version."""
         with self._editing(event_id, create=True) as record:
             filed = record.versions[-1].source if record.versions else None
             # A stale cache or a slow download must not bring a replaced ShakeMap back.
@@ -73,14 +73,14 @@ class Events:
             return self._revise(record, joined, newest.source, newest.notices, withdrawn)
 
     def find(self, event_id: str) -> str | None:
-        """The id under which an id or alias is filed."""
+        """Return the id of the event that has this id or alias, if there is one."""
         try:
             return self._record(event_id).summary.id
         except NotFoundError:
             return None
 
     def set_aliases(self, event_id: str, ids: Sequence[str]) -> None:
-        """An event that has one of these ids is merged into this one. Its jobs stay, as jobs."""
+        """Set the event's other ids. An event with one of them is merged in, and its jobs stay."""
         with self._editing(event_id) as record:
             summary = record.summary
             aliases = sorted(set(ids) - {summary.id})
@@ -97,7 +97,7 @@ class Events:
                 self._save(record)
 
     def note_refusal(self, event_id: str, source: str, cause: str) -> None:
-        """Of a ShakeMap that cannot be mapped, unless the event has it or a later one."""
+        """Note that a source's data cannot be mapped, unless the event has it or later data."""
         with suppress(NotFoundError), self._editing(event_id) as record:
             known = [record.versions[-1].source, record.refusal and record.refusal.source]
             if not any(other and (source == other or precedes(source, other)) for other in known):
@@ -105,7 +105,7 @@ class Events:
                 self._save(record)
 
     def withdraw(self, event_id: str) -> None:
-        """Does nothing unless the event is mapped from a ShakeMap."""
+        """Mark the event as deleted by its source, if its newest version came from one."""
         with suppress(NotFoundError), self._editing(event_id) as record:
             if record.versions[-1].source and not record.summary.withdrawn:
                 record.summary.withdrawn = True
@@ -124,7 +124,7 @@ class Events:
             self._unfile(record.summary.id)
 
     def get(self, event_id: str) -> Event:
-        """Reads only the latest job and those not yet settled, however many versions there are."""
+        """Return the event. Only its latest job is read, and those whose end is not yet noted."""
         record, latest = self._record(event_id), None
         versions: list[Version] = []
         outputs: dict[str, str] = {}
@@ -153,7 +153,7 @@ class Events:
         raise NotFoundError(f"No version of the event {event_id} has succeeded yet.")
 
     def await_version(self, job: Job) -> None:
-        """A quick job may end before its version, with its notices, is in the event's record."""
+        """Wait until the job's version is in the event's record. A quick job may end sooner."""
         if job.event:
             with suppress(NotFoundError):
                 if len(self._record(job.event.id).versions) >= job.event.version:
@@ -162,7 +162,7 @@ class Events:
                 return
 
     def annotated(self, job: Job) -> Job:
-        """The job with what its event knows against it among its notices."""
+        """Return the job with its event's notices added, such as that its map is out of date."""
         if not job.event:
             return job
         try:
@@ -170,7 +170,9 @@ class Events:
         except NotFoundError:
             return job
         notices = [notice for v in record.versions if v.job == job.id for notice in v.notices]
-        notices = [WITHDRAWN] * record.summary.withdrawn + notices + job.notices
+        notices += job.notices
+        if record.summary.withdrawn:
+            notices.insert(0, WITHDRAWN)
         if refusal := record.refusal:
             text = f"A newer ShakeMap was refused, so this map is out of date. {refusal.cause}"
             notices.insert(0, severe("newer_shakemap_refused", text))
@@ -183,11 +185,11 @@ class Events:
         return job.model_copy(update={"notices": gravest_first(notices)})
 
     def page(self, limit: int, offset: int) -> list[str]:
-        """Ids, the most recently changed first."""
+        """Return ids, the most recently changed first."""
         return [i.decode() for i in self._jobs.redis.zrevrange(INDEX, offset, offset + limit - 1)]
 
     def needs(self, job: Job) -> bool:
-        """Whether an event serves this job as its latest, or would add stations to its inputs."""
+        """Return whether the job is its event's latest map, or holds the event's newest inputs."""
         try:
             event = self.get(job.event.id) if job.event else None
         except NotFoundError:
@@ -265,7 +267,7 @@ class Events:
         self, notices: list[Notice], job: Job, older: list[StoredVersion]
     ) -> list[Notice]:
         def replaced() -> Iterator[Job]:
-            """Back to the map that is served, or past it if that is itself a poorer ShakeMap."""
+            """Yield the older jobs, back to the last that succeeded with no inputs lacking."""
             for version in reversed(older):
                 if (other := self._job(version)) and other.status != "failed":
                     yield other
@@ -277,12 +279,14 @@ class Events:
         return shortfall.shortfall(job, replaced()) + own
 
     def _settle(self, older: list[StoredVersion]) -> list[str]:
-        """Notes how their jobs have ended, and gives the unfinished ones that are to stop."""
+        """Note how the versions' jobs have ended, and return the unfinished ones to cancel."""
         unfinished = []
         for version in older:
             if not version.outcome and (job := self._job(version)):
-                version.outcome = job.status if job.ended else None
-                unfinished += [] if job.ended else [job]
+                if job.ended:
+                    version.outcome = job.status
+                else:
+                    unfinished.append(job)
         streak = takewhile(lambda v: v.outcome not in ("succeeded", "failed"), reversed(older))
         starved = any(
             v.outcome and (now() - v.created_at).total_seconds() > PATIENCE_SECONDS for v in streak

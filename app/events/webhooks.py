@@ -29,7 +29,7 @@ return job
 
 
 def claim_due(jobs: Jobs) -> str | None:
-    """A job with a call to make now. If this process dies, it falls due again."""
+    """Return the id of a job with a call to make now. If this process dies, it falls due again."""
     job_id = jobs.redis.eval(_CLAIM, 1, DUE, time.time(), time.time() + CLAIM_SECONDS)
     return job_id.decode() if job_id else None
 
@@ -67,7 +67,7 @@ def deliver(jobs: Jobs, job_id: str) -> None:
 
 
 def _call(job: Job, index: int, settings: Settings) -> tuple[str | None, bool]:
-    """What went wrong, if anything, and whether trying again is pointless."""
+    """Call one webhook. Return what went wrong, if anything, and whether a retry is pointless."""
     if not settings.webhook_secret:
         return "CESIM_WEBHOOK_SECRET is not set.", False
     keys = {"id", "status", "event", "outputs", "error", "notices", "warnings", "ended_at"}

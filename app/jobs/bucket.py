@@ -38,7 +38,7 @@ class Bucket:
 
     @contextmanager
     def client(self) -> Iterator[Any]:
-        """This process's own, since connections must not be shared across a fork."""
+        """Yield this process's own client, since connections must not be shared across a fork."""
         if os.getpid() not in self._clients:
             self._clients[os.getpid()] = self._connect()
         try:
@@ -111,7 +111,7 @@ class _Object(io.RawIOBase):
         return self._at
 
     def readall(self) -> bytes:
-        """Whole, even if a record was replaced by a longer one since it was opened."""
+        """Return all the rest, even if the object was replaced by a longer one meanwhile."""
         return self._get(f"bytes={self._at}-") if self._at < self._size else b""
 
     def readinto(self, buffer: Any) -> int:

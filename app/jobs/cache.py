@@ -34,7 +34,7 @@ redis.call('ZADD', KEYS[1], time[1] + time[2] / 1e6, KEYS[2])
 
 
 class RedisCache:
-    """Entries are .npz archives of plain arrays, whose checksums show any damage."""
+    """A cache of .npz archives of plain arrays, whose checksums show any damage."""
 
     def __init__(self, redis: Redis, settings: Settings) -> None:
         self._redis: Any = redis

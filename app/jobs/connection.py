@@ -1,4 +1,4 @@
-"""The way to Redis."""
+"""The connection to Redis."""
 
 import hashlib
 import os
@@ -10,15 +10,15 @@ from redis.retry import Retry
 
 from app.settings import Settings
 
-# Every key starts with it, but the cache's, which have a version of their own. A release that
-# changes what a key holds raises the version: Redis then looks empty and is rebuilt from the store.
-NAMESPACE = "cesim:v2"
+# Every key starts with it, except those of the cache. A release that changes what a key holds
+# raises the version: Redis then looks empty, and is rebuilt from the store.
+NAMESPACE = "cesim:v3"
 TIMEOUT_SECONDS = 5
 MAX_SOCKET_PATH = 100  # Bytes; systems allow 104 to 108.
 
 
 def socket_path(settings: Settings) -> Path:
-    """Of the embedded server, in a private folder: within the data folder, unless that is deep."""
+    """Return the embedded server's socket: in the data folder, unless that path is too long."""
     folder = settings.data_dir.resolve() / "redis"
     if len(bytes(folder / "socket")) > MAX_SOCKET_PATH:
         folder = Path("/tmp") / f"cesim-{hashlib.sha256(bytes(folder)).hexdigest()[:24]}"
@@ -29,7 +29,7 @@ def socket_path(settings: Settings) -> Path:
 
 
 def connect(settings: Settings) -> Redis:
-    """Connects on first use. One retry replaces a connection that a restart has broken."""
+    """Return a client that connects on first use, and once more if a restart has cut it off."""
     url = settings.redis_url or f"unix://{socket_path(settings)}"
     return Redis.from_url(
         url,

@@ -6,8 +6,8 @@ import shutil
 from app.settings import Settings
 
 USUAL_RESERVE_BYTES = 2**29
-LARGEST_RESERVE_SHARE = 0.05  # Of a small disk, where the operator has set no reserve.
-EVENTS_LEAVE = 0.25  # Of the reserve. An earthquake may use the rest.
+LARGEST_RESERVE_SHARE = 0.05  # The default reserve takes no more of a small disk than this.
+SHARE_KEPT_FROM_EVENTS = 0.25  # An earthquake may use the rest of the reserve.
 
 
 def free_bytes(settings: Settings) -> int:
@@ -22,8 +22,9 @@ def reserve_bytes(settings: Settings) -> int:
 
 
 def check_reserve(settings: Settings, size: int = 0, *, urgent: bool) -> None:
-    """Raises an OSError unless `size` more bytes leave the reserve whole."""
-    free, kept = free_bytes(settings), reserve_bytes(settings) * (EVENTS_LEAVE if urgent else 1)
+    """Raise an OSError unless `size` more bytes leave the reserve whole."""
+    free = free_bytes(settings)
+    kept = reserve_bytes(settings) * (SHARE_KEPT_FROM_EVENTS if urgent else 1)
     if free - size < kept:
         raise OSError(
             errno.ENOSPC,

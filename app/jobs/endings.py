@@ -20,7 +20,7 @@ class Endings:
         self._waiters: dict[Callable[[], object], bytes] = {}
 
     def listen(self) -> None:
-        """Runs in a thread of its own, until Redis fails."""
+        """Wake the waiters as their jobs end, until Redis fails. It needs a thread of its own."""
         with self._jobs.redis.pubsub(ignore_subscribe_messages=True) as channel:
             channel.subscribe(ENDINGS)
             while True:

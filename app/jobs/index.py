@@ -11,11 +11,10 @@ from app.jobs.connection import NAMESPACE
 from app.jobs.record import Record, Status, now
 
 INDEX = f"{NAMESPACE}:jobs"  # Every id, in order of age.
-OPEN = f"{NAMESPACE}:open"  # Those that have not ended, or whose end is not yet in the store.
-DUE = f"{NAMESPACE}:deliveries"  # Those with a webhook to call, by when.
-UNSETTLED = (
-    f"{NAMESPACE}:unsettled"  # Those being accepted or removed, which a crash may break off.
-)
+OPEN = f"{NAMESPACE}:open"  # Jobs that have not ended, or whose end is not yet in the store.
+DUE = f"{NAMESPACE}:deliveries"  # Jobs with a webhook to call, sorted by when it is due.
+# Jobs that are being accepted or removed, which a crash may break off.
+UNSETTLED = f"{NAMESPACE}:unsettled"
 ENDINGS = f"{NAMESPACE}:endings"  # A channel, with the id of each job that closes.
 _TRAITS = f"{NAMESPACE}:traits"  # Each job's status and a digest of its label.
 _SIZES = f"{NAMESPACE}:sizes"  # Each job's bytes in the store, and under `all` their sum.
@@ -64,7 +63,7 @@ class Index:
         return job_id.decode() if job_id else None
 
     def put(self, record: Record, stored: bool = True) -> None:
-        """A job whose end is not `stored` stays open, so that the janitor tries again."""
+        """Index the job. If its end is not `stored`, it stays open for the janitor to store."""
         job = record.job
         closed = job.ended and stored
         due = [d.next_attempt_at.timestamp() for d in job.webhooks if d.next_attempt_at]
@@ -77,7 +76,10 @@ class Index:
             )
             batch.zadd(INDEX, {job.id: 0}).srem(UNSETTLED, job.id)
             batch.hset(_TRAITS, job.id, f"{job.status} {_digest(job.label)}")
-            (batch.srem if closed else batch.sadd)(OPEN, job.id)
+            if closed:
+                batch.srem(OPEN, job.id)
+            else:
+                batch.sadd(OPEN, job.id)
             if due:
                 batch.zadd(DUE, {job.id: min(due)})
             else:
@@ -97,7 +99,7 @@ class Index:
     def newest(
         self, before: str | None, statuses: Collection[Status], label: str | None
     ) -> Iterator[str]:
-        """Of any status if none is named."""
+        """Yield the ids of the matching jobs, the newest first. No `statuses` means any."""
         wanted = None if label is None else _digest(label)
         while ids := self._redis.zrevrangebylex(
             INDEX, f"({before}" if before else "+", "-", 0, BATCH
@@ -109,7 +111,7 @@ class Index:
             before = ids[-1].decode()
 
     def oldest(self) -> Iterator[tuple[str, int]]:
-        """Each with its bytes in the store."""
+        """Yield each job's id and its bytes in the store, the oldest first."""
         start = "-"
         while ids := self._redis.zrangebylex(INDEX, start, "+", 0, BATCH):
             for job_id, size in zip(ids, self._redis.hmget(_SIZES, ids), strict=True):
@@ -120,7 +122,7 @@ class Index:
         return int(self._redis.hget(_SIZES, "all") or 0)
 
     def grow(self, job_id: str, size: int, budget: int) -> int:
-        """Counts more bytes for the job if they fit, or else gives how many are lacking."""
+        """Count more bytes for the job if they fit the budget, and return how many are lacking."""
         return int(self._redis.eval(_GROW, 1, _SIZES, job_id, size, budget))
 
     def resize(self, job_id: str, size: int) -> None:

@@ -33,7 +33,7 @@ class _Manifest(BaseModel):
 
 
 class _FirstManifest(BaseModel):
-    """The bytes are in stations.0, stations.1 and so on, and under the other parts' names."""
+    """Format 1, whose files are named stations.0, stations.1 and so on, or after their role."""
 
     format_version: Literal[1]
     request: JobRequest

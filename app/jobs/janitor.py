@@ -10,7 +10,7 @@ from app.jobs.index import OPEN
 from app.jobs.record import ID_PATTERN
 from app.jobs.registry import Jobs
 from app.jobs.steps import retry
-from app.jobs.tasks import Task, job_of
+from app.jobs.tasks import QUEUES, Task
 from cesim_core.errors import NotFoundError
 
 # Between leaving the queue and getting its lease, a task is briefly in neither place. After Redis
@@ -19,12 +19,12 @@ GRACE_SECONDS = 3.0
 
 
 class Janitor:
-    """`restore_more` rebuilds other indexes whenever that of the jobs is rebuilt."""
+    """It calls `restore_more` whenever it rebuilds the index of the jobs, to rebuild others."""
 
     def __init__(self, jobs: Jobs, restore_more: Callable[[], None] = lambda: None) -> None:
         self._jobs, self._restore_more = jobs, restore_more
-        self._restored = ""  # The identity that Redis had then.
-        self._missing: dict[Task, float] = {}  # Since when.
+        self._restored = ""  # The identity that Redis had at the last rebuild.
+        self._missing: dict[Task, float] = {}  # When each was first found missing.
 
     def sweep(self) -> None:
         self._clear_scratch()  # First, since Redis may need the room.
@@ -33,7 +33,7 @@ class Janitor:
         self._revive_lost_tasks()
 
     def restore_indexes(self) -> None:
-        """Does nothing unless Redis has restarted or lost its data."""
+        """Rebuild the indexes from the store, if Redis has restarted or lost its data."""
         if (identity := tenancy.identity(self._jobs.redis)) != self._restored:
             tenancy.note_identity(self._jobs.settings, identity)
             recovery.restore(self._jobs, identity)
@@ -42,14 +42,14 @@ class Janitor:
 
     def _revive_lost_tasks(self) -> None:
         jobs = self._jobs
-        queued, moment = set(jobs.tasks.waiting()), time.monotonic()
+        queued, moment = set(jobs.tasks.waiting(*QUEUES)), time.monotonic()
         # Passed over, so that a long queue does not cost a look-up for each job in it.
-        waiting = {job_of(ticket) for ticket in queued if "-run-" in ticket}
+        waiting = {task.job for task in queued if task.name == "run"}
         lost = [
             task
             for job_id in {member.decode() for member in jobs.redis.smembers(OPEN)} - waiting
             for task in jobs.tasks.of(job_id) or [Task(job_id, "run", ticket="")]
-            if task.ticket not in queued and not jobs.tasks.is_leased(task)
+            if task not in queued and not jobs.tasks.is_leased(task)
         ]
         self._missing = {task: self._missing.get(task, moment) for task in lost}
         # Each goes to the head of the queue, so the oldest job goes last.
@@ -58,17 +58,17 @@ class Janitor:
                 self._revive(task)
 
     def _clear_scratch(self) -> None:
-        """Of dead tasks only: the data folder may have a `scratch` with the user's own files."""
+        """Remove the folders of dead tasks, and no others: the user may have files there too."""
         jobs = self._jobs
         for folder in (jobs.settings.data_dir / "scratch").glob("*-*"):
-            job_id = job_of(folder.name)
+            job_id = folder.name.partition("-")[0]
             if re.match(ID_PATTERN, job_id) and all(
                 task.ticket != folder.name for task in jobs.tasks.of(job_id)
             ):
                 shutil.rmtree(folder, ignore_errors=True)
 
     def _revive(self, task: Task) -> None:
-        """A task with no ticket stands for an open job that has no task at all."""
+        """Queue a lost task again. One without a ticket stands for an open job with no task."""
         jobs = self._jobs
         if task.ticket:
             return retry(jobs, task, "Its worker vanished." if task.started else None)

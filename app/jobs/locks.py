@@ -20,7 +20,7 @@ def is_locked(redis: Redis, name: str) -> bool:
 
 @contextmanager
 def locked(redis: Redis, name: str, *, removing: bool = False) -> Iterator[Lock]:
-    """`removing` goes on without the lock if Redis is full, when nobody else can take it either."""
+    """Hold a lock. With `removing`, go on without it if Redis is too full to grant it to anyone."""
     lock = redis.lock(_key(name), LOCK_SECONDS, sleep=0.005, thread_local=False)
     try:
         lock.acquire()

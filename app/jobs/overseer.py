@@ -1,4 +1,4 @@
-"""Sees each of a worker's tasks through: its lease, its limits, and the process that runs it.
+"""Watches a worker's tasks: their leases, their limits, and the processes that run them.
 
 A worker takes one task from the queue at a time. An event does not wait for that one: it starts
 beside it, in a process of its own with the greater share of the processor, so no work is lost.
@@ -38,23 +38,28 @@ class _Work:
 
 
 class Overseer:
-    """Setting `stopping` sends the tasks back to the queue, with nothing held against them.
-
-    `prepare` is called before each task starts.
-    """
+    """It calls `prepare` before each task starts."""
 
     def __init__(self, jobs: Jobs, prepare: Callable[[], None]) -> None:
         self._jobs, self._prepare = jobs, prepare
-        self._idle = {False: Runner(jobs, urgent=False)}  # By whether it is for events.
+        self._idle = {False: Runner(jobs, urgent=False)}  # The key says whether it is for events.
         self._busy: list[_Work] = []
         self.stopping = False
 
-    def see_through(self, task: Task, announce: Callable[[], None]) -> None:
-        """`announce` is called over and over meanwhile, to show that the worker lives."""
+    def stop(self) -> None:
+        """Have the running tasks go back to the queue, with no try counted."""
+        self.stopping = True
+
+    def close(self) -> None:
+        for runner in self._idle.values():
+            runner.kill()
+
+    def run(self, task: Task, announce: Callable[[], None]) -> None:
+        """Run the task to its end, and keep calling `announce` to show that the worker lives."""
         self._begin(task)
         try:
             while self._busy:
-                wait([work.runner.fileno() for work in self._busy], WATCH_SECONDS)
+                wait([work.runner.pipe for work in self._busy], WATCH_SECONDS)
                 for work in self._busy.copy():
                     if self._has_ended(work):
                         self._busy.remove(work)
@@ -86,14 +91,14 @@ class Overseer:
             self._begin(task)
 
     def _share_memory(self) -> None:
-        """The operator has sized the machine for one task a worker, so the other job makes way."""
+        """Interrupt the ordinary job if, with the events beside it, it passes the memory limit."""
         if len(self._busy) > 1 and not (first := self._busy[0]).task.urgent:
             used = sum(work.runner.memory_bytes() for work in self._busy)
             if used > self._jobs.settings.job_memory_bytes:
                 first.interrupt()
 
     def _has_ended(self, work: _Work) -> bool:
-        """Whether its runner is idle or dead."""
+        """Return whether the runner is idle or dead, after stopping it if it must not go on."""
         jobs, task, runner = self._jobs, work.task, work.runner
         if runner.has_ended(0):
             return True
@@ -105,7 +110,7 @@ class Overseer:
                 shutil.rmtree(steps.scratch_of(jobs, task), ignore_errors=True)
                 steps.fail(jobs, task, excess)
             jobs.tasks.renew(task)
-            if not jobs.tasks.current(task):  # Done, cancelled, or given to another worker.
+            if not jobs.tasks.is_current(task):  # Done, cancelled, or given to another worker.
                 with locked(jobs.redis, task.job):  # Never kill it while it saves the job.
                     if not runner.has_ended(WATCH_SECONDS):
                         runner.kill()
@@ -116,7 +121,7 @@ class Overseer:
         jobs, task = self._jobs, work.task
         shutil.rmtree(steps.scratch_of(jobs, task), ignore_errors=True)
         with suppress(RedisError, OSError):
-            if jobs.tasks.current(task):  # Neither done nor failed, so its process has died.
+            if jobs.tasks.is_current(task):  # Neither done nor failed, so its process has died.
                 excused = work.excused or self.stopping
                 steps.retry(jobs, task, None if excused else work.runner.cause_of_death())
             steps.discard_outputs(jobs, task.job)

@@ -22,7 +22,7 @@ def now() -> datetime:
 
 
 def new_id() -> str:
-    """Random, after the time in microseconds, so that ids sort by age."""
+    """Return a random id that starts with the time in microseconds, so that ids sort by age."""
     return first_id_at(now())[:14] + secrets.token_hex(9)
 
 
@@ -52,12 +52,12 @@ class _Head(Documented):
     status: Status = "queued"
     """A job has ended once it is neither `queued` nor `running`."""
     progress: float = 0.0
-    """From 0 to 1."""
+    """The share of the work that is done, from 0 to 1."""
 
 
 class Job(Report, _Head):
     outputs: dict[str, str] = {}
-    """From each file's name to its path."""
+    """The path of each file, by its name."""
     error: Problem | None = None
     """Why it failed."""
     files: list[str] = []
@@ -83,7 +83,7 @@ class Idempotency(BaseModel):
 
 
 class Record(BaseModel):
-    """`job.json`. Format 1 has `warnings` without `notices`."""
+    """The content of `job.json`. Format 1 has `warnings` without `notices`."""
 
     format_version: Format2 = 2
     job: Job

@@ -14,7 +14,7 @@ _RECONCILED = f"{NAMESPACE}:reconciled"  # With the identity that Redis had then
 
 
 def restore(jobs: Jobs, identity: str) -> None:
-    """For a Redis that may have lost its newest data, or all of it."""
+    """Index the store's jobs in a Redis that may have lost its newest data, or all of it."""
     redis = jobs.redis
     known = _ids(redis.zrange(INDEX, 0, -1))  # First, since a job is stored before it is indexed.
     stored = {name for name in jobs.store.folders("jobs") if re.fullmatch(ID_PATTERN, name)}
@@ -33,7 +33,7 @@ def restore(jobs: Jobs, identity: str) -> None:
 
 
 def settle(jobs: Jobs) -> None:
-    """Finishes or undoes each acceptance or removal that broke off."""
+    """Finish or undo each acceptance or removal that broke off."""
     jobs.drop_removed()
     for job_id in _ids(jobs.redis.smembers(UNSETTLED)):
         if not is_locked(jobs.redis, job_id):
@@ -41,12 +41,15 @@ def settle(jobs: Jobs) -> None:
 
 
 def _catch_up(jobs: Jobs, job_id: str) -> None:
-    """With an end or a removal that Redis has forgotten."""
+    """Tell Redis of the job's end or removal, if it has forgotten that."""
     if _is_behind(jobs, job_id):  # Most are not, and a dead holder's lock would delay them all.
         with locked(jobs.redis, job_id):
             if _is_behind(jobs, job_id):
                 record = jobs.stored(job_id)
-                jobs.reindex(record) if record else jobs.unindex(job_id)
+                if record:
+                    jobs.reindex(record)
+                else:
+                    jobs.unindex(job_id)
 
 
 def _is_behind(jobs: Jobs, job_id: str) -> bool:
@@ -58,7 +61,7 @@ def _is_behind(jobs: Jobs, job_id: str) -> bool:
 
 
 def _settle(jobs: Jobs, job_id: str, *, condemned: bool) -> None:
-    """Outputs with no record are left alone unless `condemned`: a copy may be on its way in."""
+    """Index the job if it has a record, or else remove its leftovers."""
     with locked(jobs.redis, job_id):
         try:
             record: Record | None = jobs.stored(job_id)
@@ -68,6 +71,7 @@ def _settle(jobs: Jobs, job_id: str, *, condemned: bool) -> None:
             if record and jobs.redis.zscore(INDEX, job_id) is None:
                 jobs.reindex(record)
                 jobs.measure(job_id)
+            # Outputs without a record may be a copy on its way in.
             elif not record and (condemned or not _has_outputs(jobs, job_id)):
                 jobs.unindex(job_id)
                 jobs.store.delete(f"jobs/{job_id}")

@@ -22,7 +22,7 @@ from app.jobs.locks import locked
 from app.jobs.metrics import count_job
 from app.jobs.record import Delivery, EventLink, Idempotency, Job, Record, Status, new_id, now
 from app.jobs.store import Store, read
-from app.jobs.tasks import Tasks
+from app.jobs.tasks import EVENT_QUEUE, Tasks
 from app.logs import log
 from app.settings import Settings
 from cesim_core.errors import InputError, NotFoundError
@@ -31,7 +31,7 @@ from cesim_core.mapping.submission import Submission
 
 
 class Jobs:
-    """`needed` says whether something else depends on a job, which is then never cleared away."""
+    """All jobs. One for which `needed` is true is never removed automatically."""
 
     def __init__(
         self, settings: Settings, redis: Redis, store: Store, needed: Callable[[Job], bool]
@@ -39,13 +39,13 @@ class Jobs:
         self.settings, self.store, self.tasks = settings, store, Tasks(settings, redis)
         self.redis: Any = redis
         self.index, self._needed = Index(redis), needed
-        self._removed: set[str] = set()  # From the store, while Redis took no writes.
+        self._removed: set[str] = set()  # Removed from the store while Redis took no writes.
 
     def check_admission(self, size: int = 0, *, urgent: bool) -> None:
-        """Events are counted apart, so that other jobs cannot shut one out."""
+        """Raise unless there is room. Events are counted apart, so jobs cannot shut one out."""
         if not self.settings.store_url:
             check_reserve(self.settings, size, urgent=urgent)
-        waiting = self.tasks.urgent.count if urgent else self.redis.scard(OPEN)
+        waiting = self.redis.llen(EVENT_QUEUE) if urgent else self.redis.scard(OPEN)
         if waiting >= self.settings.max_queued_jobs:
             raise QueueFullError(
                 f"{self.settings.max_queued_jobs:,} jobs are waiting already. Try again later."
@@ -60,7 +60,7 @@ class Jobs:
         event: EventLink | None = None,
         idempotency: Idempotency | None = None,
     ) -> Job:
-        """Queues a submission that has its seed and a plan. `read` is from `saved_inputs`."""
+        """Queue a submission that has its seed and a plan. `read` is from `saved_inputs`."""
         size = sum(len(file.data) for file in submission.files) + len(read or b"")
         self.check_admission(size, urgent=event is not None)
         urls = [submission.request.webhook, *(self.settings.event_webhooks if event else [])]
@@ -95,7 +95,7 @@ class Jobs:
 
     @contextmanager
     def once(self, key: str, submission: Submission) -> Iterator[tuple[Job | None, Idempotency]]:
-        """The job that an Idempotency-Key has already made, if any, with the key held meanwhile."""
+        """Lock an Idempotency-Key, and yield the job that it has already made, if any."""
         mark = Idempotency(
             key=hashlib.sha256(key.encode()).hexdigest(), submission=submission.digest()
         )
@@ -127,12 +127,12 @@ class Jobs:
         statuses: Collection[Status] = (),
         label: str | None = None,
     ) -> list[str]:
-        """Ids, the newest first."""
+        """Return ids, the newest first."""
         return list(islice(self.index.newest(before, statuses, label), limit))
 
     @contextmanager
     def editing(self, job_id: str) -> Iterator[Job]:
-        """Saves what the block does to the job. No other process changes it meanwhile."""
+        """Lock the job and yield it, then save what the block has changed."""
         with locked(self.redis, job_id):
             record = self._record(job_id)
             closed = record.job.ended and not self.is_open(job_id)
@@ -150,7 +150,7 @@ class Jobs:
             self.reindex(record, stored)
 
     def end(self, job: Job, status: Status, error: Problem | None = None) -> None:
-        """Within `editing`."""
+        """Mark the job as ended. Call it within `editing`."""
         job.status, job.error, job.ended_at = status, error, now()
         job.progress = 1.0 if status == "succeeded" else self.tasks.progress(job.id)
         for delivery in job.webhooks:
@@ -159,15 +159,16 @@ class Jobs:
         log.info(f"job {status}", extra={"job": job.id, "error": error and error.detail})
 
     def cancel(self, job_id: str, *, silently: bool = False) -> Job:
-        """Does nothing to a job that has ended. Its workers stop when they notice."""
+        """Cancel the job, unless it has ended. Its workers stop when they notice."""
         with self.editing(job_id) as job:
             if not job.ended:
-                job.webhooks = [] if silently else job.webhooks
+                if silently:
+                    job.webhooks = []
                 self.end(job, "cancelled")
         return job
 
     def remove(self, job_id: str) -> None:
-        """It works on a full disk, even one that has made Redis refuse every write."""
+        """Remove the job and its files, even if a full disk makes Redis refuse every write."""
         with locked(self.redis, job_id, removing=True):
             with despite_full_redis():
                 self.redis.sadd(UNSETTLED, job_id)
@@ -187,12 +188,12 @@ class Jobs:
                 self._removed.discard(job_id)
 
     def is_spare(self, job: Job) -> bool:
-        """Whether it may be cleared away, where the operator has asked for that."""
+        """Return whether retention or the store's budget may remove the job."""
         delivering = any(delivery.next_attempt_at for delivery in job.webhooks)
         return job.ended and not (delivering or self._needed(job))
 
     def take_room(self, job_id: str, size: int) -> None:
-        """Counts bytes that are about to be stored against the store's budget."""
+        """Count bytes that are about to be stored against the store's budget."""
         budget = self.settings.store_bytes
         while budget and (lacking := self.index.grow(job_id, size, budget)):
             spare = self._oldest_spare(lacking) if self.settings.remove_oldest else []
@@ -224,7 +225,7 @@ class Jobs:
         self.tasks.forget(job_id)
 
     def _oldest_spare(self, lacking: int) -> list[str]:
-        """Enough to free so many bytes, or none if all of them would not."""
+        """Return the oldest jobs whose removal frees so many bytes, or none if all would not."""
         chosen = []
         for job_id, size in self.index.oldest():
             with suppress(NotFoundError):

@@ -15,7 +15,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def revised(jobs: Jobs, job_id: str, changes: JobRequest) -> Submission:
-    """Without the job's webhook, which its sender meant for that job."""
+    """Return the job's changed submission, without the webhook that was meant for that job."""
     job = jobs.get(job_id)
     try:
         stored = load_submission(jobs.store, f"jobs/{job.id}/inputs")
@@ -26,7 +26,7 @@ def revised(jobs: Jobs, job_id: str, changes: JobRequest) -> Submission:
 
 
 def _changed(base: Model, changes: Model) -> Model:
-    """Key by key, within objects too."""
+    """Return `base` with the keys that `changes` sets, within nested objects too."""
     update = {key: getattr(changes, key) for key in changes.model_fields_set}
     for key, new in update.items():
         if isinstance(new, BaseModel) and isinstance(old := getattr(base, key), type(new)):

@@ -7,7 +7,7 @@ from typing import Any
 from app.jobs.connection import NAMESPACE, connect
 from app.settings import Settings
 
-WORKERS = f"{NAMESPACE}:workers"  # By when each was last heard from, on Redis's clock.
+WORKERS = f"{NAMESPACE}:workers"  # Sorted by when each last announced itself, on Redis's clock.
 SILENCE_SECONDS = 8  # Several times the longest pause between two announcements.
 
 
@@ -23,7 +23,7 @@ def withdraw(redis: Any, name: str) -> None:
 
 
 def live_workers(redis: Any) -> list[str]:
-    """It only reads, so that the metrics are there when Redis takes no writes."""
+    """Return their names. This only reads, so that it works when Redis takes no writes."""
     since = redis.time()[0] - SILENCE_SECONDS
     return [entry.decode() for entry in redis.zrangebyscore(WORKERS, f"({since}", "+inf")]
 

@@ -82,12 +82,12 @@ def perform(jobs: Jobs, task: Task) -> None:
 
 
 def while_current(jobs: Jobs, task: Task, change: Callable[[Job], None]) -> bool:
-    """Changes the job, unless it has ended or the task has passed to another worker."""
+    """Change the job and return True, unless it has ended or another worker has the task."""
     deadline = time.monotonic() + REDIS_PATIENCE_SECONDS
     while True:
         try:
             with jobs.editing(task.job) as job:
-                if current := not job.ended and jobs.tasks.current(task) is not None:
+                if current := not job.ended and jobs.tasks.is_current(task):
                     change(job)
             return current
         except NotFoundError:
@@ -104,15 +104,17 @@ def fail(jobs: Jobs, task: Task, error: Problem) -> None:
 
 
 def retry(jobs: Jobs, task: Task, cause: str | None) -> None:
-    """Queues a task again. `cause` is why its worker died, or None if that is not to count."""
-    deaths = task.deaths + (cause is not None)
+    """Queue a task again. `cause` is why its worker died, or None if that is not to count."""
+    deaths = task.deaths if cause is None else task.deaths + 1
     if deaths >= jobs.settings.job_tries:
         detail = f"The job was given up after {deaths} tries. The last ended so: {cause}"
         return fail(jobs, task, problem(500, detail))
 
     def requeue(job: Job) -> None:
-        job.retries += cause is not None
-        job.status = "queued" if task.name == "run" else job.status
+        if cause is not None:
+            job.retries += 1
+        if task.name == "run":
+            job.status = "queued"
         jobs.tasks.queue(job, task.name, deaths=deaths, first=True)
         log.warning("task requeued", extra={"job": task.job, "task": task.name, "cause": cause})
 
@@ -121,7 +123,7 @@ def retry(jobs: Jobs, task: Task, cause: str | None) -> None:
 
 
 def discard_outputs(jobs: Jobs, job_id: str) -> None:
-    """Removes what a job that ended badly, or was removed, has left in the store."""
+    """Remove what a job that ended badly, or was removed, has left in the store."""
     try:
         job = jobs.get(job_id)
     except NotFoundError:
@@ -182,7 +184,7 @@ def _work(jobs: Jobs, task: Task, scratch: Path) -> None:
 
 
 def _follow(jobs: Jobs, task: Task, names: list[str]) -> None:
-    """Ends a task and queues those that come next: `merge`, if nothing else is left."""
+    """End a task and queue the named ones, or else `merge` if it was the last part."""
 
     def advance(job: Job) -> None:
         last = not names and len(jobs.tasks.of(job.id)) == 1
@@ -216,7 +218,7 @@ def _succeed(jobs: Jobs, task: Task, scratch: Path, report: Report) -> None:
 
 
 def _waited_for_store(jobs: Jobs) -> bool:
-    """Whether it is away altogether, which is no task's fault. A short pause then spares it."""
+    """Return whether the store is away, which is no task's fault, and pause briefly if so."""
     try:
         probe(jobs.store)
     except OSError:
@@ -227,7 +229,7 @@ def _waited_for_store(jobs: Jobs) -> bool:
 
 def _is_over(jobs: Jobs, task: Task) -> bool:
     with suppress(RedisError):
-        return jobs.tasks.current(task) is None
+        return not jobs.tasks.is_current(task)
     return False
 
 

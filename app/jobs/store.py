@@ -22,18 +22,18 @@ class Store(Protocol):
     def write(self, key: str, data: bytes) -> None: ...
 
     def publish(self, key: str, path: Path) -> None:
-        """Takes over a finished file from the scratch folder."""
+        """Take over a finished file from the scratch folder."""
 
     def open(self, key: str) -> IO[bytes]:
-        """A seekable file, or FileNotFoundError."""
+        """Return a seekable file, or raise FileNotFoundError."""
 
     def folders(self, prefix: str) -> list[str]: ...
 
     def size(self, folder: str) -> int:
-        """The bytes of all in it."""
+        """Return the bytes of all files in the folder."""
 
     def delete(self, key: str) -> None:
-        """A file, or a folder and all in it."""
+        """Delete a file, or a folder and all in it."""
 
 
 def read(store: Store, key: str) -> bytes:
@@ -42,7 +42,7 @@ def read(store: Store, key: str) -> bytes:
 
 
 def probe(store: Store) -> None:
-    """Raises an OSError unless the store takes a write."""
+    """Raise an OSError unless the store takes a write."""
     store.write("probe", b"1")
 
 
@@ -56,7 +56,7 @@ def open_store(settings: Settings) -> Store:
 
 @contextmanager
 def flushing(folder: Path) -> Iterator[None]:
-    """Has the disk take large files while they grow, so that `publish` has little to wait for."""
+    """Flush the folder's large files while they grow, so that `publish` has little to wait for."""
     stop = threading.Event()
 
     def flush() -> None:

@@ -26,7 +26,7 @@ _USERS, _EMBEDDED = 0, 1  # The bytes of the lock file that each locks.
 
 
 def identity(redis: Any) -> str:
-    """Of this database in this run of the server.
+    """Return a name for this database, which changes when Redis restarts or loses its data.
 
     A server that starts from a snapshot, or a replica that takes over, keeps the epoch and may
     still lack the newest jobs.
@@ -39,14 +39,14 @@ def identity(redis: Any) -> str:
 
 
 def note_identity(settings: Settings, identity: str) -> None:
-    """So that a process which reaches the same Redis by another URL is let in."""
+    """Write it into the data folder, to let in processes that reach this Redis by another URL."""
     with suppress(OSError):
         (settings.data_dir / "redis.id").write_text(identity)
 
 
 @contextmanager
 def sharing(settings: Settings, *, embeds_redis: bool = False) -> Iterator[None]:
-    """The locks are of a kind that ends with the process, and that no child inherits."""
+    """Hold a share of the data folder, by locks that end with the process and no child inherits."""
     folder = settings.data_dir
     folder.mkdir(parents=True, exist_ok=True)
     url = hashlib.sha256((settings.redis_url or "").encode()).hexdigest().encode()

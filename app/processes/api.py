@@ -9,7 +9,7 @@ import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from app.api.bodies import Intake
-from app.api.health import ailment
+from app.api.health import why_unhealthy
 from app.api.readers import Readers
 from app.api.server import create_app
 from app.api.uploads import Uploads
@@ -18,7 +18,7 @@ from app.logs import log
 from app.service import Service
 from app.settings import Settings
 
-AILING_SECONDS = 3
+UNHEALTHY_SECONDS = 3
 UNREAD_REPLY_SECONDS = 300
 OPEN_FILES = 2**16  # Each upload takes two, and systems often start at 1,024.
 
@@ -48,28 +48,28 @@ def serve_api(settings: Settings, listener: socket.socket) -> None:
         )
         _Server(config, readers).run([listener])
     finally:
-        readers.nursery.close()
+        readers.forks.kill()
 
 
 class _Server(uvicorn.Server):
     def __init__(self, config: uvicorn.Config, readers: Readers) -> None:
         super().__init__(config)
-        self._readers, self._ailing_seconds = readers, 0
+        self._readers, self._unhealthy_seconds = readers, 0
 
     async def on_tick(self, counter: int) -> bool:
-        """uvicorn calls it ten times a second, and stops on True."""
+        """Return whether to stop. uvicorn asks ten times a second."""
         if counter % 10 == 0:
-            cause = ailment(self._readers)
-            self._ailing_seconds = self._ailing_seconds + 1 if cause else 0
-            if self._ailing_seconds >= AILING_SECONDS:
+            cause = why_unhealthy(self._readers)
+            self._unhealthy_seconds = self._unhealthy_seconds + 1 if cause else 0
+            if self._unhealthy_seconds >= UNHEALTHY_SECONDS:
                 log.error("api cannot serve", extra={"cause": cause})
                 return True
         return await super().on_tick(counter)
 
 
 def _protocol(seconds: float) -> type[H11Protocol]:
-    class Impatient(H11Protocol):
-        """uvicorn would wait for ever for headers, or for the rest of a refused body."""
+    class TimedProtocol(H11Protocol):
+        """Closes a connection that stalls in its headers, or in the rest of a refused body."""
 
         _timer: asyncio.TimerHandle | None = None
 
@@ -92,4 +92,4 @@ def _protocol(seconds: float) -> type[H11Protocol]:
                 self._timer.cancel()
                 self._timer = None
 
-    return Impatient
+    return TimedProtocol

@@ -22,7 +22,7 @@ FULL_BYTES, ROOM_BYTES = 2**19, 2**22
 
 
 def prepare(settings: Settings) -> None:
-    """Call it with the data folder locked, so that a server found there can only be an orphan."""
+    """Make the server's folder, and stop any server left over. Lock the data folder first."""
     _binary()  # Here, since an error in the child would not reach the user.
     (settings.data_dir / "redis").mkdir(mode=0o700, exist_ok=True)
     with suppress(RedisError):
@@ -48,9 +48,11 @@ def become_server(settings: Settings) -> NoReturn:
     )
 
 
-def tend(settings: Settings, redis: Any) -> bool:
-    """Whether it serves. On a full disk it would refuse every write, even that of a removal, so
-    it is kept to memory until there is room. The store has all that would be lost."""
+def keep_writable(settings: Settings, redis: Any) -> bool:
+    """Return whether the server answers, and keep it from writing to a full disk.
+
+    It would otherwise refuse every command that writes, even the removal of a job.
+    """
     try:
         state, free = redis.info("persistence"), free_bytes(settings)
         if state["loading"]:
@@ -68,8 +70,10 @@ def tend(settings: Settings, redis: Any) -> bool:
 
 
 def set_damaged_data_aside(settings: Settings, exit_code: int | None) -> bool:
-    """After a server has died. One that ends of its own accord most often could not read its data,
-    as after a power cut, and the next would fare no better. The store has all that matters."""
+    """Move away the data of a server that ended by itself, and return whether there was any.
+
+    Such a server most often could not read its data, as after a power cut.
+    """
     data = settings.data_dir / "redis" / "appendonlydir"
     if exit_code in (0, -signal.SIGKILL, -signal.SIGTERM) or not data.exists():
         return False

@@ -14,7 +14,7 @@ from app.children import die_with_parent
 
 @contextmanager
 def private_service(folder: Path) -> Iterator[str]:
-    """Yields its URL. It has the default settings, whatever the caller's are."""
+    """Start a service with the default settings, whatever the caller's are, and yield its URL."""
     environment = {key: value for key, value in os.environ.items() if not key.startswith("CESIM_")}
     command = [sys.executable, "-P", "-m", "app"]  # -P: the user may have an `app` too.
     with (
@@ -37,7 +37,7 @@ def private_service(folder: Path) -> Iterator[str]:
 
 
 def announced_url(output: IO[str], log: Path) -> str:
-    """Waits until `cesim serve` listens."""
+    """Return the URL that `cesim serve` prints once it listens."""
     for word in output.readline().split():
         if word.startswith("http://"):
             return word

@@ -3,7 +3,6 @@
 They are forked from here once the numerics are imported, so each starts in milliseconds.
 """
 
-import multiprocessing
 import os
 import signal
 import socket
@@ -11,12 +10,11 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from multiprocessing.process import BaseProcess
 
 from redis import Redis
 
 from app.api.access import check_exposure
-from app.children import die_with_parent
+from app.children import Child
 from app.jobs import tenancy
 from app.jobs.worker import work
 from app.logs import log
@@ -34,32 +32,30 @@ RESTART_SECONDS = 1  # At least this long between two starts of one role.
 
 @dataclass
 class _Role:
+    """One of the service's processes, which is started again whenever it dies."""
+
     name: str
     main: Callable[[], object]
     on_death: Callable[[int | None], object] = lambda exit_code: None
-    process: BaseProcess | None = None
+    child: Child | None = None
     started: float = -RESTART_SECONDS
 
     def keep_running(self) -> None:
-        if self.process and self.process.is_alive():
+        if self.child and self.child.is_alive:
             return
         if time.monotonic() - self.started < RESTART_SECONDS:
             return
-        if self.process:
-            log.error("process died", extra={"role": self.name, "exit": self.process.exitcode})
-            self.on_death(self.process.exitcode)
+        if self.child:
+            exit_code = self.child.process.exitcode
+            log.error("process died", extra={"role": self.name, "exit": exit_code})
+            self.on_death(exit_code)
         self.start()
 
     def start(self) -> None:
-        self.process = multiprocessing.get_context("fork").Process(
-            target=self._run, args=[os.getpid()]
-        )
-        self.process.start()
-        self.started = time.monotonic()
-        log.info("process started", extra={"role": self.name, "child": self.process.pid})
+        self.child, self.started = Child(self._run), time.monotonic()
+        log.info("process started", extra={"role": self.name, "child": self.child.process.pid})
 
-    def _run(self, parent: int) -> None:
-        die_with_parent(parent)
+    def _run(self) -> None:
         os.setpgrp()  # Ctrl-C then reaches the supervisor alone, which stops Redis last.
         for number in STOP_SIGNALS:
             signal.signal(number, signal.SIG_DFL)
@@ -67,7 +63,7 @@ class _Role:
 
 
 def serve(settings: Settings, on_start: Callable[[str], object]) -> None:
-    """Runs until it is signalled. `on_start` hears the service's URL."""
+    """Run the service until a signal stops it. `on_start` is called with its URL."""
     check_exposure(settings)
     # Refuses bad settings here, rather than in each child for ever.
     client = Service.of(settings).jobs.redis
@@ -89,10 +85,10 @@ def serve(settings: Settings, on_start: Callable[[str], object]) -> None:
             host, port = listener.getsockname()[:2]
             on_start(f"http://{f'[{host}]' if ':' in host else host}:{port}")
             while not stopping:
-                for role in [redis] * embeds + others:
+                for role in [redis, *others] if embeds else others:
                     role.keep_running()
                 if embeds:
-                    embedded.tend(settings, client)
+                    embedded.keep_writable(settings, client)
                 time.sleep(0.1)
         finally:
             _stop(others)
@@ -107,9 +103,9 @@ def _work(settings: Settings, listener: socket.socket) -> None:
 def _start_redis(settings: Settings, role: _Role, client: Redis, stopping: list[int]) -> None:
     embedded.prepare(settings)
     role.start()
-    while role.process and not (stopping or embedded.tend(settings, client)):
-        if not role.process.is_alive():
-            if not embedded.set_damaged_data_aside(settings, role.process.exitcode):
+    while role.child and not (stopping or embedded.keep_writable(settings, client)):
+        if not role.child.is_alive:
+            if not embedded.set_damaged_data_aside(settings, role.child.process.exitcode):
                 folder = settings.data_dir / "redis"
                 raise InputError(f"The embedded Redis did not start: see {folder / 'log'}.")
             role.start()
@@ -117,14 +113,13 @@ def _start_redis(settings: Settings, role: _Role, client: Redis, stopping: list[
 
 
 def _stop(roles: list[_Role]) -> None:
-    processes = [role.process for role in roles if role.process]
-    for process in processes:
-        process.terminate()
+    children = [role.child for role in roles if role.child]
+    for child in children:
+        child.process.terminate()
     deadline = time.monotonic() + STOP_SECONDS
-    for process in processes:
-        process.join(max(0, deadline - time.monotonic()))
-        process.kill()
-        process.join()
+    for child in children:
+        child.process.join(max(0, deadline - time.monotonic()))
+        child.kill()
 
 
 def _listening(settings: Settings) -> socket.socket:

@@ -19,7 +19,7 @@ _NAMES_A_FILE = re.compile(
 
 
 def local_crs(units: str) -> str:
-    """A plane with no place on Earth, in "m" or "km"."""
+    """Return the WKT of a plane with no place on Earth, in "m" or "km"."""
     unit = {
         "m": '"metre",1,AUTHORITY["EPSG","9001"]',
         "km": '"kilometre",1000,AUTHORITY["EPSG","9036"]',
@@ -34,13 +34,13 @@ def is_local(crs: str | None) -> bool:
 
 
 def names_a_file(wkt: str) -> bool:
-    """Whether PROJ might open a datum's grid for it, which can be at any path or address."""
+    """Return whether the WKT might make PROJ open a datum grid, at any path or address."""
     return bool(_NAMES_A_FILE.search(wkt))
 
 
 @lru_cache(maxsize=64)
 def km_per_unit(crs: str | None) -> float | None:
-    """The length of the CRS's unit, or None for longitude and latitude."""
+    """Return the length of the CRS's unit in km, or None for longitude and latitude."""
     if crs is None:
         return 1.0
     if crs == WGS84:  # Spares a forked worker the opening of PROJ's database.
@@ -67,7 +67,7 @@ def km_per_unit(crs: str | None) -> float | None:
 
 
 def transform(x: Floats, y: Floats, source: str, target: str) -> tuple[Floats, Floats]:
-    """Points in another CRS, infinite where it cannot hold them."""
+    """Return the points in the target CRS, infinite where it cannot hold them."""
     if source == target:
         return x, y
     if is_local(source) and is_local(target):

@@ -44,7 +44,7 @@ class Grid:
         spacing: float | None = None,
         crs: str | None = "EPSG:4326",
     ) -> "Grid":
-        """A north-up map from the west, south, east and north of its outermost cell centres.
+        """Return a north-up map, given the west, south, east and north of its outermost centres.
 
         Where `spacing` does not divide the bounds, the map grows east and south to cover them.
         """
@@ -69,7 +69,7 @@ class Grid:
 
     @classmethod
     def cartesian(cls, shape: Sequence[int], spacing_km: float | Sequence[float] = 1.0) -> "Grid":
-        """A line, plane or volume with cell 0 at the origin. Both arguments run (z, y, x)."""
+        """Return a line, plane or volume with cell 0 at the origin. The arguments run (z, y, x)."""
         step = np.broadcast_to(np.asarray(spacing_km, float), len(shape))
         if not (1 <= len(shape) <= 3 and min(shape) >= 1 and np.all((step > 0) & (step < np.inf))):
             raise InputError("A grid has 1 to 3 axes, each with cells and a positive spacing.")
@@ -104,7 +104,7 @@ class Grid:
         return [o + i * s for o, i, s in zip(self.origin, index, self.step, strict=True)][::-1]
 
     def positions(self, coordinates: ArrayLike) -> Floats:
-        """The fractional indices of points, shaped (points, axes)."""
+        """Return the fractional indices of points, shaped (points, axes)."""
         points = np.array(coordinates, float).reshape(-1, len(self.shape))[:, ::-1]
         if self.is_geographic:
             centre = self.origin[1] + self.step[1] * (self.shape[1] - 1) / 2
@@ -112,7 +112,7 @@ class Grid:
         return np.asarray((points - self.origin) / self.step)
 
     def separation(self, a: Sequence[Floats], b: Sequence[Floats]) -> Separation:
-        """Between two sets of positions, each one array an axis. All the arrays broadcast."""
+        """Return the separation of two sets of positions, given as one array for each axis."""
         if self.is_geographic:
             (lat, _), (height, width) = self.origin, self.step
             return Separation.great_circle(
@@ -124,14 +124,14 @@ class Grid:
         return Separation(offsets[::-1])
 
     def pairs(self, a: Floats, b: Floats) -> Separation:
-        """Between positions shaped (..., m, axes) and (..., n, axes), giving (..., m, n)."""
+        """Return the (..., m, n) separations of positions (..., m, axes) and (..., n, axes)."""
         return self.separation(
             [a[..., :, None, axis] for axis in range(a.shape[-1])],
             [b[..., None, :, axis] for axis in range(b.shape[-1])],
         )
 
     def step_km(self, row: float | None = None) -> Floats:
-        """The signed step on each axis. On a lon/lat grid it is that of `row`, or of the middle."""
+        """Return the signed step on each axis; on a lon/lat grid at `row`, or else the middle."""
         unit = km_per_unit(self.crs)
         if unit is not None:
             return np.multiply(self.step, unit)
@@ -139,11 +139,11 @@ class Grid:
         return np.multiply(self.step, (KM_PER_DEGREE, KM_PER_DEGREE * math.cos(math.radians(lat))))
 
     def cell_areas_km2(self) -> Floats:
-        """The area of one cell in each row."""
+        """Return the area of one cell in each row."""
         return np.array([abs(self.step_km(row).prod()) for row in range(self.shape[0])])
 
     def lattice(self, refine: int, padding: int) -> "Grid":
-        """The grid `refine` times finer, with `padding` of the new cells on every side."""
+        """Return the grid `refine` times finer, with `padding` of the new cells on every side."""
         step = tuple(s / refine for s in self.step)
         return replace(
             self,
@@ -175,7 +175,8 @@ def _checked_bounds(bounds: Sequence[float], geographic: bool) -> tuple[float, f
             raise refuse("have a latitude beyond 90°. Are longitude and latitude swapped?")
         if max(abs(south), abs(north)) > MAX_LATITUDE:
             raise refuse(f"pass {MAX_LATITUDE:g}° of latitude. Use a polar projected CRS there.")
-        east += 360 if east < west else 0
+        if east < west:
+            east += 360
         if east - west > MAX_LONGITUDE_SPAN:
             raise refuse(
                 f"span {east - west:g}° of longitude, and the most is {MAX_LONGITUDE_SPAN:g}°. "

@@ -24,13 +24,13 @@ class Separation:
     def great_circle(
         cls, lon_a: Floats, lat_a: Floats, lon_b: Floats, lat_b: Floats
     ) -> "Separation":
-        """The haversine formula, whose two terms are the chord's east and north components."""
+        """Return chords whose east and north components are the haversine formula's two terms."""
         width_a, width_b = (np.sqrt(np.abs(np.cos(np.radians(lat)))) for lat in (lat_a, lat_b))
         east = _half_sine(lon_a, lon_b, width_a, width_b)
         return cls((east, _half_sine(lat_a, lat_b, 1.0, 1.0)), on_sphere=True)
 
     def rounded(self, precision: DTypeLike) -> "Separation":
-        """The differences are already taken, so no digits cancel in what follows."""
+        """Return it in another precision. It holds differences, so no digits cancel later."""
         parts = [part.astype(precision, copy=False) for part in self.components]
         return Separation(parts, self.on_sphere)
 
@@ -39,7 +39,7 @@ class Separation:
         return self.length(self.components)
 
     def length(self, components: Sequence[Floats]) -> Floats:
-        """The length along the surface, measured in a linear map of the components."""
+        """Return the distance along the surface, given the components stretched for anisotropy."""
         length = _norm(components)
         if not self.on_sphere:
             return length
@@ -60,7 +60,7 @@ def _norm(components: Sequence[Floats]) -> Floats:
 
 
 def _half_sine(a: Floats, b: Floats, scale_a: Floats | float, scale_b: Floats | float) -> Floats:
-    """2R sin((a - b) / 2) times the scales, with a sine for each point rather than each pair."""
+    """Return 2R sin((a - b) / 2) times the scales, with a sine for each point, not each pair."""
     a, b = np.radians(a) / 2, np.radians(b) / 2
     scale_a, scale_b = (scale * np.sqrt(2 * EARTH_RADIUS_KM) for scale in (scale_a, scale_b))
     sine: Floats = (np.sin(a) * scale_a) * (np.cos(b) * scale_b)

@@ -1,21 +1,22 @@
-"""The janitor and the worker's loop, in this process, beside a bare Redis."""
+"""The janitor in this process, beside a bare Redis, and a worker without one."""
 
 import multiprocessing
-import time
 from contextlib import contextmanager, suppress
+from datetime import datetime
 
 import pytest
 from redis import RedisError
 
-from app.jobs import janitor, tenancy, worker
+from app.jobs import janitor, tenancy
 from app.jobs.record import new_id
+from app.jobs.tasks import JOB_QUEUE
 from app.processes import embedded
 from app.service import Service
 from app.settings import Settings
 from cesim_core.mapping.report import Report
 from cesim_core.mapping.request import JobRequest
 from cesim_core.mapping.submission import Submission
-from tests.service import until
+from tests.service import Running, until
 
 
 @pytest.fixture
@@ -51,7 +52,7 @@ def test_a_job_is_queued_again_when_redis_comes_back_with_older_data(jobs, monke
     with redis_of(jobs):
         assert jobs.redis.exists(tenancy.EPOCH) and not jobs.is_open(job.id)
         sweep()
-        assert jobs.is_open(job.id) and jobs.tasks.rq.count == 1
+        assert jobs.is_open(job.id) and len(jobs.tasks.waiting(JOB_QUEUE)) == 1
 
 
 def test_only_the_scratch_folders_of_tasks_are_removed(jobs, tmp_path):
@@ -62,15 +63,12 @@ def test_only_the_scratch_folders_of_tasks_are_removed(jobs, tmp_path):
     assert [path.name for path in (tmp_path / "scratch").iterdir()] == ["my-thesis"]
 
 
-def test_a_worker_that_starts_before_redis_pauses_between_tries(jobs, monkeypatch):
-    tries = []
-
-    def note(*arguments, **keywords):
-        tries.append(time.monotonic())
-        if len(tries) == 2:
-            raise worker.StopRequested
-
-    monkeypatch.setattr(worker.log, "warning", note)
-    monkeypatch.setattr(worker.gc, "freeze", lambda: None)
-    worker.work(jobs)
-    assert tries[1] - tries[0] > 0.5
+def test_a_worker_that_starts_before_redis_pauses_between_tries(tmp_path):
+    service = Running(tmp_path)
+    worker = service.command("worker")
+    try:
+        until(lambda: service.log.exists() and len(service.logged("worker waits for Redis")) > 1)
+    finally:
+        service.__exit__()
+    times = [datetime.fromisoformat(e["time"]) for e in service.logged("worker waits for Redis")]
+    assert (times[1] - times[0]).total_seconds() > 0.5 and worker.exitcode == 0
