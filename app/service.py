@@ -11,7 +11,8 @@ from app.jobs.record import Idempotency, Job
 from app.jobs.registry import Jobs
 from app.jobs.store import open_store
 from app.settings import Settings
-from cesim_core.mapping.job import plan_of
+from cesim_core.mapping.inputs import read_inputs
+from cesim_core.mapping.plan import make_plan
 from cesim_core.mapping.submission import Submission
 
 
@@ -38,8 +39,9 @@ class Service:
         def accept(mark: Idempotency | None) -> Job:
             check_webhook(submission.request.webhook, self.settings)
             seeded = submission.seeded()
-            plan = plan_of(seeded, self.settings.limits)
-            read = saved_inputs(seeded, plan.inputs)
+            inputs = read_inputs(seeded, self.settings.limits)
+            plan = make_plan(inputs, self.settings.limits)
+            read = saved_inputs(seeded, inputs)
             return self.jobs.accept(seeded, plan.report(), read=read, idempotency=mark)
 
         if idempotency_key is None:

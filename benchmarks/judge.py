@@ -5,14 +5,14 @@ import json
 import numpy as np
 
 from benchmarks.cases import MAX_ERROR
-from cesim_core.mapping.estimates import estimate
-from cesim_core.mapping.job import plan_of
+from cesim_core.mapping.conditioned import whole_problem
+from cesim_core.mapping.job import estimates_of, plan_of
 from cesim_core.mapping.limits import Limits
-from cesim_core.mapping.model import make_model
 from cesim_core.mapping.request import parse_request
 from cesim_core.mapping.submission import Submission
 from cesim_core.model.observations import Observations
 from cesim_core.model.problem import part_of
+from cesim_core.priors.estimates import apply_estimates
 from tests import dense
 
 
@@ -23,8 +23,11 @@ class Judge:
         others = {part: data for part, data in files.items() if part != "stations"}
         submission = Submission.of(parse_request(json.dumps(request)), [files["stations"]], others)
         plan = plan_of(submission, Limits())
-        model = make_model(plan, estimate(plan, None))
-        problem, grid, data = model.problem, plan.grid, Observations.of(model.problem)
+        estimates = estimates_of(plan, None)
+        updated = apply_estimates(plan.prior, plan.readings, estimates)
+        problem, _ = whole_problem(plan, *updated, estimates.learned)
+        z, *_ = plan.covariance.build(estimates.learned, estimates.fits)
+        grid, data = plan.grid, Observations.of(problem)
         self.worst = 0.0  # Of the gaps of the mean or SE so far, in ln units.
         self._prefix = plan.layers[0].prefix
         self._cells = np.random.default_rng(0).integers(0, grid.size, 500)
@@ -45,7 +48,7 @@ class Judge:
             dense.haversine(points, points),
         )
         joint = design @ np.linalg.inv(data.precision) @ design.T
-        for between, s in model.z.parts:
+        for between, s in z.parts:
             within = km < 1e-6 if type(s).__name__ == "White" else np.exp(-km / s.range_km)
             joint += (
                 s.variance * between[np.ix_(component, component)] * np.outer(phi, phi) * within

@@ -105,7 +105,7 @@ class Simulation:
         system, update = self.sampler.system, self.sampler.update
         if update is system.cross:
             return self.prediction.predictor.rounded(
-                throughout=self.sampler.field.method.exponential
+                throughout=self.sampler.field.method.use_scale_mixture
             )
         return system.predictor(update).rounded()
 

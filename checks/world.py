@@ -9,7 +9,6 @@ the given stations, and the asked stations are its sites. docs/validation.md has
 
 import argparse
 import json
-import sys
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -20,9 +19,6 @@ import pandas as pd
 from scipy import stats
 
 from cesim_core import make_map
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
-from tests.dense import haversine
 
 TRIALS = ("none", "ten", "folds", "near")
 COLUMNS = {"PGA": "PGA (g)", "PGV": "PGV (cm/s)", "SA(1.0)": "SA(1.0) (g)"}
@@ -94,13 +90,20 @@ class Event:
         )
         tau, residual = np.where(tau > 0, tau, 0.35), self.truth(measure) - mean
         given, points = given[~np.isnan(residual[given])], self.stations[["lon", "lat"]].to_numpy()
-        km, shares = haversine(points, points), np.array(LOTH_BAKER[measure])
+        km, shares = haversine(points), np.array(LOTH_BAKER[measure])
         within = np.tensordot(shares, [np.exp(-3 * km / 20), np.exp(-3 * km / 70), km < 1e-6], 1)
         covariance = np.outer(tau, tau) + np.outer(phi, phi) * within / shares.sum()
         cross = covariance[np.ix_(given, asked)]
         weights = np.linalg.solve(covariance[np.ix_(given, given)], cross)
         variance = np.diag(covariance)[asked] - np.sum(weights * cross, axis=0)
         return mean[asked] + residual[given] @ weights, np.sqrt(variance)
+
+
+def haversine(points):
+    """Return the great-circle distances in km between all pairs of (lon, lat)."""
+    lon, lat = np.radians(points.T)
+    across = np.outer(np.cos(lat), np.cos(lat)) * np.sin(np.subtract.outer(lon, lon) / 2) ** 2
+    return 2 * 6371 * np.arcsin(np.sqrt(np.sin(np.subtract.outer(lat, lat) / 2) ** 2 + across))
 
 
 def events(folder, seed):
@@ -157,7 +160,7 @@ def set_aside(folder):
     counts = []
     for measures in (["PGA"], ["PGA", "PGV", "SA(0.3)", "SA(1.0)", "SA(3.0)"]):
         dropped = make_map(**event.job(everyone, everyone, measures)).report.stations.dropped
-        counts.append(sum(row.reason.startswith("set aside") for row in dropped))
+        counts.append(sum(row.set_aside for row in dropped))
     return *counts, len(everyone)
 
 

@@ -12,7 +12,7 @@ from cesim_core.mapping.submission import Submission
 
 def digest(plan: Plan, submission: Submission) -> str:
     """Return a digest of what is mapped, in whatever order and files the stations came."""
-    table = plan.subject.stations
+    table = plan.readings.table
     columns = [table.x, table.y, table.vs30, *table.values.values(), *table.sigmas.values()]
     columns += table.covariates.values()
     for _, model in sorted(table.predictions.items()):

@@ -20,7 +20,8 @@ from app.jobs.registry import Jobs, despite_full_redis
 from app.jobs.store import read
 from app.logs import log
 from cesim_core.errors import InputError, NotFoundError
-from cesim_core.mapping.job import plan_of
+from cesim_core.mapping.inputs import read_inputs
+from cesim_core.mapping.plan import make_plan
 from cesim_core.mapping.submission import Submission
 from cesim_core.notices import Notice, gravest_first, severe
 
@@ -221,7 +222,8 @@ class Events:
         # One seed for all versions, so that their realizations differ only as their data does.
         seed = int(hashlib.sha256(summary.id.encode()).hexdigest()[:13], 16)
         submission = submission.seeded(seed)
-        plan = plan_of(submission, jobs.settings.limits)
+        inputs = read_inputs(submission, jobs.settings.limits)
+        plan = make_plan(inputs, jobs.settings.limits)
         content, summary.withdrawn = digest(plan, submission), withdrawn
         same = content == record.content
         if source and not same and record.versions and record.versions[-1].source == source:
@@ -239,11 +241,11 @@ class Events:
         # client can send this key, since a header holds no line break.
         key = f"event\n{link.id}\n{link.version}\n{submission.digest()}"
         with jobs.once(key, submission) as (earlier, mark):
-            kept = saved_inputs(submission, plan.inputs)
+            kept = saved_inputs(submission, inputs)
             job = earlier or jobs.accept(
                 submission, plan.report(), read=kept, event=link, idempotency=mark
             )
-        rupture = plan.inputs.rupture
+        rupture = plan.rupture
         summary.description = rupture.description if rupture else ""
         summary.magnitude = rupture.magnitude if rupture else None
         stale = self._settle(record.versions)

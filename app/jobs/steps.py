@@ -27,13 +27,13 @@ from app.jobs.store import flushing, probe, read
 from app.jobs.tasks import Task
 from app.logs import log
 from cesim_core.errors import InputError, NotFoundError
-from cesim_core.mapping.estimates import Estimates, estimate
-from cesim_core.mapping.job import Mapped, map_plan
+from cesim_core.mapping.job import Mapped, estimates_of, map_plan
 from cesim_core.mapping.outputs.room import SPARE_BYTES
 from cesim_core.mapping.outputs.writing import write_part
 from cesim_core.mapping.plan import make_plan
 from cesim_core.mapping.report import Report
 from cesim_core.numerics.threads import in_parallel
+from cesim_core.priors.estimates import Estimates
 
 MAX_PARTS = 256
 PART_VALUES = 10**9
@@ -160,7 +160,7 @@ def _work(jobs: Jobs, task: Task, scratch: Path) -> None:
             return finish(mapped())
         # Fitted once, so that every part has the very same model.
         starts = [count * k // parts for k in range(parts + 1)]
-        split = _Split(**dict(estimate(plan, settings.threads)), starts=starts)
+        split = _Split(**dict(estimates_of(plan, settings.threads)), starts=starts)
         store.write(f"{folder}/parts/split.json", split.model_dump_json().encode())
         return _follow(jobs, task, [f"part-{k}" for k in range(parts)])
 

@@ -42,7 +42,7 @@ class Method:
     order: int = 4
     refine: int = 1
     # Takes the shortcuts that isotropic exponentials on a map allow. They change a seed's draws.
-    exponential: bool = False
+    use_scale_mixture: bool = False
 
     @property
     def padding(self) -> int:
@@ -108,7 +108,7 @@ class Unconditional:
         self._crop = (slice(method.padding, -method.padding, method.refine),) * len(grid.shape)
         setup = cache(partial(self._setup, setups))
         self.latents = [LatentField(u.covariance, u.loading, *setup(u.covariance)) for u in latents]
-        self.noise = QuickNoise if method.exponential else Noise
+        self.noise = QuickNoise if method.use_scale_mixture else Noise
 
     def draw(self, seed: int, numbers: range) -> Draws:
         loadings = np.column_stack([u.loading for u in self.latents]).astype(np.float32)
@@ -171,7 +171,7 @@ class Unconditional:
         on_grid: OnGrid = WhiteField(lattice.shape)
         if isinstance(covariance[0], White):
             method = Method(order=1)  # Only the node under a point tells anything about it.
-        elif method.exponential:
+        elif method.use_scale_mixture:
             on_grid = TwoScales.build(lattice, covariance, setups)
         else:
             build = partial(Embedding.build, lattice, covariance)
@@ -190,8 +190,8 @@ class Unconditional:
                 method.order,
                 points,
                 given=self._inside,
-                max_neighbours=CROWDED_NEIGHBOURS if method.exponential else SITE_NEIGHBOURS,
-                crowded_order=CROWDED_ORDER if method.exponential else None,
+                max_neighbours=CROWDED_NEIGHBOURS if method.use_scale_mixture else SITE_NEIGHBOURS,
+                crowded_order=CROWDED_ORDER if method.use_scale_mixture else None,
             )
             at_sites = Rounds.of(setups.weights(lattice, (*recipe, "sites"), points, build_sites))
         self.seconds["embedding"] += embedded - started

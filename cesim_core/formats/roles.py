@@ -81,3 +81,4 @@ if TYPE_CHECKING:
     Role = str
 else:
     Role = Literal[*ROLES]
+SHAKING_ROLES = {name for name, role in ROLES.items() if role.implies_shaking}

@@ -1,14 +1,23 @@
-"""From a model to the field given the stations, with the checks that come in closed form."""
+"""From a plan to the field given its stations, with the checks that come in closed form."""
 
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from cesim_core.drawing.cache import Cache
 from cesim_core.kriging.prediction import Prediction, System
-from cesim_core.mapping.model import Model
 from cesim_core.mapping.plan import Plan
+from cesim_core.model.problem import Points, Prior, Problem
+from cesim_core.notices import Notices
 from cesim_core.numerics.clock import timed
 from cesim_core.numerics.threads import side_by_side
+from cesim_core.priors import PriorModel
+from cesim_core.priors.estimates import Estimates, apply_estimates
+from cesim_core.priors.learning import Learned
+from cesim_core.priors.places import Places
+from cesim_core.priors.readings import Readings
+from cesim_core.priors.set_aside import screening_notices
 from cesim_core.simulation import Sampler, Simulation
 from cesim_core.summaries.accuracy import SpreadCheck
 from cesim_core.summaries.cross_validation import CrossValidation, cross_validate
@@ -16,42 +25,86 @@ from cesim_core.summaries.cross_validation import CrossValidation, cross_validat
 
 @dataclass(frozen=True)
 class Conditioned:
-    model: Model
-    simulation: Simulation
-    se_error: float  # Of the realizations' spread.
-    checks: list[CrossValidation | None]  # For each layer.
-    seconds: dict[str, float]
+    """The field of a plan. `prior` and `readings` are the plan's after the estimates."""
 
-    @property
-    def plan(self) -> Plan:
-        return self.model.plan
+    plan: Plan
+    estimates: Estimates
+    prior: PriorModel
+    readings: Readings
+    simulation: Simulation
+    se_error: float  # The largest relative gap between the realizations' spread and the SE.
+    checks: list[CrossValidation | None]  # Leave-one-out, for each layer that is conditioned.
+    notices: Notices
+    seconds: dict[str, float]
 
     @property
     def system(self) -> System:
         return self.simulation.sampler.system
 
 
-def condition(model: Model, cache: Cache | None, threads: int | None) -> Conditioned:
-    plan = model.plan
-    # The other models are older than these shortcuts, and keep the draws of their seeds.
-    method = replace(plan.method, exponential=model.estimates.learned is not None)
-    system, solving = timed(System.solve, model.problem, model.z, model.nugget, threads)
+def condition(
+    plan: Plan, estimates: Estimates, cache: Cache | None, threads: int | None
+) -> Conditioned:
+    (prior, readings), updating = timed(apply_estimates, plan.prior, plan.readings, estimates)
+    (problem, notices), posing = timed(whole_problem, plan, prior, readings, estimates.learned)
+    z, nugget, covariance_notices = plan.covariance.build(estimates.learned, estimates.fits)
+    system, solving = timed(System.solve, problem, z, nugget, threads)
+    # The learned covariance is a sum of exponentials with long ranges, which has faster paths.
+    method = replace(plan.method, use_scale_mixture=estimates.learned is not None)
 
     def prepare_draws() -> tuple[Sampler, SpreadCheck]:
         sampler = Sampler.build(system, method, cache, drawing=plan.options.realizations > 0)
         return sampler, SpreadCheck.of(sampler)
 
     # Nearest neighbour Kriging wants every core for its own factorization.
-    at_once = system.threads if plan.method.name == "local" else 1
-    pair = plan.mmi_sources if plan.mmi_sources[1:] else ()
-    predict = partial(Prediction.of, system, pair, rough=method.exponential)
+    at_once = system.threads if method.name == "local" else 1
+    pair = plan.mmi_sources if len(plan.mmi_sources) == 2 else ()
+    predict = partial(Prediction.of, system, pair, rough=method.use_scale_mixture)
     prediction, prepared = side_by_side(predict, prepare_draws, at_once)
     sampler, spread = prepared
-    checks = [check if plan.has_residuals else None for check in cross_validate(system)]
-    return Conditioned(
-        model,
-        Simulation(prediction, sampler, model.official),
-        spread.error(prediction.se.cells),
-        checks,
-        {"factorization": solving} | prediction.seconds | sampler.field.seconds,
+    sites = plan.sites.places if plan.sites else Places.nowhere(plan.grid.map_crs)
+    has_residuals = prior.predicts(readings.table)
+    screening = screening_notices(
+        plan.readings.table.ids, estimates.set_aside, estimates.indispensable
     )
+    seconds = {"prior": updating + posing, "factorization": solving}
+    return Conditioned(
+        plan,
+        estimates,
+        prior,
+        readings,
+        Simulation(prediction, sampler, prior.fixed_moments(Places.cells(plan.grid), sites)),
+        spread.error(prediction.se.cells),
+        [check if has_residuals else None for check in cross_validate(system)],
+        (*screening, *notices, *covariance_notices),
+        seconds | prediction.seconds | sampler.field.seconds,
+    )
+
+
+def whole_problem(
+    plan: Plan, model: PriorModel, readings: Readings, learned: Learned | None
+) -> tuple[Problem, Notices]:
+    """Return the stations' problem with the prior on every cell and site, and its notices."""
+    stations = readings.problem.stations
+
+    def scaled(prior: Prior) -> Prior:
+        return learned.scaled(prior, readings.variance_groups) if learned else prior
+
+    def prior_at(places: Places) -> tuple[Prior, Notices]:
+        columns = list(places.covered(plan.covariates, "covariates")) if plan.covariates else []
+        prior, notices = model.at(places)
+        covariates = dict(zip(plan.options.covariates, columns, strict=True))
+        # What only a reading has, such as the bias of a felt report, is no part of the map.
+        prior = scaled(prior)
+        corrections = dict.fromkeys(stations.prior.corrections, np.zeros(())) | prior.corrections
+        return replace(prior, covariates=covariates, corrections=corrections), notices
+
+    on_grid, notices = prior_at(Places.cells(plan.grid))
+    at_stations = replace(stations, prior=scaled(stations.prior))
+    problem = replace(readings.problem, stations=at_stations, on_grid=on_grid)
+    if not plan.sites:
+        return problem, notices
+    places = plan.sites.places
+    at_sites, site_notices = prior_at(places)
+    positions = plan.grid.positions(np.column_stack([places.x, places.y]))
+    return replace(problem, sites=Points(positions, at_sites)), notices + site_notices

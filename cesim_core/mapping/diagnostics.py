@@ -9,14 +9,11 @@ import numpy as np
 from cesim_core.drawing.bands import Bands
 from cesim_core.drawing.embedding import WhiteField
 from cesim_core.mapping.conditioned import Conditioned
-from cesim_core.mapping.modelled import FromModels
-from cesim_core.mapping.plausibility import implausibilities
 from cesim_core.mapping.report import (
     Approximation,
     Coefficient,
     Diagnostics,
     EventTerm,
-    Fit,
     LearnedField,
     LeaveOneOut,
     Outlier,
@@ -24,37 +21,52 @@ from cesim_core.mapping.report import (
 )
 from cesim_core.model.problem import part_of
 from cesim_core.notices import Notice, Notices, warning
-from cesim_core.shaking.learning import Learned
+from cesim_core.priors.learning import Learned
+from cesim_core.priors.plausibility import Outcome
+from cesim_core.priors.spec import Fit
 from cesim_core.summaries.cross_validation import CrossValidation
 
 MAX_SE_ERROR = 0.02  # Twice the paper's standard, and the Monte Carlo error of 1,250 draws.
 # A model is called miscalibrated when its errors are off by this factor and by three standard
 # errors. At 1.15, a 90% interval covers 85%.
 MISCALIBRATION = 1.15
-# With fewer than the second, errors of 1.6 times their expected size could pass unnoticed.
+# A model can fail on 5 stations, but needs 20 to pass: with fewer, errors of 1.6 times their
+# expected size could go unnoticed.
 STATIONS_TO_FAULT, STATIONS_TO_PASS = 5, 20
 
 
 def diagnose(field: Conditioned) -> tuple[Diagnostics, Notices]:
-    plan, names = field.plan, [layer.name for layer in field.plan.subject.layers]
-    fits = dict(zip(names, field.model.estimates.fits, strict=False))
+    plan, names = field.plan, [layer.name for layer in field.plan.conditioned_layers]
+    has_residuals = field.prior.predicts(field.readings.table)
+    fits = dict(zip(names, field.estimates.fits, strict=False))
     checks = {name: check for name, check in zip(names, field.checks, strict=True) if check}
-    scores = {name: _score(check, plan.subject.stations.ids) for name, check in checks.items()}
-    terms = {name: _coefficients(field, c) for c, name in enumerate(names) if plan.has_residuals}
+    scores = {name: _score(check, field.readings.table.ids) for name, check in checks.items()}
+    terms = {name: _coefficients(field, c) for c, name in enumerate(names) if has_residuals}
     events = {name: own.event for name, own in terms.items() if own.event}
-    source = plan.subject.source
     diagnostics = Diagnostics(
         approximation=_approximation(field),
         cross_validation=scores,
         fit={name: Fit(**dict(fit)) for name, fit in fits.items()} or None,
         trend={name: own.trend for name, own in terms.items() if own.trend} or None,
         event_term=events or None,
-        models=source.about if isinstance(source, FromModels) else None,
-        learned=_learned(field.model.estimates.learned, terms),
+        models=field.prior.describe(),
+        learned=_learned(field.estimates.learned, terms),
     )
-    notices = [*implausibilities(field, events), *_of_approximation(field)]
+    outcomes = {
+        name: Outcome(
+            field.simulation.mean.cells[c],
+            field.simulation.se.cells[c],
+            (events[name].value, events[name].normalized) if name in events else (0.0, 0.0),
+        )
+        for c, name in enumerate(names)
+    }
+    notices = [*field.prior.doubts(field.readings, outcomes), *_approximation_notices(field)]
     for name in names:
-        own = [*_of_score(scores[name], checks[name], _advice(field))] if name in scores else []
+        own = (
+            [*_score_notices(scores[name], checks[name], plan.covariance.advice)]
+            if name in scores
+            else []
+        )
         own += fits[name].notices if fits else []
         lead = "" if name == "value" else f"{name}: "
         notices += [notice.model_copy(update={"text": lead + notice.text}) for notice in own]
@@ -109,7 +121,7 @@ def _approximation(field: Conditioned) -> Approximation:
     )
 
 
-def _of_approximation(field: Conditioned) -> Iterator[Notice]:
+def _approximation_notices(field: Conditioned) -> Iterator[Notice]:
     if field.se_error > MAX_SE_ERROR:
         yield warning(
             "spread_inexact",
@@ -133,7 +145,7 @@ def _of_approximation(field: Conditioned) -> Iterator[Notice]:
 
 
 def _size(check: CrossValidation) -> float:
-    """Of the errors, over what the model expects."""
+    """Return the errors' root mean square, over what the model expects."""
     return float(np.sqrt(np.mean(check.z**2)))
 
 
@@ -143,14 +155,6 @@ def _verdict(check: CrossValidation) -> Verdict:
     if count >= STATIONS_TO_FAULT and not 1 / factor <= size <= factor:
         return "overconfident" if size > 1 else "underconfident"
     return "calibrated" if count >= STATIONS_TO_PASS else "inconclusive"
-
-
-def _advice(field: Conditioned) -> str:
-    if field.model.estimates.learned:
-        return "Check the stations' units and Vs30, and the rupture."
-    if field.model.estimates.fits:
-        return "Try another family or trend."
-    return "A fitted covariance may do better."
 
 
 def _score(check: CrossValidation, ids: list[str]) -> LeaveOneOut:
@@ -167,7 +171,7 @@ def _score(check: CrossValidation, ids: list[str]) -> LeaveOneOut:
     )
 
 
-def _of_score(score: LeaveOneOut, check: CrossValidation, advice: str) -> Iterator[Notice]:
+def _score_notices(score: LeaveOneOut, check: CrossValidation, advice: str) -> Iterator[Notice]:
     if score.verdict in ("overconfident", "underconfident"):
         yield warning(
             score.verdict,

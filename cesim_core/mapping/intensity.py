@@ -41,8 +41,8 @@ def _to_greater(layer: Layer) -> float:
     return ln_ratio(measure, "greater of two horizontal") - ln_ratio(measure, component)
 
 
-def notices_of(motion: GroundMotion) -> Notices:
-    if not motion.mmi_sources:
+def notices_of(motion: GroundMotion | None) -> Notices:
+    if not (motion and motion.mmi_sources):
         return ()
     text = (
         f"MMI is converted from {' and '.join(motion.mmi_sources)} by Worden et al. (2012), with "

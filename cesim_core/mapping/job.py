@@ -1,6 +1,6 @@
 """The one way through a job. The library, the command and the workers all take it.
 
-files -> inputs -> plan -> model -> conditioned field -> outputs
+files -> inputs -> plan -> estimates -> conditioned field -> outputs
 """
 
 from collections.abc import Iterable
@@ -11,10 +11,8 @@ from typing import IO
 from cesim_core.drawing.cache import Cache
 from cesim_core.mapping.conditioned import Conditioned, condition
 from cesim_core.mapping.diagnostics import diagnose
-from cesim_core.mapping.estimates import Estimates, estimate
 from cesim_core.mapping.inputs import read_inputs
 from cesim_core.mapping.limits import Limits
-from cesim_core.mapping.model import make_model
 from cesim_core.mapping.outputs.maps import Maps
 from cesim_core.mapping.outputs.towns import has_towns, summarize
 from cesim_core.mapping.outputs.writing import Progress, write_outputs
@@ -23,6 +21,7 @@ from cesim_core.mapping.report import Report
 from cesim_core.mapping.submission import Submission, naming_by_role
 from cesim_core.notices import gravest_first
 from cesim_core.numerics.clock import timed
+from cesim_core.priors.estimates import Estimates, estimate
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class Mapped:
         parts: Iterable[IO[bytes]] | None = None,
         progress: Progress = lambda share: None,
     ) -> Report:
-        """Writes a job's outputs, and gives its whole report."""
+        """Write the job's outputs, and return its whole report."""
         written, report = write_outputs(folder, self.field, parts, progress), self.report
         total = report.timings["total"] + sum(written.seconds.values())
         found = {key: value for key, value in written.diagnostics if value is not None}
@@ -52,8 +51,11 @@ class Mapped:
 
 
 def plan_of(submission: Submission, limits: Limits) -> Plan:
-    with naming_by_role(submission.files):
-        return make_plan(read_inputs(submission, limits), limits)
+    return make_plan(read_inputs(submission, limits), limits)
+
+
+def estimates_of(plan: Plan, threads: int | None) -> Estimates:
+    return estimate(plan.prior, plan.readings, plan.covariance, threads)
 
 
 def map_plan(
@@ -62,27 +64,24 @@ def map_plan(
     cache: Cache | None = None,
     threads: int | None = None,
 ) -> Mapped:
-    estimates, fitting = (estimates, 0.0) if estimates else timed(estimate, plan, threads)
-    with naming_by_role(plan.inputs.files):
-        model, modelling = timed(make_model, plan, estimates)
-    field, conditioning = timed(condition, model, cache, threads)
+    estimates, fitting = (estimates, 0.0) if estimates else timed(estimates_of, plan, threads)
+    with naming_by_role(plan.files):
+        field, conditioning = timed(condition, plan, estimates, cache, threads)
     (diagnostics, doubts), diagnosing = timed(diagnose, field)
 
-    planned, cached = model.plan.report(), field.simulation.sampler.cached
+    planned, cached = plan.report(field.readings), field.simulation.sampler.cached
     request = planned.request
     if estimates.fits and not plan.options.ground_motion:
         fitted = estimates.fits[0].covariance.model_dump(mode="json")
         request = {k: v for k, v in request.items() if k != "fit"} | {"covariance": fitted}
-    seconds = {"fit": fitting, "prior": modelling, **field.seconds, "diagnostics": diagnosing}
+    seconds = {"fit": fitting, **field.seconds, "diagnostics": diagnosing}
     report = planned.model_copy(
         update={
             "summary": summarize(Maps.of(field)) if has_towns(plan) else None,
             "request": request,
-            "notices": gravest_first([*planned.notices, *model.notices, *doubts]),
+            "notices": gravest_first([*field.notices, *planned.notices, *doubts]),
             "cache": {kind: "hit" if hit else "miss" for kind, hit in cached.items()},
-            "timings": _rounded(
-                seconds | {"total": fitting + modelling + conditioning + diagnosing}
-            ),
+            "timings": _rounded(seconds | {"total": fitting + conditioning + diagnosing}),
             "diagnostics": diagnostics,
         }
     )

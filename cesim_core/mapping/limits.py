@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Limits:
-    """Each but `sites` counts every measure. The service takes them from its settings."""
+    """The limits of a job. All but `sites` count each measure. The service has them as settings."""
 
     stations: int = 20_000
     sites: int = 1_000_000

@@ -3,10 +3,9 @@
 from typing import Any, Literal
 
 from cesim_core.formats.recognising import Role
-from cesim_core.mapping.request import AnisotropySpec, Family
 from cesim_core.mapping.summary import Summary
+from cesim_core.priors.spec import Fit, Models
 from cesim_core.schema import Documented, Noticed, optional
-from cesim_core.shaking.rupture import Setting
 
 Verdict = Literal["calibrated", "overconfident", "underconfident", "inconclusive"]
 
@@ -24,7 +23,7 @@ class Rows(Documented):
     used: int = 0
     """How many of those the job uses."""
     dropped: list[DroppedRow] = []
-    """Of sites, the first thousand; `sites_dropped.csv` has them all."""
+    """For sites it lists only the first thousand; `sites_dropped.csv` has them all."""
 
 
 class InputFile(Documented):
@@ -44,10 +43,10 @@ class Layer(Documented):
     name: str
     """`value`, or a measure such as PGA."""
     prefix: str = ""
-    """Of its outputs' names."""
+    """What the names of its outputs start with."""
     description: str = "Value"
     units: str = ""
-    """Of the median, thresholds, quantiles and exports."""
+    """The units of the median, thresholds, quantiles and exports."""
     logarithmic: bool = False
     """Whether the mean, the SE and the realizations are natural logs of those units."""
     component: str = ""
@@ -69,9 +68,9 @@ class Approximation(Documented):
     se_error: float
     """The largest relative gap between their true spread and the SE, on a sample of cells."""
     covariance_error: float
-    """Of the embedding, as a share of the variance."""
+    """The embedding's largest error in covariance, as a share of the variance."""
     cell_width_error: float
-    """From flattening a lon/lat grid."""
+    """The relative error in a cell's width that comes from flattening a lon/lat grid."""
     torus: list[int]
     """The rows and columns of the largest embedding."""
     jitter: float
@@ -93,31 +92,12 @@ class LeaveOneOut(Documented):
     rmse: float
     """In the units of the field."""
     z_sd: float
-    """Of the errors in predicted standard deviations: 1 for a right model."""
+    """The spread of the errors over their predicted spread. It is 1 for a right model."""
     coverage_90: float
     """The share of the stations inside their 90% intervals."""
     verdict: Verdict
     """`inconclusive`: the stations are too few to tell."""
     outliers: list[Outlier]
-
-
-class FittedCovariance(Documented):
-    """It can be sent as a request's `covariance`."""
-
-    model: Family
-    smoothness: float | None = optional()
-    anisotropy: AnisotropySpec | None = optional()
-    range_km: float
-    variance: float
-    nugget: float
-    microscale: float
-
-
-class Fit(Documented):
-    covariance: FittedCovariance
-    log_likelihood: float
-    approximation: str | None = optional()
-    """Of the likelihood, unless it is exact."""
 
 
 class Coefficient(Documented):
@@ -158,30 +138,11 @@ class SitesAbove(Documented):
     threshold: float
     """In the layer's units."""
     sites: Spread
-    """How many."""
+    """How many sites exceed it."""
     value: Spread | None = optional()
     """What they are worth together, if the sites have values."""
     total_value: float | None = optional()
     """What all the sites on the map are worth."""
-
-
-class ModelWeight(Documented):
-    name: str
-    region: str
-    setting: Setting
-    prior_weight: float
-    """Before the stations were heard."""
-    weight: float
-    """After they were."""
-
-
-class Models(Documented):
-    """The ground-motion models behind the prior."""
-
-    reason: str
-    models: list[ModelWeight]
-    vs30: float
-    """In m/s, of the ground that has no value of its own."""
 
 
 class LearnedField(Documented):
@@ -189,9 +150,9 @@ class LearnedField(Documented):
 
     ranges_km: list[float]
     variances: list[float]
-    """Of an exponential of each range and then of the white part, as multiples of phi²."""
+    """The variance of each range's exponential and then of the white part, in units of phi²."""
     corrections: dict[str, Coefficient]
-    """To the prior, in their own prior standard deviations: 0 ± 1 where nothing was learned."""
+    """Each term's coefficient, in prior standard deviations. It is 0 ± 1 if nothing was learned."""
 
 
 class Diagnostics(Documented):
@@ -199,7 +160,7 @@ class Diagnostics(Documented):
 
     approximation: Approximation | None = optional()
     cross_validation: dict[str, LeaveOneOut] | None = optional()
-    """Of each measure that is conditioned. A converted MMI has those of PGA or PGV."""
+    """One entry for each measure that is conditioned. For a converted MMI, see PGA or PGV."""
     fit: dict[str, Fit] | None = optional()
     trend: dict[str, dict[str, Coefficient]] | None = optional()
     """A linear trend is per unit of the CRS, about the map's centre."""
@@ -211,14 +172,14 @@ class Diagnostics(Documented):
     sites_exceedance: dict[str, list[SitesAbove]] | None = optional()
     """For each of a layer's thresholds, if the job has sites and realizations."""
     peak_memory_bytes: int | None = optional()
-    """Of the worker."""
+    """The most memory that the worker held."""
 
 
 class Report(Noticed):
     summary: Summary | None = optional()
-    """Of a shaking job that has succeeded."""
+    """The answer in brief, once a shaking job has succeeded."""
     request: dict[str, Any] = {}
-    """With every default resolved, and without the stations."""
+    """The request with every default resolved, and without its stations."""
     inputs: list[InputFile] = []
     """Each file that was sent, and what it was taken for."""
     stations: Rows = Rows()

@@ -1,19 +1,23 @@
 """The points at which a prior is wanted: a job's stations, cells or sites."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from cesim_core.errors import InputError
 from cesim_core.formats.raster_input import Raster
+from cesim_core.formats.stations import StationTable
 from cesim_core.formats.vs30 import ScatteredVs30
+from cesim_core.geometry.crs import WGS84, transform
 from cesim_core.geometry.grid import Grid
-from cesim_core.numerics.arrays import Floats
+from cesim_core.numerics.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)
 class Places:
-    """Points in the grid's CRS, as arrays that broadcast. `kind` names them in messages."""
+    """Points in some CRS, as arrays that broadcast. `kind` names them in messages."""
 
     kind: str
     x: Floats
@@ -25,6 +29,27 @@ class Places:
     def cells(cls, grid: Grid) -> "Places":
         return cls("cells", grid.axes[0], grid.axes[1][:, None], grid.map_crs)
 
+    @classmethod
+    def stations(cls, table: StationTable, grid_crs: str) -> "Places":
+        return cls(
+            "stations", table.x, table.y, WGS84 if table.geographic else grid_crs, table.vs30
+        )
+
+    @classmethod
+    def nowhere(cls, crs: str) -> "Places":
+        return cls("sites", np.empty(0), np.empty(0), crs, np.empty(0))
+
+    def to(self, crs: str) -> tuple[Floats, Floats]:
+        return transform(self.x, self.y, self.crs, crs)
+
+    @cached_property
+    def lon_lat(self) -> tuple[Floats, Floats]:
+        return self.to(WGS84)
+
+    def subset(self, rows: Bools) -> Self:
+        vs30 = np.broadcast_to(self.vs30, rows.shape)[rows]
+        return replace(self, x=self.x[rows], y=self.y[rows], vs30=vs30)
+
     @property
     def shape(self) -> tuple[int, ...]:
         return np.broadcast_shapes(self.x.shape, self.y.shape)
@@ -33,7 +58,7 @@ class Places:
         return raster.sample(self.x, self.y, self.crs)
 
     def covered(self, raster: Raster, part: str) -> Floats:
-        """Samples of a raster that must have data at every one of these places."""
+        """Return samples of a raster that must have data at every one of these places."""
         values = self.sample(raster)
         if (gaps := np.isnan(values).any(axis=0)).any():
             x, y = (np.broadcast_to(axis, gaps.shape)[gaps][0] for axis in (self.x, self.y))

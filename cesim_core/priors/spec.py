@@ -1,17 +1,31 @@
-"""The keys of a request that choose the measures of shaking and their prior."""
+"""The keys of a request that choose the prior and covariance, and the report of what was chosen."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from cesim_core.schema import LIST, ONE, MeasureName, Name, OrByMeasure, Strict, optional
+from cesim_core.numerics.arrays import Bools
+from cesim_core.schema import (
+    LARGEST,
+    LIST,
+    ONE,
+    Documented,
+    MeasureName,
+    Name,
+    OrByMeasure,
+    Strict,
+    Variance,
+    optional,
+)
 from cesim_core.shaking.components import Component
 from cesim_core.shaking.measures import Measure
 from cesim_core.shaking.models import MODELS
+from cesim_core.shaking.rupture import Setting
 
 MMI_SOURCES = ("PGA", "PGV")
 
-PriorModel = Literal[
+PriorName = Literal[
     "auto", "shakemap", "raster", "constant",
     "BSSA14", "CY14", "ASB14", "Bindi14", "Cauzzi15", "Zhao06-crustal",
     "Parker20-interface", "BCHydro16-interface", "Zhao06-interface",
@@ -20,13 +34,56 @@ PriorModel = Literal[
 ]  # fmt: skip
 
 
+Family = Literal["exponential", "matern", "wendland"]
+
+
+class AnisotropySpec(Strict):
+    azimuth: float = Field(ge=-360, le=360)
+    """The direction of the major range, in degrees clockwise from north."""
+    ratio: float = Field(ge=1e-3, le=1)
+    """The minor range over the major range."""
+
+
+class FamilySpec(Strict):
+    model: Family = "exponential"
+    """The family of the covariance function."""
+    smoothness: float | None = Field(None, ge=0.01, le=1000)
+    """The Matérn's smoothness, which no other model takes. 0.5 is the exponential."""
+    anisotropy: AnisotropySpec | None = None
+    """Without it, the range is the same in every direction."""
+
+    @model_validator(mode="after")
+    def _smoothness_suits(self) -> Self:
+        if (self.model == "matern") != (self.smoothness is not None):
+            raise ValueError('The model "matern" takes a smoothness, and no other does.')
+        return self
+
+
+class StructureSpec(FamilySpec):
+    range_km: float = Field(ge=1e-6, le=1e7)
+    """The exponential is exp(-distance / range_km)."""
+    variance: float = Field(1.0, ge=LARGEST**-2, le=LARGEST**2)
+    """The variance of the field. In a shaking job it multiplies phi²."""
+    nugget: Variance = 0.0
+    """Observation error variance. It is not part of the map."""
+    microscale: Variance = 0.0
+    """White variance that is part of the map."""
+
+
+class FitSpec(FamilySpec):
+    """The family whose range, variance and nugget are fitted when `covariance` is absent."""
+
+    reml: bool = False
+    """Whether to maximize the restricted likelihood, which allows for the fitted trend."""
+
+
 class PriorSpec(Strict):
-    model: PriorModel | None = None
+    model: PriorName | None = None
     """By default the one that the files suit. `auto` weighs the models that suit the earthquake."""
     region: Name | None = None
-    """Of a named model's attenuation, such as global (default) or japan. Alone, it means BSSA14."""
+    """A named model's regional variant, such as japan. Without a model, it means BSSA14."""
     vs30: float | None = Field(None, ge=10, le=5000)
-    """In m/s, wherever no file gives one. By default that of the stations."""
+    """The Vs30 in m/s wherever no file gives one. By default it is that of the stations."""
     ln_median: OrByMeasure[Annotated[float, Field(ge=-30, le=30)]] | None = None
     """For `constant`: the natural log of g or cm/s. One number, or one for each measure."""
     tau: OrByMeasure[Annotated[float, Field(ge=0, le=10)]] | None = None
@@ -52,15 +109,6 @@ class GroundMotion(Strict):
     ] = optional([])
     """The ids of stations that are never set aside as broken, or "all"."""
 
-    @property
-    def is_guarded(self) -> bool:
-        """Whether it allows for broken readings and for what is not known.
-
-        A request that names both its prior and its correlation gets them just as published.
-        """
-        model = self.prior.model
-        return model == "auto" or (self.correlation == "learned" and model != "shakemap")
-
     @model_validator(mode="after")
     def _distinct(self) -> Self:
         if len(set(self.imts)) < len(self.imts):
@@ -69,7 +117,7 @@ class GroundMotion(Strict):
 
     @property
     def mmi_sources(self) -> list[str]:
-        """What MMI is converted from: those that are mapped anyway, so that it changes no other."""
+        """The measures that MMI is converted from. Those that are mapped anyway come first."""
         if "MMI" not in self.imts or self.prior.model == "shakemap":
             return []
         model = MODELS.get(self.prior.model or "")
@@ -78,7 +126,7 @@ class GroundMotion(Strict):
 
     @property
     def hides_sources(self) -> bool:
-        """Whether they are conditioned without being written."""
+        """Whether MMI's sources are conditioned without being written."""
         return not set(self.mmi_sources) <= set(self.imts)
 
     @property
@@ -86,3 +134,53 @@ class GroundMotion(Strict):
         """The measures of the Gaussian field."""
         own = [name for name in self.imts if name != "MMI" or not self.mmi_sources]
         return own + self.mmi_sources if self.hides_sources else own
+
+    @property
+    def measures(self) -> list[Measure]:
+        return [Measure.parse(name) for name in self.conditioned]
+
+    def trusts(self, ids: list[str]) -> Bools:
+        """Return which of these stations must never be set aside."""
+        named = set(ids if self.trusted_stations == "all" else self.trusted_stations)
+        return np.array([station in named for station in ids], bool)
+
+    def with_prior(self, **keys: Any) -> Self:
+        return self.model_copy(update={"prior": self.prior.model_copy(update=keys)})
+
+
+class FittedCovariance(Documented):
+    """A fitted covariance. It can be sent as a request's `covariance`."""
+
+    model: Family
+    smoothness: float | None = optional()
+    anisotropy: AnisotropySpec | None = optional()
+    range_km: float
+    variance: float
+    nugget: float
+    microscale: float
+
+
+class Fit(Documented):
+    covariance: FittedCovariance
+    log_likelihood: float
+    approximation: str | None = optional()
+    """How the likelihood was approximated, unless it is exact."""
+
+
+class ModelWeight(Documented):
+    name: str
+    region: str
+    setting: Setting
+    prior_weight: float
+    """Its weight before the stations were seen."""
+    weight: float
+    """Its weight given the stations."""
+
+
+class Models(Documented):
+    """The ground-motion models behind the prior."""
+
+    reason: str
+    models: list[ModelWeight]
+    vs30: float
+    """The Vs30 in m/s that is assumed wherever none is given."""

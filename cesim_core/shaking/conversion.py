@@ -19,7 +19,7 @@ from scipy.special import ndtr, ndtri, owens_t
 
 from cesim_core.numerics.arrays import Floats
 from cesim_core.shaking.intensity import WORDEN_2012
-from cesim_core.summaries.marginals import SURE
+from cesim_core.summaries.marginals import MAX_SCORE
 
 LOWEST, HIGHEST = 1.0, 10.0
 # The answers are smooth in U's mean and SE, so they are worked out on nodes this far apart in ln
@@ -103,7 +103,7 @@ class Intensity:
 
     def margins(self, level: float) -> Floats:
         if not LOWEST <= level < HIGHEST:
-            return np.asarray(0 * self.motion + (SURE if level < LOWEST else -SURE))
+            return np.asarray(0 * self.motion + (MAX_SCORE if level < LOWEST else -MAX_SCORE))
         below = self.conversion.below(level, *self._nodes)
         return self._at_places(-ndtri(below.clip(_TAIL, 1 - _TAIL)))
 

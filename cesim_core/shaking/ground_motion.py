@@ -41,6 +41,7 @@ class Tables:
     distances_km: Floats
     vs30: Floats
     values: Floats
+    by_rupture_distance: Floats  # 1 for a candidate over rupture distance, 0 over Joyner-Boore.
 
     @classmethod
     def as_published(
@@ -54,7 +55,9 @@ class Tables:
         kinks_km, kinks_vs30 = bssa14.kinks(measures) if known else (np.empty(0), _HARD_VS30)
         distances, vs30 = np.union1d(_FINE_KM, kinks_km), np.union1d(_FINE_VS30, kinks_vs30)
         terms = [_terms(candidate, rupture, m, distances, vs30, component) for m in measures]
-        return cls([candidate], distances, vs30, np.stack(terms, axis=1)[None])
+        return cls(
+            [candidate], distances, vs30, np.stack(terms, axis=1)[None], _take_rrup([candidate])
+        )
 
     @classmethod
     def within_ranges(
@@ -64,9 +67,9 @@ class Tables:
         measures: Sequence[Measure],
         component: Component,
     ) -> "Tables":
-        """No model is extrapolated in distance or Vs30.
+        """Return tables in which no model is extrapolated in distance or Vs30.
 
-        One that lacks a measure takes that of its setting's first, which has the same distance.
+        A model that lacks a measure takes it from the first of the same setting and distance.
         """
         values = np.empty((len(candidates), 3, len(measures), len(_COARSE_KM), len(_COARSE_VS30)))
         for k, candidate in enumerate(candidates):
@@ -77,23 +80,23 @@ class Tables:
                 distances = np.minimum(_COARSE_KM, farthest)
                 values[k, :, m] = _terms(own, rupture, measure, distances, vs30, component)
                 values[k, 0, m] -= FAR_DECAY * np.log(np.maximum(_COARSE_KM / farthest, 1))[:, None]
-        return cls(candidates, _COARSE_KM, _COARSE_VS30, values)
+        return cls(candidates, _COARSE_KM, _COARSE_VS30, values, _take_rrup(candidates))
 
     @property
     def weights(self) -> Floats:
         return np.array([candidate.weight for candidate in self.candidates])
 
-    @property
-    def by_rupture_distance(self) -> Floats:
-        """1 for each candidate that takes it, and 0 for those that take Joyner-Boore."""
-        return np.array([c.model.distance == "rrup" for c in self.candidates], float)
+    def medians(self, rjb_km: Floats, rrup_km: Floats, vs30: Floats) -> Floats:
+        """Return each candidate's ln median, shaped (candidates, measures, points)."""
+        by_rjb, by_rrup = (self.look_up(self.values[:, 0], km, vs30) for km in (rjb_km, rrup_km))
+        return np.where(self.by_rupture_distance[:, None, None], by_rrup, by_rjb)
 
     def weighted(self, weights: Sequence[float]) -> "Tables":
         pairs = zip(self.candidates, weights, strict=True)
         return replace(self, candidates=[replace(c, weight=weight) for c, weight in pairs])
 
     def look_up(self, tables: Floats, distance_km: Floats, vs30: Floats | float) -> Floats:
-        """Any tables (..., distances, Vs30s) at a row of points, linear in distance and ln Vs30."""
+        """Return tables (..., distances, Vs30s) at points, linear in distance and in ln Vs30."""
         near, outward = bracket(self.distances_km, distance_km)
         soft, stiffer = bracket(np.log(self.vs30), np.log(vs30))
         if not np.ndim(vs30):
@@ -104,7 +107,7 @@ class Tables:
 
 
 def bracket(nodes: Floats, points: Floats | float) -> tuple[Ints, Floats]:
-    """The node below each point, and the share of the way to the next."""
+    """Return the node below each point, and the share of the way to the next."""
     position = np.interp(points, nodes, np.arange(len(nodes)))
     # fmin gives NaN an index, and the share carries it into the result.
     index = np.fmin(position, len(nodes) - 2).astype(np.intp)
@@ -112,7 +115,7 @@ def bracket(nodes: Floats, points: Floats | float) -> tuple[Ints, Floats]:
 
 
 def extent_km(rupture: Rupture) -> float:
-    """The radius around the epicentre that is worth mapping.
+    """Return the radius around the epicentre that is worth mapping.
 
     It covers the fault and goes on until BSSA14's median PGA on rock is too faint to feel,
     for at least 30 km and at most 300.
@@ -122,6 +125,10 @@ def extent_km(rupture: Rupture) -> float:
     felt = np.interp(distances, _FINE_KM, on_rock) >= np.log(_FAINT_PGA_G)
     reach = max((rupture.epicentral_km(r[:, 0], r[:, 1]).max() for r in rupture.rings), default=0)
     return float(reach + distances[felt].max(initial=_EXTENT_KM[0]))
+
+
+def _take_rrup(candidates: Sequence[Candidate]) -> Floats:
+    return np.array([c.model.distance == "rrup" for c in candidates], float)
 
 
 def _kind(candidate: Candidate) -> tuple[str, str]:

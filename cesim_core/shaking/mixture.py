@@ -1,4 +1,4 @@
-"""The published models that suit an earthquake, and their weights before any station is heard."""
+"""The published models that suit an earthquake, and their weights before any station is seen."""
 
 from dataclasses import dataclass
 
@@ -40,7 +40,7 @@ class Candidate:
 
 
 def candidates_for(magnitude: float, settings: Settings) -> list[Candidate]:
-    """Their weights sum to 1."""
+    """Return the models that suit these settings, with weights that sum to 1."""
     kept = {setting: weight for setting, weight in settings.items() if weight >= LEAST_SETTING}
     candidates = []
     for setting, weight in kept.items():
@@ -57,6 +57,6 @@ def candidates_for(magnitude: float, settings: Settings) -> list[Candidate]:
 
 
 def beyond(model: Model, magnitude: float) -> float:
-    """How far the magnitude lies outside the model's range."""
+    """Return how far the magnitude lies outside the model's range."""
     low, high = model.magnitudes
     return max(low - magnitude, magnitude - high, 0)

@@ -38,7 +38,7 @@ class UnknownFault:
 
 
 def over_plausible_faults(tables: Tables, rupture: Rupture) -> tuple[Tables, UnknownFault]:
-    """The new tables are over epicentral distance, whatever a candidate's own."""
+    """Return the tables averaged over the faults, by epicentral distance, and their scatter."""
     nodes, values = tables.distances_km, tables.values.copy()
     on_typical_ground = tables.values[:, 0, :, :, np.searchsorted(tables.vs30, TYPICAL_VS30)]
     scatter = []
@@ -59,11 +59,12 @@ def over_plausible_faults(tables: Tables, rupture: Rupture) -> tuple[Tables, Unk
     left = np.square(deviations).sum(axis=1).mean(axis=-1)
     left -= sum(np.square(pattern) for pattern in patterns.values())
     values[:, 2] = np.sqrt(values[:, 2] ** 2 + np.maximum(left, 0)[..., None])
-    return replace(tables, values=values), UnknownFault(nodes, patterns)
+    averaged = replace(tables, values=values, by_rupture_distance=np.zeros(len(values)))
+    return averaged, UnknownFault(nodes, patterns)
 
 
 def _averaging(nodes: Floats, distances: Floats) -> Floats:
-    """The matrix that takes a table to its mean over distances (faults, nodes, azimuths)."""
+    """Return the matrix that takes a table to its mean over distances (faults, nodes, azimuths)."""
     index, share = bracket(nodes, distances)
     flat = (np.arange(len(nodes))[:, None] * len(nodes) + index).ravel()
     sums = np.bincount(flat, 1 - share.ravel(), len(nodes) ** 2)
@@ -72,7 +73,7 @@ def _averaging(nodes: Floats, distances: Floats) -> Floats:
 
 
 def _patterns(deviations: Floats) -> dict[int, Floats]:
-    """From deviations (measures, faults, distances, azimuths), as the strike turns all round."""
+    """Return each order's u_m, from deviations shaped (measures, faults, distances, azimuths)."""
     waves = np.fft.rfft(deviations)[..., :ORDERS] / len(AZIMUTHS)
     patterns = {}
     for order in range(ORDERS):

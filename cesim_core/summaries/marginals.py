@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from cesim_core.numerics.arrays import Floats
 
-SURE = 30.0  # Standard errors: stands for infinity where the SE is 0.
+MAX_SCORE = 30.0  # Standard errors: stands for infinity where the SE is 0.
 
 
 class Marginal(Protocol):
@@ -41,7 +41,7 @@ class Normal:
         """Return how many standard errors the mean lies above the level."""
         with np.errstate(over="ignore"):
             margin: Floats = (self.mean - level) / np.maximum(self.se, np.finfo(float).tiny)
-        return margin.clip(-SURE, SURE)
+        return margin.clip(-MAX_SCORE, MAX_SCORE)
 
     def at(self, index: Any) -> "Normal":
         return Normal(self.mean[index], self.se[index])

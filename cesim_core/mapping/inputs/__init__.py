@@ -10,8 +10,7 @@ from cesim_core.formats.shakemap_grid import ShakeMapGrid, read_shakemap_grid
 from cesim_core.formats.shakemap_info import ShakeMapInfo, read_shakemap_info
 from cesim_core.formats.sites import SiteTable
 from cesim_core.formats.stations import StationTable, has_predictions
-from cesim_core.formats.vs30 import Vs30, read_vs30
-from cesim_core.mapping.defaults import resolved, with_component
+from cesim_core.formats.vs30 import read_vs30
 from cesim_core.mapping.inputs.coordinates import settled
 from cesim_core.mapping.inputs.earthquake import rupture_of
 from cesim_core.mapping.inputs.rasters import bands_named
@@ -21,27 +20,21 @@ from cesim_core.mapping.inputs.unused import file_notices
 from cesim_core.mapping.limits import Limits
 from cesim_core.mapping.report import InputFile
 from cesim_core.mapping.request import GridSpec, Options
+from cesim_core.mapping.request.defaults import resolved
 from cesim_core.mapping.submission import File, Submission, naming_by_role
 from cesim_core.notices import Notices, warning
+from cesim_core.priors import PriorFiles
 from cesim_core.shaking.measures import Measure
-from cesim_core.shaking.rupture import Rupture
 
 
 @dataclass(frozen=True)
-class Inputs:
+class Inputs(PriorFiles):
     """All that a job's files hold, as plain values and arrays that `saved.py` can store."""
 
     options: Options
-    stations: StationTable
     residuals: bool  # A ShakeMap 4 list came alone, so its residuals are what can be mapped.
     sites: SiteTable | None
-    rupture: Rupture | None
-    settings: dict[str, float] | None  # ShakeMap's weights above 0 for each `Setting`. Sum: 1.
-    vs30: Vs30 | None
-    prior: Raster | None
     covariates: Raster | None
-    shakemap: ShakeMapGrid | None
-    uncertainty: ShakeMapGrid | None
     files: tuple[InputFile, ...]
     notices: Notices
 
@@ -83,7 +76,7 @@ def _read(submission: Submission, limits: Limits) -> Inputs:
     rasters = [one for one in (prior, covariates) if one and not one.crs.is_engineering]
     spec, of_place = settled(options.grid, stations, sites, bool(rupture or shakemap or rasters))
     return Inputs(
-        options=with_component(options, stations).model_copy(update={"grid": spec}),
+        options=options.model_copy(update={"grid": spec}),
         stations=stations,
         residuals=residuals,
         sites=sites,

@@ -9,15 +9,15 @@ from typing import Any
 from cesim_core.errors import InputError, TooLargeError
 from cesim_core.formats.containers import parse_json
 from cesim_core.formats.recognising import Finding, Sent, content_of, recognise, unpacked
-from cesim_core.formats.roles import ROLES, Role
+from cesim_core.formats.roles import ROLES, SHAKING_ROLES, Role
 from cesim_core.formats.table import ReadOptions
 from cesim_core.formats.text import first_character
-from cesim_core.mapping.defaults import SHAKING_PARTS
 from cesim_core.mapping.inputs import roles
 from cesim_core.mapping.inputs.roles import RoleContext, Unclear
 from cesim_core.mapping.limits import Limits
 from cesim_core.mapping.request import JobRequest, parse_request
 from cesim_core.mapping.submission import File, Submission, naming
+from cesim_core.priors.needs import unused_in_folder
 
 FIELD = "files"
 # A request among the files may list some thousand stations. More go in a file of their own.
@@ -134,7 +134,7 @@ def _verdicts(
 ) -> list[_Verdict]:
     known = {file.role for file in named} | {finding.role for finding in findings}
     tables = [(file, f.table) for file, f in zip(sent, findings, strict=True) if f.table]
-    shaking = bool(request.ground_motion or request.origin or SHAKING_PARTS & known) or (
+    shaking = bool(request.ground_motion or request.origin or SHAKING_ROLES & known) or (
         not request.station_file.value_column and any(table.has_shaking for _, table in tables)
     )
     readings = [t for file, t in tables if roles.holds_readings(file, t, request, shaking)]
@@ -221,7 +221,7 @@ def _repeats(file: Sent, other: Sent) -> bool:
 def _of_use(
     request: JobRequest, named: Sequence[File], sent: list[Sent], verdicts: list[_Verdict]
 ) -> list[_Verdict]:
-    """A folder holds files for several priors, and the job has one."""
+    """Return the verdicts with a folder's files for other priors than the job's passed over."""
     meant = {file.role for file in named}
     meant |= {
         v
@@ -229,20 +229,9 @@ def _of_use(
         if isinstance(v, str) and not file.in_folder
     }
     present = meant | {verdict for verdict in verdicts if isinstance(verdict, str)}
-    model: str | None = request.ground_motion.prior.model if request.ground_motion else None
-    if model is None and "prior" in present:
-        model = "raster"
-    # Whoever names a Vs30 file wants it used, and the official map would not.
-    elif model is None and {"shakemap_grid", "shakemap_uncertainty"} <= present:
-        model = None if "vs30" in meant and "shakemap_uncertainty" not in meant else "shakemap"
-    unused = {
-        "shakemap": {"vs30", "prior"},
-        "raster": {"vs30", "shakemap_grid", "shakemap_uncertainty"},
-        "constant": {"vs30", "prior", "shakemap_grid", "shakemap_uncertainty"},
-    }.get(model or "", {"prior", "shakemap_uncertainty"})
-    reason = _PassedOver(f"{f'the {model} prior' if model else 'this job'} has no use for it")
+    unused, why = unused_in_folder(request.ground_motion, present, meant)
     return [
-        reason if file.in_folder and verdict in unused else verdict
+        _PassedOver(why) if file.in_folder and verdict in unused else verdict
         for file, verdict in zip(sent, verdicts, strict=True)
     ]
 

@@ -23,7 +23,7 @@ class Converted:
 
     @classmethod
     def of(cls, field: Conditioned) -> "Converted | None":
-        sources, layers = field.plan.mmi_sources, field.plan.subject.layers
+        sources, layers = field.plan.mmi_sources, field.plan.conditioned_layers
         return (
             cls(field, sources, conversion_from([layers[c] for c in sources])) if sources else None
         )
@@ -48,7 +48,7 @@ class Converted:
     ) -> Iterator[Values]:
         """The field's batches, with the layers that are written instead of its components."""
         # Assets at one address share their scatter, as they do their shaking.
-        positions = self.field.model.problem.site_positions
+        positions = self.field.system.problem.site_positions
         addresses = np.unique(positions, axis=0, return_inverse=True)[1].ravel()
         for batch in batches:
             own, numbers = numbers[: len(batch.cells)], numbers[len(batch.cells) :]
@@ -63,8 +63,8 @@ class Converted:
         """What each station's own amplitudes convert to, without scatter."""
         plan = self.field.plan
         layers, values = (
-            [plan.subject.layers[c] for c in self.sources],
-            plan.subject.stations.values,
+            [plan.conditioned_layers[c] for c in self.sources],
+            self.field.readings.table.values,
         )
         logs = np.log([values[layer.name] for layer in layers])
         result = self.conversion.intensity(logs.mean(axis=0))
@@ -74,7 +74,7 @@ class Converted:
 
     def _written(self, draws: Floats, noises: list[Noise], which: Ints | slice) -> Floats:
         plan, shape = self.field.plan, draws.shape[2:]
-        components = {layer.name: c for c, layer in enumerate(plan.subject.layers)}
+        components = {layer.name: c for c, layer in enumerate(plan.conditioned_layers)}
         result = draws.take([components.get(layer.name, 0) for layer in plan.layers], axis=1)
         mmi = result[:, [layer.name for layer in plan.layers].index("MMI")]
         for k, noise in enumerate(noises):

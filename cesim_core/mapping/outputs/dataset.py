@@ -88,7 +88,7 @@ def _variables(maps: Maps, draws: Sequence[Floats | None]) -> Iterator[tuple[str
 
 
 def _about(maps: Maps) -> dict[str, Any]:
-    tags = provenance(maps.plan)
+    tags = provenance(maps.field)
     return {
         "Conventions": "CF-1.8",
         "source": tags["software"],

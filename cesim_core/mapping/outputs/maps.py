@@ -8,10 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cesim_core.formats.raster_input import Raster
-from cesim_core.geometry.crs import WGS84, transform
 from cesim_core.mapping.conditioned import Conditioned
-from cesim_core.mapping.modelled import FromModels
 from cesim_core.mapping.outputs.converted import Converted
 from cesim_core.mapping.plan import Plan
 from cesim_core.mapping.report import Layer
@@ -46,7 +43,7 @@ class Maps:
     @classmethod
     def of(cls, field: Conditioned) -> "Maps":
         mean, se, layers = field.simulation.mean, field.simulation.se, field.plan.layers
-        names = [layer.name for layer in field.plan.subject.layers]
+        names = [layer.name for layer in field.plan.conditioned_layers]
         cells: dict[str, Marginal] = dict(
             zip(names, map(Normal, mean.cells, se.cells), strict=True)
         )
@@ -81,14 +78,7 @@ class Maps:
 
     def vs30(self) -> Floats | None:
         """Return the cells' Vs30 in m/s, if the prior has one."""
-        source, official = self.plan.subject.source, self.plan.inputs.shakemap
-        cells = Places.cells(self.plan.grid)
-        if isinstance(source, FromModels):
-            known = source.ground.vs30(cells, *transform(cells.x, cells.y, cells.crs, WGS84))
-            return np.nan_to_num(known, nan=source.usual_vs30)
-        if official and official.vs30 is not None:
-            return np.asarray(cells.sample(Raster.from_bounds(official.vs30, official.bounds))[0])
-        return None
+        return self.field.prior.vs30_at(Places.cells(self.plan.grid))
 
     def realizations(self, numbers: range, batch_size: int | None = None) -> Iterator[Values]:
         """Return float32 batches shaped (draws, layers, ...). Draw k depends on the seed and k."""

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from cesim_core.formats.geotiff import Legend, write_cog
+from cesim_core.mapping.conditioned import Conditioned
 from cesim_core.mapping.outputs.maps import INTERVAL_90, Maps, levels_of, linear
 from cesim_core.mapping.outputs.tallies import Tallies
 from cesim_core.mapping.plan import Plan
@@ -31,30 +32,31 @@ class Raster:
     names: Sequence[str] = ()
 
 
-def provenance(plan: Plan) -> dict[str, str]:
+def provenance(field: Conditioned) -> dict[str, str]:
+    plan = field.plan
     options = plan.options.model_dump(mode="json", exclude_none=True, exclude={"webhook"})
     return {
         "software": f"cesim {__version__}",
         "seed": str(plan.options.seed),
-        "stations": str(len(plan.subject.stations.ids)),
+        "stations": str(len(field.readings.table.ids)),
         "request": json.dumps(options),
     }
 
 
 def legend(
-    plan: Plan, layer: Layer, statistic: str, units: str, names: Sequence[str] = ()
+    field: Conditioned, layer: Layer, statistic: str, units: str, names: Sequence[str] = ()
 ) -> Legend:
-    tags = provenance(plan) | {"quantity": layer.description, "statistic": statistic}
+    tags = provenance(field) | {"quantity": layer.description, "statistic": statistic}
     if layer.component:
         tags["component"] = layer.component
-    return Legend(names or [statistic], units, tags, np.nan if plan.is_masked else None)
+    return Legend(names or [statistic], units, tags, np.nan if field.prior.is_masked else None)
 
 
 def write_rasters(folder: Path, maps: Maps, tallies: Tallies) -> None:
     plan = maps.plan
 
     def write(layer: Layer, raster: Raster) -> None:
-        about = legend(plan, layer, raster.statistic, raster.units, raster.names)
+        about = legend(maps.field, layer, raster.statistic, raster.units, raster.names)
         write_cog(folder / f"{layer.prefix}{raster.kind}.tif", plan.grid, raster.bands, about)
 
     threads = maps.field.system.threads if plan.grid.size >= THREADED_CELLS else 1

@@ -25,7 +25,7 @@ def write_realizations(
         if names and plan.options.keep_realizations:
             for layer in maps.layers:
                 statistic = "log realization" if layer.logarithmic else "realization"
-                about = legend(plan, layer, statistic, layer.field_units, names)
+                about = legend(maps.field, layer, statistic, layer.field_units, names)
                 path = folder / f"{layer.prefix}realizations.tif"
                 rasters.append(files.enter_context(band_writer(path, plan.grid, about)))
         if plan.sites and names:

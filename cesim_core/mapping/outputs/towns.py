@@ -73,7 +73,7 @@ def write_towns(folder: Path, maps: Maps) -> None:
 
 
 def summarize(maps: Maps) -> Summary:
-    towns, rupture = _Towns.on(maps), maps.plan.inputs.rupture
+    towns, rupture = _Towns.on(maps), maps.plan.rupture
     return Summary(
         earthquake=_earthquake(rupture) if rupture else None,
         peak={

@@ -33,7 +33,7 @@ LEAST_DRAWS_FOR_BAND = 19  # With these, a tenth of the draws is more than the s
 
 def write_stations(folder: Path, field: Conditioned) -> None:
     plan, checks = field.plan, field.checks
-    table, layers = plan.subject.stations, plan.subject.layers
+    table, layers = field.readings.table, plan.conditioned_layers
     rows: list[dict[str, Any]] = [
         {
             "id": id,
@@ -65,7 +65,7 @@ def write_stations(folder: Path, field: Conditioned) -> None:
         for point in points.tolist()
     ]
     _write(folder / "stations.geojson", zip(rows, geometries, strict=True))
-    if rupture := plan.inputs.rupture:
+    if rupture := plan.rupture:
         about = {k: getattr(rupture, k) for k in ("id", "description", "magnitude", "depth_km")}
         parts, epicentre = rupture.geojson()["features"], np.array([[rupture.lon, rupture.lat]])
         turns = round((_lon_lat(plan.grid, epicentre, WGS84)[0, 0] - rupture.lon) / 360)

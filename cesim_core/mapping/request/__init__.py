@@ -9,7 +9,7 @@ from cesim_core.geometry.crs import local_crs
 from cesim_core.mapping.outputs.exports import EXPORTS
 from cesim_core.mapping.request.origin import Origin
 from cesim_core.mapping.request.stations import FileOptions, Site, Station, StationFileOptions
-from cesim_core.priors.spec import GroundMotion
+from cesim_core.priors.spec import FitSpec, GroundMotion, StructureSpec
 from cesim_core.schema import (
     BY_MEASURE,
     LARGEST,
@@ -19,7 +19,6 @@ from cesim_core.schema import (
     Number,
     OrByMeasure,
     Strict,
-    Variance,
     optional,
 )
 from cesim_core.shaking.measures import Measure
@@ -31,7 +30,6 @@ MAX_SEED = 2**63 - 1
 
 Levels = Annotated[list[Number], Field(max_length=20)]
 ExportName = Annotated[str, GetPydanticSchema(lambda _, schema_of: schema_of(Literal[*EXPORTS]))]
-Family = Literal["exponential", "matern", "wendland"]
 
 
 class GridSpec(Strict):
@@ -58,46 +56,6 @@ class GridSpec(Strict):
     def definition(self) -> str:
         """The CRS as PROJ takes it."""
         return local_crs(self.units or "m") if self.crs == LOCAL else self.crs
-
-
-class AnisotropySpec(Strict):
-    azimuth: float = Field(ge=-360, le=360)
-    """The direction of the major range, in degrees clockwise from north."""
-    ratio: float = Field(ge=1e-3, le=1)
-    """The minor range over the major range."""
-
-
-class FamilySpec(Strict):
-    model: Family = "exponential"
-    """The family of the covariance function."""
-    smoothness: float | None = Field(None, ge=0.01, le=1000)
-    """The smoothness of the model `matern`, which alone takes one. 0.5 is the exponential."""
-    anisotropy: AnisotropySpec | None = None
-    """Without it, the range is the same in every direction."""
-
-    @model_validator(mode="after")
-    def _smoothness_suits(self) -> Self:
-        if (self.model == "matern") != (self.smoothness is not None):
-            raise ValueError('The model "matern" takes a smoothness, and no other does.')
-        return self
-
-
-class StructureSpec(FamilySpec):
-    range_km: float = Field(ge=1e-6, le=1e7)
-    """The range parameter: the exponential model is exp(-distance / range_km)."""
-    variance: float = Field(1.0, ge=LARGEST**-2, le=LARGEST**2)
-    """The variance of the field. In a shaking job it multiplies phi²."""
-    nugget: Variance = 0.0
-    """Observation error variance. It is not part of the map."""
-    microscale: Variance = 0.0
-    """The variance of uncorrelated variation that is part of the map."""
-
-
-class FitSpec(FamilySpec):
-    """The family whose range, variance and nugget are fitted when `covariance` is absent."""
-
-    reml: bool = False
-    """Whether to maximize the restricted likelihood, which allows for the fitted trend."""
 
 
 class Options(Strict):
@@ -155,7 +113,7 @@ class Options(Strict):
     def measures(self) -> list[Measure]:
         """The measures that are conditioned, of which a plain job has none."""
         motion = self.ground_motion
-        return [Measure.parse(name) for name in motion.conditioned] if motion else []
+        return motion.measures if motion else []
 
     @property
     def written_measures(self) -> list[Measure]:

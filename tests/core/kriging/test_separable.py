@@ -59,7 +59,7 @@ def system_of(values, error, stations=STATIONS, sites=SITES):
 
 
 def simulation_of(system):
-    return Simulation(Prediction.of(system), Sampler.build(system, Method(exponential=True)))
+    return Simulation(Prediction.of(system), Sampler.build(system, Method(use_scale_mixture=True)))
 
 
 def flat(both):

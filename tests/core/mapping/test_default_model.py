@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from cesim_core import InputError, make_map
-from cesim_core.priors.spec import PriorModel
+from cesim_core.priors.spec import PriorName
 from cesim_core.shaking.models import MODELS
 from tests import dense
 from tests.earthquakes import GRID, ORIGIN, codes, fault, listed, mapped, median, network
@@ -39,8 +39,8 @@ def test_the_draws_have_the_dense_models_covariance_across_measures_and_at_sites
         realizations=3000,
     )
     # The model's terms at every point, and from them its covariance as the textbook has it.
-    model = result._mapped.field.model
-    problem, learned = model.problem, result.report.diagnostics.learned
+    field = result._mapped.field
+    problem, learned = field.system.problem, result.report.diagnostics.learned
     priors = problem.stations.prior, problem.on_grid, problem.sites.prior
     points = [(s["lon"], s["lat"]) for s in stations]
     points = np.vstack([points, dense.cells(result.grid), sites[["lon", "lat"]]])
@@ -58,7 +58,7 @@ def test_the_draws_have_the_dense_models_covariance_across_measures_and_at_sites
     shapes = [*(np.exp(-km / r) for r in learned["PGA"].ranges_km), km < 1e-6]
     for k, shape in enumerate(shapes):
         deviations = np.sqrt([learned[name].variances[k] for name in ("PGA", "SA(1.0)")])
-        between = np.outer(deviations, deviations) * model.estimates.learned.correlation
+        between = np.outer(deviations, deviations) * field.estimates.learned.correlation
         covariance += np.kron(between, shape) * np.outer(phi, phi)
 
     values = np.full((2, len(points)), np.nan)
@@ -265,7 +265,7 @@ def test_a_resolved_request_gives_the_same_map(motion):
 
 
 def test_every_model_is_offered_by_name():
-    assert set(get_args(PriorModel)) - {"auto", "shakemap", "raster", "constant"} == set(MODELS)
+    assert set(get_args(PriorName)) - {"auto", "shakemap", "raster", "constant"} == set(MODELS)
     motion = {"prior": {"model": "Parker20-slab", "vs30": 400}, "correlation": "loth-baker-2013"}
     result = mapped(origin=ORIGIN | {"depth_km": 70}, ground_motion=motion)
     expected = median(CELLS, model="Parker20-slab", depth_km=70)

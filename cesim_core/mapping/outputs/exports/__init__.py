@@ -193,7 +193,7 @@ def _fits_shakemap_layout(plan: "Plan") -> Iterable[str]:
     datum_shift = np.subtract(transform(lon, lat, plan.grid.map_crs, WGS84), (lon, lat))
     if not plan.grid.is_geographic or np.abs((datum_shift + 180) % 360 - 180).max() >= SAME_DEGREES:
         yield "is a grid of WGS84 longitudes and latitudes, and this is not. Leave out grid.crs"
-    if not plan.inputs.rupture:
+    if not plan.rupture:
         yield "states the earthquake, and the job has none. Send a `rupture` or an `origin`"
     for measure in plan.options.written_measures:
         if not has_column(measure):
@@ -202,10 +202,10 @@ def _fits_shakemap_layout(plan: "Plan") -> Iterable[str]:
 
 def _shakemap(folder: Path, maps: "Maps", _: object) -> Notices:
     plan, errors = maps.plan, [marginal.se for marginal in maps.cells]
-    assert plan.inputs.rupture
+    assert plan.rupture
     layers = list(zip(maps.measures, maps.medians(), errors, strict=True))
-    stations = len(plan.subject.stations.ids)
-    write_shakemap(folder, plan.grid, plan.inputs.rupture, stations, layers, maps.vs30())
+    stations = len(maps.field.readings.table.ids)
+    write_shakemap(folder, plan.grid, plan.rupture, stations, layers, maps.vs30())
     names = [measure.name for measure in maps.measures]
     if not (absent := [name for name in USUAL_COLUMNS if name not in names]):
         return ()

@@ -7,22 +7,25 @@ from pathlib import Path
 import numpy as np
 
 from cesim_core.errors import InputError
-from cesim_core.formats.raster_input import read_window, sample_file
+from cesim_core.formats.raster_input import Raster, read_window, sample_file
+from cesim_core.formats.shakemap_grid import ShakeMapGrid
 from cesim_core.formats.vs30 import Vs30
 from cesim_core.geometry.crs import WGS84
 from cesim_core.numerics.arrays import Floats
+from cesim_core.priors.base import PriorFiles
 from cesim_core.priors.places import Places
+from cesim_core.priors.spec import GroundMotion
 from cesim_core.shaking.ground_motion import POSSIBLE_VS30
 
 SETTING = "CESIM_VS30"
 ROCK_VS30 = 760.0  # What the published models take as their reference.
-USUAL_VS30 = 450.0  # Of the ground that networks and towns stand on.
+USUAL_VS30 = 450.0  # Typical of the ground that networks and towns stand on.
 WIDESPREAD_VS30 = (180.0, 800.0)  # No whole region is softer or harder.
 WINDOW_CELLS = 2**24
 
 
 @dataclass(frozen=True)
-class Ground:
+class Vs30Sources:
     """A place's own value comes first, then the job's raster, the operator's, and `stated`."""
 
     raster: Vs30 | None
@@ -30,13 +33,14 @@ class Ground:
     stated: float | None
 
     @classmethod
-    def of(cls, raster: Vs30 | None, stated: float | None) -> "Ground":
-        """A request that states a Vs30 overrules the operator, whose raster it may not know of."""
+    def of(cls, motion: GroundMotion, files: PriorFiles) -> "Vs30Sources":
+        # A request that states a Vs30 overrules the operator, whose raster it may not know of.
+        stated = motion.prior.vs30
         path = None if stated else os.environ.get(SETTING)
-        return cls(raster, Path(path) if path else None, stated)
+        return cls(files.vs30 or vs30_of_grid(files.shakemap), Path(path) if path else None, stated)
 
-    def vs30(self, places: Places, lon: Floats, lat: Floats) -> Floats:
-        """NaN where no file has one. It is a single number where all have the same."""
+    def at(self, places: Places) -> Floats:
+        """Return Vs30 in m/s, or NaN where no file has one. It is one number if all share it."""
         vs30 = np.asarray(places.vs30)
         if self.raster is not None:
             vs30 = np.where(np.isnan(vs30), places.sample(self.raster)[0], vs30)
@@ -47,15 +51,22 @@ class Ground:
                 "vs30",
             )
         if self.operators and np.isnan(vs30).any():
-            found = _sampled(self.operators, lon, lat, places.kind == "cells")
+            found = _sample_file(self.operators, places)
             # A national map marks the sea as it likes, and no user could mend that.
             usable = (found >= POSSIBLE_VS30[0]) & (found <= POSSIBLE_VS30[1])
             vs30 = np.where(np.isnan(vs30) & usable, found, vs30)
         return vs30
 
+    def or_stated(self, vs30: Floats) -> Floats:
+        return np.nan_to_num(vs30, nan=self.stated) if self.stated else vs30
 
-def usual_among(vs30: Floats) -> float:
-    """The stations' geometric mean, so that the map stands on the same ground as they do.
+
+def vs30_of_grid(grid: ShakeMapGrid | None) -> Raster | None:
+    return Raster.from_bounds(grid.vs30, grid.bounds) if grid and grid.vs30 is not None else None
+
+
+def network_vs30(vs30: Floats) -> float:
+    """Return the stations' geometric mean, so that the map stands on the same ground as they do.
 
     Those without a value count as usual ground, so that one borehole cannot speak for a network.
     """
@@ -63,9 +74,11 @@ def usual_among(vs30: Floats) -> float:
     return float(np.clip(np.round(mean), *WIDESPREAD_VS30))
 
 
-def _sampled(path: Path, lon: Floats, lat: Floats, compact: bool) -> Floats:
-    if not compact:
+def _sample_file(path: Path, places: Places) -> Floats:
+    lon, lat = places.lon_lat
+    if places.kind != "cells":
         return np.asarray(sample_file(path, lon, lat, SETTING)[0])
+    # Cells lie close together, so one window of the file holds them all.
     first = lon.flat[0]
     east = first + (lon - first + 180) % 360 - 180
     bounds = east.min(), lat.min(), east.max(), lat.max()

@@ -5,41 +5,40 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from cesim_core.mapping.modelled import lon_lat
-from cesim_core.mapping.plan import Plan
 from cesim_core.notices import Notice, severe, warning
 from cesim_core.numerics.arrays import Bools
-from cesim_core.shaking.prior import NOISY_KM
+from cesim_core.priors.geometry import NOISY_KM
+from cesim_core.priors.readings import Readings
+from cesim_core.priors.screening import Broken, impossible, improbable
 from cesim_core.shaking.rupture import Rupture
-from cesim_core.shaking.screening import Broken, impossible, improbable
 
-LEAD = "set aside: "
 FARTHEST_KM = 3000  # No network that maps an earthquake reaches so far.
-SUSPECT_KM, MENDED_KM = 500, 400  # Beyond the first, a slip that would bring it within the second.
-# Factors between a reading and the model: one that confirms such a slip, and one that needs none.
+# A station beyond 500 km is suspect if a slip in typing would explain a place within 400 km.
+SUSPECT_KM, MENDED_KM = 500, 400
+# A reading 20 times above the model confirms such a slip. At 300 times, it is wrong in any case.
 WITH_A_SLIP, BEYOND_DOUBT = math.log(20), math.log(300)
 MOST_SET_ASIDE = 1 / 3  # With more, the fault may as well lie with the rest.
 
 
-def broken_stations(plan: Plan) -> dict[int, str]:
-    """The reasons, by row of the plan's stations."""
-    motion, table, rupture = plan.options.ground_motion, plan.subject.stations, plan.inputs.rupture
-    assert motion
-    trusted = _trusted(plan)
-    lon, lat = lon_lat(table, plan.grid.map_crs) if rupture else (table.x, table.y)
-    km = plan.station_km
+def broken_stations(
+    readings: Readings, trusted: Bools, rupture: Rupture | None, prior_decays: bool
+) -> dict[int, str]:
+    """Return why each broken station should be set aside, by its row."""
+    table, problem, km = readings.table, readings.problem, readings.distance_km
 
     def slip(row: int) -> str:
-        return _slip(rupture, lon[row], lat[row]) if rupture and km[row] > SUSPECT_KM else ""
+        if not (rupture and km[row] > SUSPECT_KM):
+            return ""
+        return _typing_slip(rupture, *(float(axis[row]) for axis in readings.places.lon_lat))
 
     def reason(row: int, broken: Broken | None) -> str:
         if broken is None or (slip(row) and broken.ln_factor > 0):
             hint = slip(row) or "Check its coordinates."
             return f"it lies {km[row]:,.0f} km from the earthquake, too far for its reading. {hint}"
-        return _of_reading(broken, table.values[broken.measure.name][row])
+        return _reading_fault(broken, table.values[broken.measure.name][row])
 
     # The model is so unsure of the far field that it would accept any of these.
-    excess = np.fmax.reduce(plan.problem.values - plan.problem.stations.prior.mean)
+    excess = np.fmax.reduce(problem.values - problem.stations.prior.mean)
     misplaced = (km > FARTHEST_KM) | ((km > NOISY_KM) & (excess > BEYOND_DOUBT))
     for row in np.flatnonzero((km > SUSPECT_KM) & (excess > WITH_A_SLIP)).tolist():
         misplaced[row] |= bool(slip(row))
@@ -47,21 +46,24 @@ def broken_stations(plan: Plan) -> dict[int, str]:
     spared = trusted | (misplaced & (misplaced.sum() > len(km) / 2))
     found: dict[int, Broken | None] = dict.fromkeys(np.flatnonzero(misplaced).tolist())
     found = {row: broken for row, broken in found.items() if not spared[row]}
-    beyond_belief = impossible(plan.problem.values, plan.options.measures)
+    beyond_belief = impossible(problem.values, readings.measures)
     found |= {row: broken for row, broken in beyond_belief.items() if not trusted[row]}
-    if motion.prior.model != "constant":  # Which says nothing of what to expect where.
+    if prior_decays:  # A constant prior says nothing of what to expect where.
         gone = np.isin(np.arange(len(km)), list(found))
-        found |= improbable(plan.problem, plan.options.measures, km, spared, gone)
-    return {row: LEAD + reason(row, broken) for row, broken in sorted(found.items())}
+        found |= improbable(readings, spared, gone)
+    return {row: reason(row, broken) for row, broken in sorted(found.items())}
 
 
-def of_set_aside(plan: Plan, reasons: Mapping[int, str]) -> Iterator[Notice]:
-    """`plan` still has those stations."""
-    ids, motion = plan.subject.stations.ids, plan.options.ground_motion
-    named = motion.trusted_stations if motion and motion.trusted_stations != "all" else []
-    if unknown := sorted(set(named) - set(ids)):
-        text = f"No usable station has the trusted ids {', '.join(map(repr, unknown[:10]))}."
-        yield warning("trusted_station_unknown", text)
+def screening_notices(
+    ids: list[str], reasons: Mapping[int, str], indispensable: Mapping[int, str]
+) -> Iterator[Notice]:
+    """Yield notices on the broken stations, by their rows in `ids`: set aside, or used anyway."""
+    if indispensable:
+        yield severe(
+            "broken_stations_used",
+            "Some stations look broken, but were used, since the trend or the fit cannot do "
+            f"without them. {_first_few(ids, indispensable)}",
+        )
     if not reasons:
         return
     text = (
@@ -76,35 +78,21 @@ def of_set_aside(plan: Plan, reasons: Mapping[int, str]) -> Iterator[Notice]:
         yield severe("many_stations_set_aside", f"{text} {advice}")
 
 
-def of_indispensable(plan: Plan, reasons: Mapping[int, str]) -> Iterator[Notice]:
-    if reasons:
-        yield severe(
-            "broken_stations_used",
-            "Some stations look broken, but were used, since the trend or the fit cannot do "
-            f"without them. {_first_few(plan.subject.stations.ids, reasons)}",
-        )
-
-
 def _first_few(ids: list[str], reasons: Mapping[int, str]) -> str:
-    first = [f"{ids[row]!r}: {why.removeprefix(LEAD)}" for row, why in list(reasons.items())[:3]]
-    return " ".join(first) + f" And {len(reasons) - 3:,} more." * (len(reasons) > 3)
+    sentences = [f"{ids[row]!r}: {why}" for row, why in list(reasons.items())[:3]]
+    if len(reasons) > 3:
+        sentences.append(f"And {len(reasons) - 3:,} more.")
+    return " ".join(sentences)
 
 
 def times(ln_factor: float) -> str:
-    """`12 times above`."""
+    """Return a factor in words, such as `12 times above`."""
     factor = float(f"{math.exp(min(abs(ln_factor), 700)):.2g}")
     return f"{factor:,.10g} times {'above' if ln_factor > 0 else 'below'}"
 
 
-def _trusted(plan: Plan) -> Bools:
-    ids, motion = plan.subject.stations.ids, plan.options.ground_motion
-    assert motion
-    named = set(ids if motion.trusted_stations == "all" else motion.trusted_stations)
-    return np.array([station in named for station in ids], bool)
-
-
-def _slip(rupture: Rupture, lon: float, lat: float) -> str:
-    """The mistake in typing that would put a station so far away, if there is one."""
+def _typing_slip(rupture: Rupture, lon: float, lat: float) -> str:
+    """Return the mistake in typing that would put a station so far away, if there is one."""
     if abs(lon) < 1e-3 and abs(lat) < 1e-3:
         return "Its coordinates are 0, 0, which stands for none."
     slips = {
@@ -117,7 +105,7 @@ def _slip(rupture: Rupture, lon: float, lat: float) -> str:
     return list(slips)[km.argmin()] if km.min() < MENDED_KM else ""
 
 
-def _of_reading(broken: Broken, value: float) -> str:
+def _reading_fault(broken: Broken, value: float) -> str:
     reading = f"its {broken.measure.name} of {value:,.6g} {broken.measure.units}"
     if math.isnan(broken.ln_factor):
         return f"{reading} is more than any ground has been seen to shake. Check its units."

@@ -16,12 +16,12 @@ import numpy as np
 from cesim_core.kriging.blocks import BlockInverse
 from cesim_core.kriging.variances import Parts
 from cesim_core.model.observations import Observations
-from cesim_core.model.problem import Problem
 from cesim_core.numerics.arrays import Bools, Floats, Ints
 from cesim_core.numerics.threads import blas_threads
-from cesim_core.shaking.learning import GROUPS, SHARES, parts_of, without_trend
+from cesim_core.priors.geometry import NEAR_FIELD_ENDS_KM
+from cesim_core.priors.learning import parts_of, without_trend
+from cesim_core.priors.readings import Readings
 from cesim_core.shaking.measures import Measure
-from cesim_core.shaking.prior import FAR_KM
 
 # Above the strongest motion on record, in g or cm/s.
 IMPOSSIBLE = {"PGA": 5.0, "PGV": 600.0, "SA": 20.0}
@@ -47,7 +47,7 @@ def strongest_possible(measure: Measure) -> float:
 
 
 def impossible(values: Floats, measures: Sequence[Measure]) -> dict[int, Broken]:
-    """By station, from ln values shaped (measures, stations)."""
+    """Return the stations that read more than any on record. `values` is (measures, stations)."""
     return {
         int(station): Broken(measure, math.nan)
         for measure, row in reversed(list(zip(measures, values, strict=True)))
@@ -55,25 +55,25 @@ def impossible(values: Floats, measures: Sequence[Measure]) -> dict[int, Broken]
     }
 
 
-def improbable(
-    problem: Problem,
-    measures: Sequence[Measure],
-    distance_km: Floats,
-    trusted: Bools,
-    gone: Bools,
-) -> dict[int, Broken]:
-    """By station, of those not `gone` already. A broken reading condemns its whole station."""
+def improbable(readings: Readings, trusted: Bools, gone: Bools) -> dict[int, Broken]:
+    """Return the broken stations among those not `gone`. One broken reading condemns a station."""
+    problem, measures = readings.problem, readings.measures
     found: dict[int, Broken] = {}
     with blas_threads(1):
         for c in np.argsort([measure.period_s for measure in measures]).tolist():
             # A free trend would bend towards a broken reading.
             own, measure = without_trend(problem.component(c)), measures[c]
             data = Observations.of(replace(own, error_variance=own.error_variance + INSTRUMENT))
-            parts, km = parts_of(own, data), distance_km[data.station]
+            parts, km = (
+                parts_of(own, data, readings.variance_groups),
+                readings.distance_km[data.station],
+            )
             first, spared = _first_of_twins(data), trusted[data.station]
             live = ~np.isin(data.station, [*found, *np.flatnonzero(gone)])
             kept = live & ((first == np.arange(len(first))) | ~live[first])
-            worst = _far_from_prior(data.residual, kept & ~spared & ~(km > FAR_KM[1]), measure)
+            worst = _far_from_prior(
+                data.residual, kept & ~spared & ~(km > NEAR_FIELD_ENDS_KM), measure
+            )
             while worst := worst or _worst(parts, kept, measure, km < NEAR_FAULT_KM, spared):
                 for k, error in worst.items():
                     twins = (first == k) & live & ~spared
@@ -85,7 +85,7 @@ def improbable(
 
 
 def _first_of_twins(data: Observations) -> Ints:
-    """Readings at one place that agree are one witness, such as a row that is listed twice."""
+    """Return each reading's first twin. Readings at one place that agree count as one witness."""
     order = np.lexsort((data.residual, data.place))
     new = np.ones(len(order), bool)
     new[1:] = (np.diff(data.place[order]) != 0) | (np.diff(data.residual[order]) > TWINS)
@@ -95,7 +95,7 @@ def _first_of_twins(data: Observations) -> Ints:
 
 
 def _far_from_prior(residual: Floats, judged: Bools, measure: Measure) -> dict[int, float]:
-    """Where some stations bear the models out, the gross are broken even if they are the most."""
+    """Return the readings far from the models, if others confirm those, however few they are."""
     if np.sum(judged & (np.abs(residual) < OFF_TREND)) < WITNESSES:
         return {}
     gross = judged & (np.abs(residual) > GROSS + _allowance(measure))
@@ -103,16 +103,18 @@ def _far_from_prior(residual: Floats, judged: Bools, measure: Measure) -> dict[i
 
 
 def _allowance(measure: Measure) -> float:
-    return LONG_PERIOD_ALLOWANCE * (measure.period_s >= LONG_PERIOD_S)
+    return LONG_PERIOD_ALLOWANCE if measure.period_s >= LONG_PERIOD_S else 0.0
 
 
 def _worst(
     parts: Parts, kept: Bools, measure: Measure, near: Bools, spared: Bools
 ) -> dict[int, float]:
-    """The worst broken observation of each block, with its error."""
+    """Return the worst broken observation of each block, with its error."""
+    if not kept.any():
+        return {}
     # A reading that is set aside is one with a boundless error.
     parts = replace(parts, error_variance=np.where(kept, parts.error_variance, 1e12))
-    inverse = parts.inverse(np.zeros(len(SHARES) + len(GROUPS)))
+    inverse = parts.inverse(np.zeros(len(parts.within[0]) + len(parts.groups)))
     error, deviation = inverse.leave_one_out(parts.residual)
     apart = [
         np.diag(np.einsum("jii->i", within) + parts.error_variance[block])

@@ -1,49 +1,45 @@
 """Notices for a map that the algebra allows but the physics does not."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from cesim_core.mapping.conditioned import Conditioned
-from cesim_core.mapping.modelled import FromModels
-from cesim_core.mapping.report import EventTerm
-from cesim_core.mapping.set_aside import times
 from cesim_core.model.problem import part_of
 from cesim_core.notices import Notice, severe, warning
-from cesim_core.numerics.arrays import Floats, Ints
+from cesim_core.numerics.arrays import Floats
+from cesim_core.priors.readings import Readings
+from cesim_core.priors.screening import strongest_possible
+from cesim_core.priors.set_aside import times
 from cesim_core.shaking.measures import Measure
-from cesim_core.shaking.screening import strongest_possible
 from cesim_core.summaries.marginals import Normal, exceedance
 
 # Real earthquakes lie within a factor of about 3 of their models, and m/s² for g is one of 9.8.
 IMPLAUSIBLE_LEVEL, DEVIATIONS = math.log(6), 3.0
 IMPLAUSIBLE_EVENT_TERM = math.log(3), 4.0  # In ln units and in tau, both at once.
 IMPLAUSIBLE_SCATTER = 1.6  # In ln units, over twice that of any network.
-UNUSUAL_LEVEL, UNUSUAL_SCATTER, TELLING_STATIONS = math.log(3.5), 1.1, 10
+UNUSUAL_LEVEL, UNUSUAL_SCATTER, ENOUGH_STATIONS = math.log(3.5), 1.1, 10
 WELL_MODELLED_KM = 400
-STRONG = 0.6  # Of the strongest possible. Only a recording can justify a median beyond it.
+STRONG = 0.6  # A share of the strongest possible motion. Only a recording can justify more.
 UNIT_SLIPS = {100: "g and %g", 9.81: "g and m/s²", 981: "g and cm/s²"}
-TELLING_VALUES = 3  # Fewer are all positive by chance as often as not.
-NOTICEABLY_NEGATIVE = 0.01  # The chance in the worst cell.
+ENOUGH_VALUES = 3  # Fewer are all positive by chance as often as not.
+NOTICEABLY_NEGATIVE = 0.01  # The chance of a negative value in the worst cell.
 
 
-def implausibilities(field: Conditioned, events: dict[str, EventTerm]) -> Iterator[Notice]:
-    plan = field.plan
-    if not plan.options.ground_motion:
-        yield from _of_sign(field)
-    elif not plan.subject.official:
-        for c, measure in enumerate(plan.options.measures):
-            yield from _of_shaking(field, c, measure, events[measure.name])
+@dataclass(frozen=True)
+class Outcome:
+    """One layer of the conditioned map. The event term is in ln units, and then in units of tau."""
+
+    mean: Floats
+    se: Floats
+    event_term: tuple[float, float]
 
 
-def _of_sign(field: Conditioned) -> Iterator[Notice]:
-    values = field.model.problem.values
-    if values.size < TELLING_VALUES or np.nanmin(values) < 0 or np.nanmax(values) == 0:
+def negative_values(values: Floats, outcome: Outcome) -> Iterator[Notice]:
+    if values.size < ENOUGH_VALUES or np.nanmin(values) < 0 or np.nanmax(values) == 0:
         return
-    negative = 1 - exceedance(
-        Normal(field.simulation.mean.cells[0], field.simulation.se.cells[0]), 0
-    )
+    negative = 1 - exceedance(Normal(outcome.mean, outcome.se), 0)
     if negative.max() > NOTICEABLY_NEGATIVE:
         yield warning(
             "negative_values",
@@ -53,33 +49,29 @@ def _of_sign(field: Conditioned) -> Iterator[Notice]:
         )
 
 
-def _residuals(field: Conditioned, c: int) -> tuple[Ints, Floats]:
-    """The instruments' rows, if there are any, and how far they lie from the untaught prior."""
-    plan, problem = field.plan, field.model.problem
-    table, source = plan.subject.stations, plan.subject.source
-    residual = problem.values[c] - part_of(problem.stations.prior.mean, c)
-    if isinstance(source, FromModels):  # The new weights have already moved towards a mistake.
-        weights = [model.prior_weight for model in source.about.models]
-        residual -= weights @ source.departures(table, plan.grid.map_crs)[:, c]
+def shaking_doubts(
+    readings: Readings, residuals: Floats, outcomes: Mapping[str, Outcome], prior_decays: bool
+) -> Iterator[Notice]:
+    """Yield the notices of each measure. `residuals` are from the prior before it was updated."""
+    for c, measure in enumerate(readings.measures):
+        yield from _doubts(readings, c, residuals[c], outcomes[measure.name], prior_decays)
+
+
+def _doubts(
+    readings: Readings, c: int, residual: Floats, outcome: Outcome, prior_decays: bool
+) -> Iterator[Notice]:
+    table, problem, measure = readings.table, readings.problem, readings.measures[c]
     known = ~np.isnan(residual)
     rows = np.flatnonzero(known & ~table.felt if np.any(known & ~table.felt) else known)
-    return rows, residual[rows]
-
-
-def _of_shaking(field: Conditioned, c: int, measure: Measure, event: EventTerm) -> Iterator[Notice]:
-    plan, problem, motion = field.plan, field.model.problem, field.plan.options.ground_motion
-    assert motion
-    table, (rows, residual) = plan.subject.stations, _residuals(field, c)
-    km = np.nan_to_num(plan.station_km[rows])
+    residual, km = residual[rows], np.nan_to_num(readings.distance_km[rows])
     near = residual[km <= WELL_MODELLED_KM] if np.any(km <= WELL_MODELLED_KM) else residual
     level = float(np.median(near)) if len(near) else 0.0
-    # The plan's, since learning stretches them to fit whatever the stations say.
-    usual = plan.problem.stations.prior
+    usual = problem.stations.prior  # Learning would stretch it to fit whatever the stations say.
     tau, phi = (float(np.mean(part_of(t, c))) if len(near) else 0 for t in (usual.tau, usual.phi))
     chance = math.hypot(tau, phi / math.sqrt(len(near) or 1))
     shifted = abs(level) > max(IMPLAUSIBLE_LEVEL, DEVIATIONS * chance)
     # A constant prior leaves the whole decay with distance in the residuals.
-    scatter = float(np.std(near)) if len(near) > 2 and motion.prior.model != "constant" else 0.0
+    scatter = float(np.std(near)) if len(near) > 2 and prior_decays else 0.0
 
     def cause() -> str:
         if len(rows) and km.min() > WELL_MODELLED_KM:
@@ -91,17 +83,17 @@ def _of_shaking(field: Conditioned, c: int, measure: Measure, event: EventTerm) 
             return _common_cause(level, measure)
         return _culprits([table.ids[row] for row in rows], residual - level, km)
 
-    bent = np.all(np.abs([event.value, event.normalized]) > IMPLAUSIBLE_EVENT_TERM)
-    if shifted or (bent and abs(event.value - level) > IMPLAUSIBLE_EVENT_TERM[0] / 2):
-        size = level if shifted else event.value
+    event = outcome.event_term[0]
+    bent = np.all(np.abs(outcome.event_term) > IMPLAUSIBLE_EVENT_TERM)
+    if shifted or (bent and abs(event - level) > IMPLAUSIBLE_EVENT_TERM[0] / 2):
         yield severe(
             "implausible_event_term",
-            f"The stations put {measure.name} {times(size)} what is expected of this earthquake, "
-            f"which is not plausible. {cause()}",
+            f"The stations put {measure.name} {times(level if shifted else event)} what is "
+            f"expected of this earthquake, which is not plausible. {cause()}",
         )
     elif scatter > IMPLAUSIBLE_SCATTER:
         yield severe("implausible_scatter", f"{_scatters(measure, scatter)} {cause()}")
-    elif scatter > UNUSUAL_SCATTER and len(near) >= TELLING_STATIONS:
+    elif scatter > UNUSUAL_SCATTER and len(near) >= ENOUGH_STATIONS:
         advice = "Some may be in other units than the rest."
         yield warning("unusual_scatter", f"{_scatters(measure, scatter)} {advice}")
     elif abs(level) > max(UNUSUAL_LEVEL, 2 * chance):
@@ -110,10 +102,10 @@ def _of_shaking(field: Conditioned, c: int, measure: Measure, event: EventTerm) 
             f"The stations put {measure.name} {times(level)} what is expected of this earthquake, "
             f"which is rare. {_common_cause(level, measure)}",
         )
-    peak = math.exp(min(float(np.nanmax(field.simulation.mean.cells[c])), 700))
+    peak = math.exp(min(float(np.nanmax(outcome.mean)), 700))
     recorded, most = np.exp(problem.values[c, rows]).max(initial=0), strongest_possible(measure)
     if peak > np.clip(1.5 * recorded, STRONG * most, most):
-        largest = f"; the largest recording is {recorded:,.5g}" * bool(len(rows))
+        largest = f"; the largest recording is {recorded:,.5g}" if len(rows) else ""
         yield severe(
             "implausible_peak",
             f"The map's median {measure.name} reaches {peak:,.5g} {measure.units}, which is not "
@@ -130,15 +122,15 @@ def _scatters(measure: Measure, scatter: float) -> str:
 
 
 def _common_cause(level: float, measure: Measure) -> str:
-    """Of what all the stations have in common."""
+    """Return advice on a fault that all the stations share."""
     slips = {100.0: "cm/s and m/s"} if measure.name == "PGV" else UNIT_SLIPS
     factor = min(slips, key=lambda factor: abs(math.log(factor) - abs(level)))
-    hint = f" ({slips[factor]} differ by {factor:g})" * (abs(level) > UNUSUAL_LEVEL)
+    hint = f" ({slips[factor]} differ by {factor:g})" if abs(level) > UNUSUAL_LEVEL else ""
     return f"Check the units{hint}, then the magnitude and the place of the origin."
 
 
 def _culprits(ids: list[str], excess: Floats, km: Floats) -> str:
-    """Of what a few stations have done."""
+    """Return advice on a fault that lies with a few stations."""
     worst, far = int(np.abs(excess).argmax()), km > WELL_MODELLED_KM
     advice = "Leave out the prior's model and the correlation, and the job allows for that."
     if far.sum() > 1 and far[worst]:
@@ -146,7 +138,7 @@ def _culprits(ids: list[str], excess: Floats, km: Floats) -> str:
             f"The likely cause is the {far.sum():,} stations beyond {WELL_MODELLED_KM} km, where "
             f"the model does not hold. {advice}"
         )
-    place = f", {km[worst]:,.0f} km from the earthquake," * bool(far[worst])
+    place = f", {km[worst]:,.0f} km from the earthquake," if far[worst] else ""
     return (
         f"Station {ids[worst]!r}{place} reads {times(excess[worst])} what the others suggest. "
         "Check its place, its sensor and the units of all."
