@@ -1,23 +1,15 @@
 """ShakeMap's `info.json` and `strec_results.json`: the tectonic setting, and the origin."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
 from cesim_core.errors import InputError
 from cesim_core.formats.containers import parse_json, unzipped
-from cesim_core.formats.rupture import point_rupture
+from cesim_core.formats.rupture.record import point_rupture, setting_named
 from cesim_core.shaking.rupture import Rupture
 
 _FIELD = "shakemap_info"
-# In the names of ShakeMap's sets of models, of the models themselves and of STREC's regions.
-_WORDS = {
-    "slab": "slab",
-    "interface": "interface|sinter",
-    "stable": "stable",
-    "crustal": "crust|active|volcanic",
-}
 _PROBABILITIES = {
     "crustal": ("Active", "Volcanic", "SubductionCrustal"),
     "interface": ("SubductionInterface",),
@@ -97,10 +89,7 @@ def _of_models(node: Any, depth: int = 0) -> dict[str, float]:
 
 
 def _of_name(name: Any) -> dict[str, float]:
-    for setting, words in _WORDS.items():
-        if isinstance(name, str) and re.search(words, name, re.IGNORECASE):
-            return {setting: 1.0}
-    return {}
+    return {setting: 1.0} if (setting := setting_named(name)) else {}
 
 
 def _weight(value: Any) -> float:

@@ -1,12 +1,21 @@
 """Merges what several files say into one rupture: the origin of one, the fault of another."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from datetime import date, timedelta
+from itertools import combinations
 
 import numpy as np
 
 from cesim_core.errors import InputError
-from cesim_core.formats.rupture.record import FIELD, Precedence, SourceRecord
+from cesim_core.formats.rupture.record import (
+    FIELD,
+    SAME_TIME,
+    Precedence,
+    SourceRecord,
+    known_mechanism,
+    time_gap,
+)
 from cesim_core.notices import Notice, Notices, info, severe, warning
 from cesim_core.shaking.rupture import Rupture
 
@@ -16,6 +25,8 @@ _MAX_REACH_KM = 2000
 # first pair gets no notice.
 _SAME_MAGNITUDE, _SAME_KM = 0.051, 5
 _OTHER_EVENT_MAGNITUDE, _OTHER_EVENT_KM = 1.5, 200
+# A request that copies a file's origin may round it by this much.
+_ROUNDED_MAGNITUDE, _ROUNDED_KM = 0.005, 1
 # An epicentre lies on its fault, to within the errors of both.
 _ON_FAULT_KM, _OFF_FAULT_KM = 25, 100
 
@@ -32,6 +43,7 @@ def merge_records(records: Mapping[str, SourceRecord]) -> tuple[Rupture, Notices
         )
     (best, origin), *others = origins.items()
     notices = [n for name in dict.fromkeys([best, *faults[:1]]) for n in ranked[name].notices]
+    notices += _compare_times(ranked)
     for name, other in others:
         notices += _compare_origins(best, origin, name, other, ranked)
     if stated := [record.mechanism for record in ranked.values() if record.mechanism != "U"]:
@@ -43,6 +55,7 @@ def merge_records(records: Mapping[str, SourceRecord]) -> tuple[Rupture, Notices
         id=next((o.id for o in origins.values() if o.id), ""),
         description=next((o.description for o in origins.values() if o.description), ""),
         time=max((o.time for o in origins.values()), key=len),
+        setting=next((o.setting for o in origins.values() if o.setting), None),
     )
     if not faults:
         return origin, tuple(notices)
@@ -62,19 +75,77 @@ def _compare_origins(
 ) -> list[Notice]:
     km = float(origin.epicentral_km(other.lon, other.lat))
     magnitudes = abs(origin.magnitude - other.magnitude)
+    distinct = km > _OTHER_EVENT_KM or magnitudes > _OTHER_EVENT_MAGNITUDE
+    if records[best].precedence == Precedence.REQUEST:
+        return _overridden(origin, name, other, km, severe if distinct else warning)
     if km < _SAME_KM and magnitudes < _SAME_MAGNITUDE:
         return []
     both = (
         f"{best} has M{origin.magnitude:.3g}, and {name} M{other.magnitude:.3g} {km:,.0f} km away"
     )
-    distinct = km > _OTHER_EVENT_KM or magnitudes > _OTHER_EVENT_MAGNITUDE
-    precedence = records[best].precedence
-    # A grid may be sent only for its Vs30, and a request may mean to change the earthquake.
-    may_differ = precedence == Precedence.REQUEST or records[name].precedence >= Precedence.INFO
+    may_differ = _may_differ(records[name])
     if _rank(best, records[best]) == _rank(name, records[name]) or (distinct and not may_differ):
         raise InputError(f"{both}. Send the files of one earthquake, or give `origin`.", FIELD)
     level = severe if distinct else info
     return [level("origins_differ", f"{both}. The first is taken.")]
+
+
+def _may_differ(record: SourceRecord) -> bool:
+    """Return whether it may be of another earthquake than the job's other files.
+
+    A grid may be sent only for its Vs30, and a request may mean to change the earthquake.
+    """
+    return record.precedence == Precedence.REQUEST or record.precedence >= Precedence.INFO
+
+
+def _overridden(
+    origin: Rupture, name: str, other: Rupture, km: float, level: Callable[[str, str], Notice]
+) -> list[Notice]:
+    """Return a notice of each fact in which the request's origin replaces that of a file."""
+    changes = []
+    if abs(origin.magnitude - other.magnitude) > _ROUNDED_MAGNITUDE:
+        changes.append(f"M{origin.magnitude:.3g} instead of M{other.magnitude:.3g}")
+    if km > _ROUNDED_KM:
+        changes.append(
+            f"an epicentre at {origin.lon:g}, {origin.lat:g}, which is {km:,.0f} km from "
+            f"{other.lon:g}, {other.lat:g}"
+        )
+    if abs(origin.depth_km - other.depth_km) > _ROUNDED_KM:
+        changes.append(f"a depth of {origin.depth_km:g} km instead of {other.depth_km:g} km")
+    if len({origin.mechanism, known_mechanism(other)} - {"U"}) == 2:
+        changes.append("another style of faulting")
+    if not changes:
+        return []
+    text = f"`origin` overrides {name}, with {'; '.join(changes)}. Leave it out to use the file's."
+    return [level("origins_differ", text)]
+
+
+def _compare_times(records: Mapping[str, SourceRecord]) -> list[Notice]:
+    """Refuse files whose origins are at different times, since they are two earthquakes."""
+    times = {name: r.origin.time for name, r in records.items() if r.origin and r.origin.time}
+    notices = []
+    for (first, one), (second, other) in combinations(times.items(), 2):
+        gap = time_gap(one, other)
+        # A bare date may be the local one.
+        days = abs(date.fromisoformat(one[:10]) - date.fromisoformat(other[:10])).days
+        agree = days <= 1 if gap is None else gap <= SAME_TIME
+        if agree:
+            continue
+        both = f"{first} has the time {one}, and {second} {other}"
+        if gap is not None and _is_time_zone(gap):
+            text = f"{both}. One of them looks like local time. Are they one earthquake?"
+            notices.append(warning("origin_times_differ", text))
+        elif _may_differ(records[first]) or _may_differ(records[second]):
+            notices.append(severe("origin_times_differ", f"{both}. Are they one earthquake?"))
+        else:
+            raise InputError(f"{both}: they are two earthquakes. Send the files of one.", FIELD)
+    return notices
+
+
+def _is_time_zone(gap: timedelta) -> bool:
+    """Return whether the gap is up to 14 hours, in whole half hours to within a few seconds."""
+    seconds = gap.total_seconds()
+    return seconds <= 14 * 3600 + 10 and abs(seconds - 1800 * round(seconds / 1800)) <= 10
 
 
 def _compare_faults(best: str, name: str, records: Mapping[str, SourceRecord]) -> list[Notice]:

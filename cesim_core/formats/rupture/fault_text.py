@@ -47,6 +47,7 @@ def _rings(text: str) -> Iterator[list[list[float]]]:
 def _refusal(cause: str) -> InputError:
     return InputError(
         f"The rupture file {cause}. As text it needs rows of longitude, latitude and depth in km. "
-        "GeoJSON, event.xml, QuakeML, NRML and .fsp are read too.",
+        "GeoJSON, event.xml, QuakeML, SeisComP XML, FDSN text, .fsp, and OpenQuake's NRML and CSV "
+        "are read too.",
         FIELD,
     )

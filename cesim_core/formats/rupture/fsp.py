@@ -1,4 +1,4 @@
-"""SRCMOD's `.fsp`, in which USGS too publishes its finite faults."""
+"""SRCMOD's `.fsp`, in which USGS and GeoNet too publish their finite faults."""
 
 import re
 
@@ -12,13 +12,15 @@ from cesim_core.formats.rupture.record import (
     checked_number,
     point_rupture,
 )
-from cesim_core.formats.rupture.rings import moved
 from cesim_core.formats.rupture.slip import check_cells, mean_rake, trimmed
+from cesim_core.formats.rupture.subfaults import CellShape, place_cells
+from cesim_core.notices import Notice, Notices, severe
 from cesim_core.numerics.arrays import Floats
 
 _ENTRY = re.compile(r"\b(\w{1,9})[ \t]*=[ \t]*([-+.\d][-+.\deE]*)")
 _SEGMENT = re.compile(r"^%[ \t]*SEGMENT[ \t]*#", re.MULTILINE)
-_HEADINGS = re.compile(r"^%[ \t]*(LAT[ \t]+LON\b.*)", re.MULTILINE)
+# GeoNet leaves out the % before the columns' names.
+_HEADINGS = re.compile(r"^%?[ \t]*(LAT[ \t]+LON\b.*)", re.MULTILINE)
 _EVENT = re.compile(r"^%[ \t]*Eve?nt[ \t]*:(.{0,300})", re.MULTILINE)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(T[\d:]{8})?")
 _MONTH_FIRST = re.compile(r"(\d\d?)/(\d\d?)/(\d{4})")
@@ -38,11 +40,17 @@ def read_fsp(text: str) -> SourceRecord:
         raise _damaged(f"has {len(segments)} of its {general['NSG']} segments")
     tables = [_table(block, text) for block in segments or [head]]
     check_cells(sum(len(table["SLIP"]) for table in tables))
+    keys = {"mag": "MW", "lon": "LON", "lat": "LAT", "depth": "DEP"}
+    origin = {key: general.get(name) for key, name in keys.items()} | _place_and_time(head)
+    epicentre = point_rupture(origin)
     from_top = bool(re.search("given for top.cent", text, re.IGNORECASE))
-    cells = [
-        _cells(table, general | _entries(block), from_top)
-        for table, block in zip(tables, segments or [head], strict=True)
-    ]
+    cells, notices = [], list[Notice]()
+    for table, block in zip(tables, segments or [head], strict=True):
+        shape = _cell_shape(general | _entries(block), from_top)
+        own, order, found = place_cells(table, shape, epicentre)
+        table.update({name: column[order] for name, column in table.items()})
+        cells.append(own)
+        notices += (*found, *_check_area(_entries(block), len(own) * shape.area_km2))
     slip = np.concatenate([table["SLIP"] for table in tables])
     rings, notice = trimmed(np.concatenate(cells), slip)
 
@@ -51,10 +59,8 @@ def read_fsp(text: str) -> SourceRecord:
         rake = mean_rake(np.concatenate([table["RAKE"] for table in tables]), slip)
     elif rake in _NO_VALUE:
         rake = None
-    keys = {"mag": "MW", "lon": "LON", "lat": "LAT", "depth": "DEP"}
-    origin = {key: general.get(name) for key, name in keys.items()} | {"rake": rake}
-    point = point_rupture(origin | _place_and_time(head))
-    return SourceRecord.of(Precedence.SLIP_TEXT, point, rings=rings, notices=(notice,))
+    point = point_rupture(origin | {"rake": rake, "magtype": "Mw"})
+    return SourceRecord.of(Precedence.SLIP_TEXT, point, rings=rings, notices=(notice, *notices))
 
 
 def _entries(block: str) -> dict[str, str]:
@@ -65,11 +71,12 @@ def _entries(block: str) -> dict[str, str]:
 
 def _table(block: str, whole: str) -> dict[str, Floats]:
     headings = _HEADINGS.search(block) or _HEADINGS.search(whole)
-    names = headings[1].upper().split() if headings else []
+    names = [name.partition("=")[0] for name in headings[1].upper().split()] if headings else []
     if not {"Z", "SLIP"} <= set(names):
         raise _damaged("has no heading with LAT, LON, Z and SLIP")
     names = names[: 1 + max(names.index(name) for name in ("Z", "SLIP", "RAKE") if name in names)]
-    lines = [line for line in block.splitlines()[1:] if line and not line.startswith("%")]
+    lines = _HEADINGS.sub("", block).splitlines()[1:]
+    lines = [line for line in lines if line and not line.startswith("%")]
     try:
         rows = np.array([line.split()[: len(names)] for line in lines], float)
     except ValueError:
@@ -83,19 +90,25 @@ def _table(block: str, whole: str) -> dict[str, Floats]:
     return dict(zip(names, rows.T, strict=True))
 
 
-def _cells(table: dict[str, Floats], entries: dict[str, str], from_top: bool) -> Floats:
+def _cell_shape(entries: dict[str, str], from_top: bool) -> CellShape:
     strike = checked_number(entries.get("STRIKE", entries.get("STRK")), "STRK", -360, 720)
-    dip = np.radians(checked_number(entries.get("DIP"), "DIP", 0, 180))
-    length, width = (
-        checked_number(entries.get(key.upper()), key, 0.001, 1000) for key in ("Dx", "Dz")
+    dip = checked_number(entries.get("DIP"), "DIP", 0, 180)
+    length, width = (checked_number(entries.get(k.upper()), k, 0.001, 1000) for k in ("Dx", "Dz"))
+    return CellShape(strike, dip, length, width, from_top)
+
+
+def _check_area(entries: dict[str, str], area_km2: float) -> Notices:
+    """Return a notice if the cells do not add up to the segment's LEN and WID."""
+    if not entries.keys() >= {"LEN", "WID"}:
+        return ()
+    length, width = (checked_number(entries[key], key, -999, 10_000) for key in ("LEN", "WID"))
+    if min(length, width) <= 0 or 999 in (length, width) or 0.5 < area_km2 / (length * width) < 2:
+        return ()
+    text = (
+        f"The cells of a slip model's plane add up to {area_km2:,.0f} km², but its header states "
+        f"{length:g} by {width:g} km. Check that the file is whole, and the fault on the map."
     )
-    points = np.column_stack([table["LON"], table["LAT"], table["Z"]])
-    top, bottom = (
-        moved(points, strike + 90, down * np.cos(dip), down * np.sin(dip))
-        for down in ((0, width) if from_top else (-width / 2, width / 2))
-    )
-    corners = ((top, -length), (top, length), (bottom, length), (bottom, -length))
-    return np.stack([moved(middle, strike, along / 2, 0) for middle, along in corners], axis=1)
+    return (severe("slip_area_differs", text),)
 
 
 def _place_and_time(head: str) -> dict[str, str]:

@@ -1,11 +1,11 @@
-"""ShakeMap's `rupture.json`, other polygons with depths, and USGS's slip models and events."""
+"""ShakeMap's `rupture.json`, other polygons with depths, and USGS's slip models."""
 
-from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
 
 from cesim_core.errors import InputError
+from cesim_core.formats.rupture.event_geojson import is_event
 from cesim_core.formats.rupture.record import (
     FIELD,
     Precedence,
@@ -32,7 +32,7 @@ def is_rupture_geojson(document: Any) -> bool:
         metadata, features = _parts(document)
         if metadata.keys() >= _ORIGIN_KEYS and not features:
             return True
-        if len(features) == 1 and (_is_event(features[0]) or metadata.keys() >= _ORIGIN_KEYS):
+        if len(features) == 1 and (is_event(features[0]) or metadata.keys() >= _ORIGIN_KEYS):
             return True
         rings = [ring for feature in features[:20] for ring in _rings(feature["geometry"])]
         marked = "reference" in metadata or metadata.keys() >= _ORIGIN_KEYS
@@ -43,13 +43,20 @@ def is_rupture_geojson(document: Any) -> bool:
         return False
 
 
+def event_features(document: Any) -> list[Any] | None:
+    """Return the features of a list of earthquakes, or None for any other document."""
+    metadata, features = _parts(document)
+    if _ORIGIN_KEYS & metadata.keys():
+        return None
+    is_empty_list = isinstance(document, dict) and document.get("features") == []
+    return features if is_empty_list or any(map(is_event, features)) else None
+
+
 def read_geojson(document: Any) -> SourceRecord:
     metadata, features = _parts(document)
     try:
         if not metadata.keys() >= _ORIGIN_KEYS and _is_slip_model(features):
             return _slip_model(metadata, features)
-        if not metadata.keys() >= _ORIGIN_KEYS and features and _is_event(features[0]):
-            return _event(features)
         listed = [ring for feature in features for ring in _rings(feature["geometry"])]
     except (KeyError, TypeError):
         raise InputError(
@@ -74,6 +81,8 @@ def read_geojson(document: Any) -> SourceRecord:
 def _parts(document: Any) -> tuple[dict[str, Any], list[Any]]:
     if not isinstance(document, dict):
         return {}, []
+    if "action" in document:  # A message from EMSC's websocket.
+        document = _object(document, "data")
     features = document.get("features", [])
     if "geometry" in document or "coordinates" in document:
         features = [document if "geometry" in document else {"geometry": document}]
@@ -109,26 +118,6 @@ def _spans_depths(ring: Any) -> bool:
     return bool(max(lon, lat) > 0.01 and depth > 0)
 
 
-def _is_event(feature: Any) -> bool:
-    return "mag" in _object(feature, "properties") and feature["geometry"]["type"] == "Point"
-
-
-def _event(features: list[Any]) -> SourceRecord:
-    """Return the origin of an event from USGS's feeds or event service."""
-    if len(features) > 1:
-        raise InputError(
-            f"The rupture file lists {len(features):,} earthquakes. Send one alone.", FIELD
-        )
-    feature = features[0]
-    properties, milliseconds = feature["properties"], feature["properties"].get("time")
-    origin = dict(zip(("lon", "lat", "depth"), feature["geometry"]["coordinates"], strict=False))
-    origin |= {"mag": properties["mag"], "id": feature.get("id"), "time": milliseconds}
-    if isinstance(milliseconds, int | float) and abs(milliseconds) < 5e13:
-        origin["time"] = datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=milliseconds)
-    point = point_rupture(origin | {"locstring": properties.get("place")})
-    return SourceRecord.of(Precedence.CATALOGUE, point)
-
-
 def _is_slip_model(features: list[Any]) -> bool:
     """Return whether every feature is a cell with four corners and a slip."""
     return len(features) > 1 and all(
@@ -156,7 +145,7 @@ def _slip_model(metadata: dict[str, Any], features: list[Any]) -> SourceRecord:
     # Midnight stands for a date with no time.
     time = iso_time(epicentre.get("date")).removesuffix("T00:00:00Z")
     more = {"time": time, "locstring": epicentre.get("location"), "id": metadata.get("eventid")}
-    point = point_rupture(epicentre | rake | more)
+    point = point_rupture(epicentre | rake | more | {"magtype": "Mw"})
     return SourceRecord.of(Precedence.SLIP_GEOJSON, point, rings=rings, notices=(notice,))
 
 

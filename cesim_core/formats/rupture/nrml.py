@@ -1,4 +1,4 @@
-"""OpenQuake's ruptures in NRML: planes, and simple and complex faults."""
+"""OpenQuake's ruptures in NRML: planes, simple and complex faults, kites and grids."""
 
 from itertools import pairwise
 from xml.etree.ElementTree import Element
@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from cesim_core.errors import InputError
+from cesim_core.formats.rupture.meshes import cloud_rings, profile_rings
 from cesim_core.formats.rupture.record import (
     DEPTHS_KM,
     FIELD,
@@ -40,10 +41,16 @@ def read_nrml(root: Element) -> SourceRecord:
     rings += tuple(map(_simple, rupture.iter("simpleFaultGeometry")))
     for fault in rupture.iter("complexFaultGeometry"):
         rings += _complex(fault)
+    for kite in rupture.iter("kiteSurface"):
+        rings += profile_rings([_positions(profile, 3) for profile in kite.iter("profile")])
+        check_count(sum(map(len, rings)))
+    for grid in rupture.iter("griddedSurface"):
+        rings += cloud_rings(_positions(grid, 3))
+        check_count(sum(map(len, rings)))
     if not rings:
         raise InputError(
-            f"The <{rupture.tag[:60]}> has no planarSurface, simpleFaultGeometry or "
-            "complexFaultGeometry. Give it one, or send only its origin.",
+            f"The <{rupture.tag[:60]}> has no planarSurface, kiteSurface, griddedSurface, "
+            "simpleFaultGeometry or complexFaultGeometry. Give it one, or send only its origin.",
             FIELD,
         )
     check_count(sum(map(len, rings)))

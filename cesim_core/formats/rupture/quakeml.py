@@ -1,33 +1,43 @@
-"""QuakeML: one event, which may have several origins, magnitudes and mechanisms."""
+"""An event of QuakeML, which may have several origins, magnitudes and mechanisms."""
 
 import math
-from xml.etree.ElementTree import Element
+from functools import partial
+from xml.etree.ElementTree import Element, tostring
 
 from cesim_core.errors import InputError
+from cesim_core.formats.rupture.catalogue import ListedEvent, short_id
 from cesim_core.formats.rupture.record import (
     FIELD,
     Precedence,
     SourceRecord,
     checked_number,
+    iso_time,
     point_rupture,
 )
-from cesim_core.notices import Notice, info, warning
+from cesim_core.notices import Notice, warning
 from cesim_core.shaking.rupture import Mechanism
 
 # With neither the pressure axis nor the tension axis steeper than this, slip is along strike.
 _STEEP_DEGREES = 40
+# A depth of so few metres was more likely meant in km.
+_DOUBTFUL_METRES = (1, 100)
 
 
-def read_quakeml(root: Element) -> SourceRecord:
-    events = list(root.iter("event"))
-    if len(events) != 1:
-        raise InputError(f"The QuakeML file holds {len(events):,} events. Send one alone.", FIELD)
-    event, notices = events[0], list[Notice]()
+def quakeml_event(event: Element) -> ListedEvent:
+    document = b"<quakeml><eventParameters>%s</eventParameters></quakeml>" % tostring(event)
+    stamps = (own.text for own in event.iter() if own.tag in ("creationTime", "modificationTime"))
+    updated = max(map(iso_time, stamps), default="")
+    public_id, kind = event.get("publicID", ""), _text(event, "type")
+    return ListedEvent.read(public_id, partial(_record, event), document, kind, updated)
+
+
+def _record(event: Element) -> SourceRecord:
+    notices = list[Notice]()
     magnitudes, origins = event.findall("magnitude"), event.findall("origin")
     if not (magnitudes and origins):
         if (mechanism := _mechanism(event)) != "U":  # As ShakeMap's moment.xml may be.
             return SourceRecord(Precedence.CATALOGUE, mechanism=mechanism)
-        raise InputError("The QuakeML event needs an <origin> and a <magnitude>.", FIELD)
+        raise InputError(f"The event has no <{'magnitude' if origins else 'origin'}>.", FIELD)
 
     stated = _named(magnitudes, event.findtext("preferredMagnitudeID"))
     magnitude = max(stated or magnitudes, key=lambda m: (_is_moment(m), _created(m)))
@@ -38,6 +48,7 @@ def read_quakeml(root: Element) -> SourceRecord:
         key=_created,
     )
     metres = checked_number(origin.findtext("depth/value"), "depth in metres", -10_000, 800_000)
+    catalogue_id = event.get("eventsource", "") + event.get("eventid", "")
     point = point_rupture(
         {
             "mag": magnitude.findtext("mag/value"),
@@ -46,20 +57,24 @@ def read_quakeml(root: Element) -> SourceRecord:
             "depth": metres / 1000,
             "time": origin.findtext("time/value"),
             "mech": _mechanism(event),
-            "id": event.get("eventsource", "") + event.get("eventid", ""),
+            "magtype": _text(magnitude, "type"),
+            "id": catalogue_id or short_id(event.get("publicID", "")),
             "locstring": _text(event, "description/text"),
         }
     )
     if (len(magnitudes) > 1 and not stated) or (len(origins) > 1 and not preferred):
         text = (
-            f"Of the QuakeML's {len(origins)} origins and {len(magnitudes)} magnitudes, M"
+            f"Of the event's {len(origins)} origins and {len(magnitudes)} magnitudes, M"
             f"{point.magnitude:g} at {point.lon:g}, {point.lat:g} and {point.depth_km:g} km is "
             "taken, since it does not name both as preferred. Give `origin` to choose another."
         )
         notices.append(warning("origin_chosen", text))
-    if (scale := _text(magnitude, "type")) and not _is_moment(magnitude):
-        text = f"The {scale[:20]} of {point.magnitude:g} is taken as the moment magnitude."
-        notices.append(info("magnitude_scale", text))
+    if _DOUBTFUL_METRES[0] <= metres <= _DOUBTFUL_METRES[1]:
+        text = (
+            f"The hypocentre is only {metres:g} m deep, since QuakeML gives depths in metres. "
+            f"If {metres:g} km was meant, give `origin`."
+        )
+        notices.append(warning("depth_doubtful", text))
     return SourceRecord.of(Precedence.CATALOGUE, point, notices=tuple(notices))
 
 

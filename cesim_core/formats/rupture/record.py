@@ -1,22 +1,32 @@
 """What one file says about an earthquake: an origin, a fault, or both."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from enum import IntEnum
 from typing import Any
 
 from cesim_core.errors import InputError
 from cesim_core.notices import Notices
 from cesim_core.numerics.arrays import Floats
-from cesim_core.shaking.rupture import Mechanism, Rupture, mechanism_of
+from cesim_core.shaking.rupture import Mechanism, Rupture, Setting, mechanism_of
 
 FIELD = "rupture"
 # From the highest mountains to below the deepest earthquakes.
 DEPTHS_KM = (-10, 800)
 _MECHANISMS: dict[str, Mechanism] = {"SS": "SS", "NM": "NS", "NS": "NS", "RS": "RS"}
 _UNSPECIFIED = ("", "ALL", "U")
+# Agencies' times of one earthquake differ by seconds, and that of its centroid by a minute or so.
+SAME_TIME = timedelta(minutes=2)
+# The words in the names of ShakeMap's sets of models, and of STREC's and OpenQuake's regions.
+_SETTING_WORDS: dict[Setting, str] = {
+    "slab": "slab",
+    "interface": "interface|sinter",
+    "stable": "stable",
+    "crustal": "crust|active|volcanic",
+}
 _CLOCK = ("year", "month", "day", "hour", "minute", "second")
 
 
@@ -100,6 +110,26 @@ def iso_time(value: Any) -> str:
     if len(text) <= len("2000-01-01"):
         return time.date().isoformat()
     return time.replace(tzinfo=None).isoformat(timespec="seconds") + "Z"
+
+
+def time_gap(first: str, second: str) -> timedelta | None:
+    """Return how far apart two results of `iso_time` are, or None unless both have a clock."""
+    if "T" not in first or "T" not in second:
+        return None
+    return abs(datetime.fromisoformat(first) - datetime.fromisoformat(second))
+
+
+def are_simultaneous(first: str, second: str) -> bool:
+    gap = time_gap(first, second)
+    return gap is not None and gap <= SAME_TIME
+
+
+def setting_named(name: Any) -> Setting | None:
+    """Return the tectonic setting that another program's name for a region or a model states."""
+    for setting, words in _SETTING_WORDS.items():
+        if isinstance(name, str) and re.search(words, name, re.IGNORECASE):
+            return setting
+    return None
 
 
 def stated_mechanism(origin: Mapping[str, Any], field: str = FIELD) -> tuple[Mechanism, bool]:

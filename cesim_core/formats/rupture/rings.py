@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pyproj import Geod
 
 from cesim_core.errors import InputError, TooLargeError
@@ -78,7 +79,7 @@ def ring_between(top: Floats, bottom: Floats) -> Floats:
         bottom = bottom[::-1]
     if len(top) != len(bottom):
         shares = np.union1d(_shares(top), _shares(bottom))
-        top, bottom = _resampled(top, shares), _resampled(bottom, shares)
+        top, bottom = resampled(top, shares), resampled(bottom, shares)
     return np.concatenate([top, bottom[::-1]])
 
 
@@ -89,11 +90,27 @@ def offset_km(start: Floats, end: Floats) -> Floats:
     return np.stack([east * KM_PER_DEGREE, lat * KM_PER_DEGREE, depth], axis=-1)
 
 
-def moved(points: Floats, azimuth: float, along_km: float, down_km: float) -> Floats:
+def local_km(points: Floats) -> Floats:
+    """Return the km east, north and down of (..., 3) vertices, on a plane around the first."""
+    lon, lat, depth = points.reshape(-1, 3).T
+    centre = [lon[0]] * len(lon), [lat[0]] * len(lon)
+    azimuth, _, metres = np.array(_SPHERE.inv(*centre, lon.tolist(), lat.tolist()))
+    east, north = metres / 1000 * [np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))]
+    return np.column_stack([east, north, depth]).reshape(points.shape)
+
+
+def moved(points: Floats, azimuth: ArrayLike, along_km: ArrayLike, down_km: ArrayLike) -> Floats:
+    """Return (n, 3) vertices moved along the ground and down, all alike or each by its own."""
+    given = np.broadcast_arrays(points[:, 0], points[:, 1], azimuth, np.multiply(1000, along_km))
     # Lists, since pyproj takes an array of one element for a scalar.
-    lon, lat, count = points[:, 0].tolist(), points[:, 1].tolist(), len(points)
-    lon, lat, _ = _SPHERE.fwd(lon, lat, [azimuth] * count, [1000 * along_km] * count)
-    return np.column_stack([lon, lat, points[:, 2] + down_km])
+    lon, lat, _ = _SPHERE.fwd(*(values.tolist() for values in given))
+    return np.column_stack([lon, lat, np.add(points[:, 2], down_km)])
+
+
+def shifted(points: Floats, km: Floats) -> Floats:
+    """Return (n, 3) vertices moved by (n, 3) km east, north and down."""
+    east, north, down = km.T
+    return moved(points, np.degrees(np.arctan2(east, north)), np.hypot(east, north), down)
 
 
 def ring_error(number: int, cause: str) -> InputError:
@@ -136,6 +153,7 @@ def _shares(edge: Floats) -> Floats:
     return np.asarray(lengths / (lengths[-1] or 1))
 
 
-def _resampled(edge: Floats, shares: Floats) -> Floats:
+def resampled(edge: Floats, shares: Floats) -> Floats:
+    """Return the points at those shares of the edge's length."""
     columns = np.unwrap(edge[:, 0], period=360), edge[:, 1], edge[:, 2]
     return np.column_stack([np.interp(shares, _shares(edge), column) for column in columns])

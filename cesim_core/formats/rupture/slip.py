@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cesim_core.errors import InputError, TooLargeError
+from cesim_core.formats.rupture.meshes import mesh_rings
 from cesim_core.formats.rupture.record import FIELD
 from cesim_core.formats.rupture.rings import check_count, offset_km
 from cesim_core.notices import Notice, info
@@ -27,14 +28,14 @@ def check_cells(count: int) -> None:
 
 
 def trimmed(cells: Floats, slip: Floats) -> tuple[tuple[Floats, ...], Notice]:
-    """Return a ring for the part of each plane that slipped. `cells` is (n, 4 corners, 3)."""
+    """Return rings for the part of each plane that slipped. `cells` is (n, 4 corners, 3)."""
     if not (np.isfinite(slip).all() and 0 < (slip := np.abs(slip)).max() < 1e9):
         raise InputError("The slip model needs a slip for each cell, and some above 0.", FIELD)
     sides = offset_km(cells[:, :1], cells[:, [1, 3]])
     area = np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1)
     if not area.all():
         raise InputError("A cell of the slip model has no area. Send the file unchanged.", FIELD)
-    planes = list(_planes(cells, _GAP * np.linalg.norm(sides, axis=2).min(axis=1)))
+    gap_km, planes = _gaps_km(cells), list(planes_of(cells))
     check_count(4 * len(planes))
 
     def share(some: Ints) -> float:
@@ -47,7 +48,8 @@ def trimmed(cells: Floats, slip: Floats) -> tuple[tuple[Floats, ...], Notice]:
         planes = [rest for plane in planes if (rest := _inner(plane, slip, least)).size]
         if sum(plane.size for plane in planes) == len(kept):
             break
-    rings = tuple(cells[[p[0, 0], p[0, -1], p[-1, -1], p[-1, 0]], range(4)] for p in planes)
+    rings = tuple(r for p in planes for r in mesh_rings(_corners(cells[p]), gap_km[p].min()))
+    check_count(sum(map(len, rings)))
     return rings, info(
         "rupture_trimmed",
         f"The slip model is trimmed to {area[kept].sum():,.0f} of its {area.sum():,.0f} km², "
@@ -59,8 +61,9 @@ def mean_rake(rakes: Floats, slip: Floats) -> float:
     return float(np.degrees(np.angle(np.abs(slip) @ np.exp(1j * np.radians(rakes)))))
 
 
-def _planes(cells: Floats, gap_km: Floats) -> Iterator[Ints]:
+def planes_of(cells: Floats) -> Iterator[Ints]:
     """Yield each plane's cell numbers as (rows, columns). Cells run along strike, then down dip."""
+    gap_km = _gaps_km(cells)
 
     def meet(first: Ints, second: Ints, corners: list[int], others: list[int]) -> NDArray[np.bool_]:
         apart = offset_km(cells[first][:, corners], cells[second][:, others])
@@ -75,6 +78,18 @@ def _planes(cells: Floats, gap_km: Floats) -> Iterator[Ints]:
             plane = []
         plane.append(row)
     yield np.array(plane)
+
+
+def _gaps_km(cells: Floats) -> Floats:
+    sides = offset_km(cells[:, :1], cells[:, [1, 3]])
+    return np.asarray(_GAP * np.linalg.norm(sides, axis=2).min(axis=1))
+
+
+def _corners(plane: Floats) -> Floats:
+    """Return the mesh of the corners of (rows, columns, 4, 3) cells."""
+    tops = np.concatenate([plane[:, :, 0], plane[:, -1:, 1]], axis=1)
+    bottom = np.concatenate([plane[-1:, :, 3], plane[-1:, -1:, 2]], axis=1)
+    return np.concatenate([tops, bottom])
 
 
 def _inner(plane: Ints, slip: Floats, least: float) -> Ints:

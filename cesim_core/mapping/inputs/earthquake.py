@@ -6,7 +6,8 @@ from cesim_core.formats.rupture import (
     SourceRecord,
     iso_time,
     merge_records,
-    read_record,
+    pick_event,
+    read_events,
 )
 from cesim_core.formats.shakemap_grid import ShakeMapGrid
 from cesim_core.formats.shakemap_info import ShakeMapInfo
@@ -22,20 +23,41 @@ def rupture_of(
     records = {}
     if origin := submission.request.origin:
         records["`origin`"] = SourceRecord.of(Precedence.REQUEST, _point(origin))
+    catalogues = {}
     for number, file in enumerate(submission.files_for("rupture"), 1):
         name = file.name or "The rupture file"
+        if name in records or name in catalogues:
+            name = f"{name} ({number})"
         with naming(file.name):
-            records[f"{name} ({number})" if name in records else name] = read_record(file.data)
+            if len(events := read_events(file.data)) > 1:
+                catalogues[name] = file.name, events
+            else:
+                records[name] = pick_event(events)
     if info and info.origin:
         records["ShakeMap's info.json"] = SourceRecord.of(Precedence.INFO, info.origin)
     if grid:
         try:
             records["ShakeMap's grid"] = SourceRecord.of(Precedence.GRID, grid.rupture)
         except InputError:
-            if not any(record.origin for record in records.values()):
+            if not catalogues and not any(record.origin for record in records.values()):
                 raise
+    others = [record.origin for record in records.values() if record.origin]
+    for name, (file_name, events) in catalogues.items():
+        with naming(file_name):
+            records[name] = pick_event(events, submission.request.station_file.event, others)
     with naming(""):  # Its messages name the files themselves.
         return merge_records(records) if records else (None, ())
+
+
+def lists_several_events(submission: Submission) -> bool:
+    """Return whether a rupture file lists several events, of which `station_file.event` is one."""
+    name = submission.request.station_file.event or ""
+    for file in submission.files_for("rupture"):
+        with naming(file.name):
+            events = read_events(file.data)
+        if len(events) > 1 and any(event.is_named(name) for event in events):
+            return True
+    return False
 
 
 def _point(origin: Origin) -> Rupture:
