@@ -1,4 +1,6 @@
-"""A fault as triangles, and the closest distance to it from points on the ground."""
+"""A fault as triangles, and the distances to it from points on the ground."""
+
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +10,8 @@ from cesim_core.numerics.arrays import Floats, Ints
 _LEAST_AREA_KM2 = 1e-6
 # A side is vertical if its corners are within a metre of each other on the map.
 _VERTICAL_KM = 1e-3
+# A point on the line of a segment is moved this far off it, so that no weight is 0 / 0.
+_ON_LINE_KM = 1e-9
 
 
 class FaultSurface:
@@ -60,6 +64,39 @@ class FaultSurface:
         level = np.hypot(east, north)
         areas, dips = np.hypot(level, down), np.degrees(np.arctan2(level, np.abs(down)))
         return float(np.average(dips, weights=areas)) if areas.sum() > _LEAST_AREA_KM2 else None
+
+    def across_strike_km(self, east_km: Floats, north_km: Floats) -> Floats:
+        """Return Rx, the distance across the top edge, positive on the side that the fault dips to.
+
+        For a bent fault it is the coordinate T of Spudich and Chiou (2015), USGS Open-File Report
+        2015-1028: the mean of the offsets from the top edge's segments, each weighted by the
+        integral of 1 / distance² along the segment.
+        """
+        starts, ends, normals = self._top_segments
+        points = np.stack([east_km, north_km, np.ones_like(east_km)])
+        offset = _offset_rows(normals, starts) @ points
+        if len(offset) <= 1:
+            return np.asarray(offset.sum(axis=0))
+        offset[np.abs(offset) < _ON_LINE_KM] = _ON_LINE_KM
+        length = np.linalg.norm(ends - starts, axis=1, keepdims=True)
+        along = _offset_rows((ends - starts) / length, starts) @ points
+        # The integral is the angle that the segment subtends, divided by the offset.
+        angle = np.arctan2(offset * length, offset**2 + along * (along - length))
+        return np.asarray(angle.sum(axis=0) / (angle / offset).sum(axis=0))
+
+    @cached_property
+    def _top_segments(self) -> tuple[Floats, Floats, Floats]:
+        """The top edge's starts, ends and unit normals towards the dip, as (segments, 2) in km."""
+        corners = self._patches[..., :2]
+        corners = corners[np.linalg.norm(corners[:, 1] - corners[:, 0], axis=1) > _VERTICAL_KM]
+        starts, ends = corners[:, 0], corners[:, 1]
+        right = (ends - starts)[:, ::-1] * [1, -1]
+        normals = right / np.linalg.norm(right, axis=1, keepdims=True)
+        down_dip = (corners[:, 2] + corners[:, 3] - starts - ends) / 2
+        lean = np.vecdot(normals, down_dip)
+        # A vertical segment takes the side of the fault as a whole, or else the right-hand side.
+        lean = np.where(np.abs(lean) > _VERTICAL_KM, lean, normals @ down_dip.sum(axis=0))
+        return starts, ends, np.where(lean[:, None] < -_VERTICAL_KM, -normals, normals)
 
     def distance_km(self, east_km: Floats, north_km: Floats) -> Floats:
         """Return the distance from each point to the nearest corner, edge or face of the fault."""

@@ -4,14 +4,14 @@ The idea is that of Thompson and Worden (2018), Estimating rupture distances wit
 BSSA 108(1). Areas come from `scaling`. The ranges below are round values for each kind of fault.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cesim_core.numerics.arrays import Floats
-from cesim_core.shaking.rupture import Rupture, Setting
+from cesim_core.shaking.rupture import FaultGeometry, Rupture, Setting
 from cesim_core.shaking.scaling import area_km2
 
 # The faults are a quasi-random sample (a rank-1 lattice). Each of the five unknowns takes the same
@@ -24,14 +24,30 @@ _AREA_DEVIATIONS = np.array([NormalDist().inv_cdf(quantile) for quantile in _ARE
 # Evenly spaced quantiles, in degrees. Of unspecified mechanisms, half are taken as strike-slip.
 _CRUSTAL_DIPS = {"SS": (75, 90), "NS": (40, 65), "RS": (25, 60), "U": (25, 50, 70, 83, 90)}
 _SUBDUCTION_DIPS = {"interface": (10, 28), "slab": (30, 90)}
-# Length over width, until the fault fills the layer that can break.
-_ASPECTS = {"crustal": (1, 2), "stable": (1, 2), "interface": (1, 3), "slab": (1, 2)}
-_LAYER_KM = {"crustal": (0, 20), "stable": (0, 30), "interface": (5, 55), "slab": (20, 100)}
-# A hypocentre deeper than its layer shows that the layer reaches at least this far below it.
-_BELOW_KM = {"crustal": 5, "stable": 5, "interface": 5, "slab": 30}
 # Ruptures seldom start at an edge, and more often in the lower half: Mai, Spudich and Boatwright
 # (2005), Hypocenter locations in finite-source rupture models, BSSA 95(3).
 _ALONG_STRIKE, _DOWN_DIP = (0.1, 0.9), (0.25, 0.95)
+
+
+@dataclass(frozen=True)
+class _Layer:
+    """The depths that can break in a setting, and the shape of the faults there."""
+
+    top_km: float
+    bottom_km: float
+    # A hypocentre deeper than the layer shows that the layer reaches at least this far below it.
+    below_hypocentre_km: float = 5
+    # Length over width runs from 1 to this, until the fault fills the layer.
+    greatest_aspect: float = 2
+
+
+_LAYERS: dict[Setting, _Layer] = {
+    "crustal": _Layer(0, 20),
+    "interface": _Layer(5, 55, greatest_aspect=3),
+    "slab": _Layer(20, 100, below_hypocentre_km=30),
+    "stable": _Layer(0, 30),
+    "volcanic": _Layer(0, 15),
+}
 
 
 @dataclass(frozen=True)
@@ -56,25 +72,36 @@ class Faults:
 
 def plausible_faults(rupture: Rupture, setting: Setting) -> Faults:
     """Return a fixed sample of equally likely faults that pass through the hypocentre."""
-    depth_km = max(rupture.depth_km, 0)
-    top_km = min(_LAYER_KM[setting][0], depth_km)
-    bottom_km = max(_LAYER_KM[setting][1], depth_km + _BELOW_KM[setting])
     dips = _SUBDUCTION_DIPS.get(setting, _CRUSTAL_DIPS[rupture.mechanism])
-    dip = np.radians(_at_quantile(_DIP, dips))
-    room_above, room_below = np.outer([depth_km - top_km, bottom_km - depth_km], 1 / np.sin(dip))
-    area = area_km2(rupture.magnitude, setting, _AREA_DEVIATIONS)
-    aspect = _at_quantile(_SHAPE, _ASPECTS[setting])
-    width = np.minimum(np.sqrt(area / aspect), room_above + room_below)
-    # A fault that would leave the layer slides along its dip, and keeps its area.
-    above = np.clip(width * _at_quantile(_DOWN, _DOWN_DIP), width - room_below, room_above)
-    length = area / width
-    return Faults(depth_km, dip, length, width, length * _at_quantile(_ALONG, _ALONG_STRIKE), above)
+    return _fitted_in_layer(
+        rupture,
+        setting,
+        dip=np.radians(_at_quantile(_DIP, dips)),
+        area=area_km2(rupture.magnitude, setting, _AREA_DEVIATIONS),
+        quantiles=(_SHAPE, _ALONG, _DOWN),
+    )
 
 
-def plausible_distances(
+def with_scenario_fault(rupture: Rupture, setting: Setting, strike: float, dip: float) -> Rupture:
+    """Return the rupture with the median fault of that strike and dip, both in degrees.
+
+    The fault dips to the right of the strike, and reaches equally far each way along it.
+    """
+    median = np.array([0.5])
+    area = area_km2(rupture.magnitude, setting)
+    fault = _fitted_in_layer(rupture, setting, np.radians([dip]), area, (median, median, median))
+    along = np.array([0, 1, 1, 0]) * fault.length_km - fault.behind_km
+    down = np.array([0, 0, 1, 1]) * fault.width_km - fault.above_km
+    across, depth_km = down * np.cos(fault.dip), fault.depth_km + down * np.sin(fault.dip)
+    sine, cosine = np.sin(np.radians(strike)), np.cos(np.radians(strike))
+    lon, lat = rupture.place_at(along * sine + across * cosine, along * cosine - across * sine)
+    return replace(rupture, rings=(np.column_stack([lon, lat, np.maximum(depth_km, 0)]),))
+
+
+def plausible_geometry(
     rupture: Rupture, setting: Setting, epicentral_km: ArrayLike, azimuth: ArrayLike
-) -> tuple[Floats, Floats]:
-    """Return the Joyner-Boore and rupture distances to each fault, shaped (faults, *points).
+) -> FaultGeometry:
+    """Return where points lie relative to each plausible fault, shaped (faults, *points).
 
     `azimuth` is in radians, clockwise from the strike. The faults dip to one side, so a mean over
     unknown strikes needs the whole circle.
@@ -85,12 +112,48 @@ def plausible_distances(
     shapes = (faults.dip, faults.length_km, faults.width_km, faults.behind_km, faults.above_km)
     dip, length, width, behind, above = np.reshape(shapes, (len(shapes), -1, *[1] * north.ndim))
     cosine, sine = np.cos(dip), np.sin(dip)
+    rx_km = east + above * cosine
     past_end = _outside(north + behind, length)
-    past_outline = _outside(east + above * cosine, width * cosine)
     past_edge = _outside(east * cosine - faults.depth_km * sine + above, width)
     off_plane = east * sine + faults.depth_km * cosine
-    joyner_boore_km = np.sqrt(past_end**2 + past_outline**2)
-    return joyner_boore_km, np.sqrt(past_end**2 + past_edge**2 + off_plane**2)
+    return FaultGeometry(
+        rjb_km=np.sqrt(past_end**2 + _outside(rx_km, width * cosine) ** 2),
+        rrup_km=np.sqrt(past_end**2 + past_edge**2 + off_plane**2),
+        rx_km=rx_km,
+        top_km=faults.top_km.reshape(dip.shape),
+        dip=np.degrees(dip),
+    )
+
+
+def plausible_distances(
+    rupture: Rupture, setting: Setting, epicentral_km: ArrayLike, azimuth: ArrayLike
+) -> tuple[Floats, Floats]:
+    """Return the Joyner-Boore and rupture distances of `plausible_geometry`."""
+    geometry = plausible_geometry(rupture, setting, epicentral_km, azimuth)
+    return geometry.rjb_km, geometry.rrup_km
+
+
+def _fitted_in_layer(
+    rupture: Rupture,
+    setting: Setting,
+    dip: Floats,
+    area: Floats,
+    quantiles: tuple[Floats, Floats, Floats],
+) -> Faults:
+    """Return faults through the hypocentre that stay within the layer that can break.
+
+    `quantiles` choose the aspect ratio, and the hypocentre's place along strike and down dip.
+    """
+    layer, depth_km, (shape, along, down) = _LAYERS[setting], max(rupture.depth_km, 0), quantiles
+    top_km = min(layer.top_km, depth_km)
+    bottom_km = max(layer.bottom_km, depth_km + layer.below_hypocentre_km)
+    room_above, room_below = np.outer([depth_km - top_km, bottom_km - depth_km], 1 / np.sin(dip))
+    aspect = _at_quantile(shape, (1, layer.greatest_aspect))
+    width = np.minimum(np.sqrt(area / aspect), room_above + room_below)
+    # A fault that would leave the layer slides along its dip, and keeps its area.
+    above = np.clip(width * _at_quantile(down, _DOWN_DIP), width - room_below, room_above)
+    length = area / width
+    return Faults(depth_km, dip, length, width, length * _at_quantile(along, _ALONG_STRIKE), above)
 
 
 def _at_quantile(quantile: Floats, values: tuple[float, ...]) -> Floats:

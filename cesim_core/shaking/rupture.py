@@ -14,9 +14,19 @@ from cesim_core.numerics.arrays import Floats
 from cesim_core.shaking.fault_surface import FaultSurface
 
 Mechanism = Literal["SS", "NS", "RS", "U"]
-# Active crust, a subduction zone's plate interface and its sinking slab, and stable crust.
-Setting = Literal["crustal", "interface", "slab", "stable"]
+# Active crust, a subduction zone's plate interface and its sinking slab, stable crust, and the
+# crust of a volcano or hot spot.
+Setting = Literal["crustal", "interface", "slab", "stable", "volcanic"]
+MagnitudeScale = Literal["moment", "local", "body wave", "surface wave", "duration"]
 
+# The first two letters of a type name its scale. The agencies add more for the method, as in Mww.
+_MAGNITUDE_SCALES: dict[str, MagnitudeScale] = {
+    "mw": "moment",
+    "ml": "local",
+    "mb": "body wave",
+    "ms": "surface wave",
+    "md": "duration",
+}
 # About 0.1 m. The edges of a vertical fault differ in their last digits and must coincide.
 _VERTEX_DECIMALS = 6
 # With this many pairs of a point and an edge, the work arrays stay in the processor's cache.
@@ -35,6 +45,21 @@ def mechanism_of(rake: float) -> Mechanism:
 
 
 @dataclass(frozen=True, eq=False)
+class FaultGeometry:
+    """Where some points lie relative to a fault. All the arrays broadcast against `rx_km`.
+
+    The distances are Rjb, Rrup and Rx. `top_km` is the depth to the top of the fault (Ztor), and
+    `dip` is in degrees.
+    """
+
+    rjb_km: Floats
+    rrup_km: Floats
+    rx_km: Floats
+    top_km: Floats | float
+    dip: Floats | float
+
+
+@dataclass(frozen=True, eq=False)
 class Rupture:
     """A hypocentre and, if it is known, the fault surface.
 
@@ -43,6 +68,7 @@ class Rupture:
     in reverse order. The first vertex may be repeated at the end. `setting` is the tectonic
     setting and `time` the origin time in ISO 8601, where the source states them.
     `mechanism_known` is false where strike-slip only stands for ShakeMap's default rake of 0.
+    `magnitude_type` is as the source spells it, such as "Mww" or "ML", or empty if none is given.
     """
 
     magnitude: float
@@ -56,6 +82,12 @@ class Rupture:
     setting: Setting | None = None
     time: str = ""
     mechanism_known: bool = True
+    magnitude_type: str = ""
+
+    @property
+    def magnitude_scale(self) -> MagnitudeScale | None:
+        """The scale that `magnitude_type` belongs to, or None if it names none that is known."""
+        return _MAGNITUDE_SCALES.get(self.magnitude_type.strip().lower()[:2])
 
     def epicentral_km(self, lon: ArrayLike, lat: ArrayLike) -> Floats:
         """Return the great-circle distance to the epicentre."""
@@ -78,6 +110,28 @@ class Rupture:
         if not self.rings:
             return np.asarray(np.hypot(self.joyner_boore_km(lon, lat), self.depth_km))
         return _in_blocks(self._to_surface_km, self._surface.size, lon, lat)
+
+    def across_strike_km(self, lon: ArrayLike, lat: ArrayLike) -> Floats:
+        """Return Rx, the distance across the fault's top edge. The rupture must have a fault.
+
+        The arguments broadcast. The result is positive on the hanging wall.
+        """
+        return _in_blocks(self._across_strike_km, self._surface.size, lon, lat)
+
+    def geometry(self, lon: ArrayLike, lat: ArrayLike) -> FaultGeometry:
+        """Return where the points lie relative to the fault. The rupture must have one."""
+        distances = (self.joyner_boore_km, self.rupture_km, self.across_strike_km)
+        rjb_km, rrup_km, rx_km = (distance(lon, lat) for distance in distances)
+        # A fault that is drawn as a line has no dip, and counts as vertical.
+        dip = 90.0 if self.dip is None else self.dip
+        return FaultGeometry(rjb_km, rrup_km, rx_km, self.top_km or 0.0, dip)
+
+    def place_at(self, east_km: Floats, north_km: Floats) -> tuple[Floats, Floats]:
+        """Return the longitudes and latitudes of a row of offsets from the epicentre."""
+        angle = np.hypot(east_km, north_km) / EARTH_RADIUS_KM
+        scale = np.sinc(angle / np.pi) / np.cos(angle) / EARTH_RADIUS_KM
+        lon, lat = self._degrees(np.column_stack([east_km * scale, north_km * scale])).T
+        return lon, lat
 
     def azimuth(self, lon: ArrayLike, lat: ArrayLike) -> Floats:
         """Return the direction from the epicentre, in radians clockwise from north."""
@@ -117,6 +171,9 @@ class Rupture:
 
     def _to_surface_km(self, directions: Floats) -> Floats:
         return self._surface.distance_km(*self._east_north_km(directions))
+
+    def _across_strike_km(self, directions: Floats) -> Floats:
+        return self._surface.across_strike_km(*self._east_north_km(directions))
 
     def _east_north_km(self, directions: Floats) -> tuple[Floats, Floats]:
         """Return azimuthal equidistant coordinates, which stretch a fault by 0.1% at 500 km."""
