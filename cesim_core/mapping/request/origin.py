@@ -1,12 +1,17 @@
 """The earthquake as a request states it."""
 
-from typing import Annotated
+from dataclasses import replace
+from typing import Annotated, Self, get_args
 
-from pydantic import AfterValidator, AliasChoices, Field
+from pydantic import AfterValidator, AliasChoices, BeforeValidator, Field, model_validator
 
 from cesim_core.formats.rupture import iso_time
+from cesim_core.notices import Notices, info, warning
 from cesim_core.schema import Name, Strict, optional
-from cesim_core.shaking.rupture import Setting
+from cesim_core.shaking.point_source import with_scenario_fault
+from cesim_core.shaking.rupture import Rupture, Setting, mechanism_of
+from cesim_core.shaking.scaling import area_km2
+from cesim_core.shaking.setting import likely_settings
 
 
 def _checked_time(text: str) -> str:
@@ -15,22 +20,98 @@ def _checked_time(text: str) -> str:
     return text
 
 
+def _known_setting(value: object) -> object:
+    if value is not None and value not in get_args(Setting):
+        known = ", ".join(get_args(Setting))
+        raise ValueError(f"{str(value)[:60]!r} is not a tectonic setting. Use one of {known}.")
+    return value
+
+
 class Origin(Strict):
-    lon: float = Field(ge=-180, le=180)
+    """The earthquake: `lon`, `lat` and `magnitude`, and whatever else is known.
+
+    Beside a rupture file, `setting`, `magnitude_type`, and `strike` with `dip` may stand alone.
+    """
+
+    lon: float | None = optional(ge=-180, le=180)
     """The longitude of the epicentre, in degrees."""
-    lat: float = Field(ge=-90, le=90)
+    lat: float | None = optional(ge=-90, le=90)
     """The latitude of the epicentre, in degrees."""
-    magnitude: float = Field(ge=0, le=10, validation_alias=AliasChoices("magnitude", "mag"))
-    """The moment magnitude. The key may also be written `mag`."""
+    magnitude: float | None = optional(
+        ge=0, le=10, validation_alias=AliasChoices("magnitude", "mag")
+    )
+    """The magnitude, best the moment magnitude. The key may also be written `mag`."""
+    magnitude_type: Name | None = optional()
+    """The type of the magnitude as its agency writes it, such as Mw, Mww, ML, mb, Ms or Md."""
     depth_km: float = Field(
         10.0, ge=-10, le=800, validation_alias=AliasChoices("depth_km", "depth")
     )
     """The depth of the hypocentre. The key may also be written `depth`."""
     rake: float | None = Field(None, ge=-360, le=360)
     """The rake in degrees: 0 is strike-slip, 90 reverse and -90 normal. By default unknown."""
+    strike: float | None = optional(ge=-360, le=360)
+    """The strike in degrees clockwise from north. With `dip`, it gives the earthquake a fault of
+    the usual size for its magnitude."""
+    dip: float | None = optional(ge=1, le=90)
+    """The dip in degrees from horizontal. The fault dips to the right of its strike."""
     time: Annotated[Name, AfterValidator(_checked_time)] | None = optional()
     """The origin time in ISO 8601, such as 2019-07-06T03:19:53Z. With no offset it is UTC."""
-    setting: Setting | None = optional()
-    """The tectonic setting, where it is known."""
+    setting: Annotated[Setting | None, BeforeValidator(_known_setting)] = optional()
+    """The tectonic setting, where it is known. By default it follows from the hypocentre."""
     description: Name = ""
     """A description of the earthquake, which is shown in titles."""
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        given = self.model_dump(exclude_defaults=True).keys()
+        missing = [key for key in ("lon", "lat", "magnitude") if key not in given]
+        stands_alone = given and given <= {"setting", "magnitude_type", "strike", "dip"}
+        if missing and not stands_alone:
+            raise ValueError(
+                f"Give {' and '.join(f'`{key}`' for key in missing)} too. Only `setting`, "
+                "`magnitude_type`, `strike` and `dip` may stand alone, beside a rupture file."
+            )
+        if (self.strike is None) != (self.dip is None):
+            raise ValueError("Give both `strike` and `dip`, or neither.")
+        return self
+
+    def point(self) -> Rupture | None:
+        """Return the hypocentre, or None if this origin only adds to that of a file."""
+        if self.magnitude is None or self.lon is None or self.lat is None:
+            return None
+        return Rupture(
+            self.magnitude,
+            self.lon,
+            self.lat,
+            self.depth_km,
+            "U" if self.rake is None else mechanism_of(self.rake),
+            description=self.description,
+            time=iso_time(self.time),
+        )
+
+    def applied_to(self, rupture: Rupture) -> tuple[Rupture, Notices]:
+        """Return the job's rupture with this origin's setting, type of magnitude and fault."""
+        rupture = replace(
+            rupture,
+            setting=self.setting or rupture.setting,
+            magnitude_type=self.magnitude_type or rupture.magnitude_type,
+        )
+        if self.strike is None or self.dip is None:
+            return rupture, ()
+        if rupture.rings:
+            text = "The rupture file's fault is taken, and not that of `strike` and `dip`."
+            return rupture, (warning("faults_differ", text),)
+        return _with_fault(rupture, self.strike, self.dip)
+
+
+def _with_fault(rupture: Rupture, strike: float, dip: float) -> tuple[Rupture, Notices]:
+    # The setting decides the fault's size, and the dip is evidence of the setting.
+    weights = likely_settings(with_scenario_fault(rupture, "crustal", strike, dip))
+    setting = rupture.setting or max(weights, key=weights.__getitem__)
+    rupture = with_scenario_fault(rupture, setting, strike, dip)
+    text = (
+        f"The fault is drawn through the hypocentre from `strike` and `dip`, with the median area "
+        f"of {setting} earthquakes of this magnitude: {area_km2(rupture.magnitude, setting):,.0f} "
+        "km². The map's uncertainty takes that fault as known."
+    )
+    return rupture, (info("fault_from_strike", text),)

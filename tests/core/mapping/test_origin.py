@@ -1,0 +1,48 @@
+import pytest
+from pydantic import ValidationError
+
+from cesim_core.mapping.request.origin import Origin
+from cesim_core.shaking.rupture import Rupture
+
+TOHOKU = {"lon": 142.37, "lat": 38.3, "magnitude": 9.0, "depth_km": 29}
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({}, "Give `lon` and `lat` and `magnitude` too"),
+        ({"setting": "slab", "lon": 0.0, "lat": 0.0}, "Give `magnitude` too"),
+        ({"setting": "slab", "depth": 80}, "may stand alone"),
+        (TOHOKU | {"strike": 0}, "both `strike` and `dip`"),
+        ({"setting": "craton"}, "Use one of crustal, interface, slab, stable, volcanic"),
+    ],
+)
+def test_an_incomplete_origin_is_refused_with_what_it_needs(keys, message):
+    with pytest.raises(ValidationError, match=message):
+        Origin(**keys)
+
+
+def test_a_setting_alone_survives_storage_and_changes_nothing_else():
+    origin = Origin.model_validate_json(Origin(setting="slab").model_dump_json())
+    rupture, notices = origin.applied_to(Rupture(6, 1, 2, 30, "NS", magnitude_type="mb"))
+    assert origin.point() is None
+    assert (rupture.setting, rupture.depth_km, notices) == ("slab", 30, ())
+    assert rupture.magnitude_scale == "body wave"
+
+
+@pytest.mark.parametrize(
+    ("written", "scale"), [("Mww", "moment"), ("MLv", "local"), ("mb", "body wave"), ("M", None)]
+)
+def test_the_type_of_a_magnitude_names_its_scale(written, scale):
+    origin = Origin(**TOHOKU, magnitude_type=written)
+    assert origin.applied_to(origin.point())[0].magnitude_scale == scale
+
+
+def test_strike_and_dip_draw_a_fault_of_the_settings_size_unless_a_file_has_one():
+    origin = Origin(**TOHOKU, strike=195, dip=13)
+    rupture, (notice,) = origin.applied_to(origin.point())
+    # Strasser et al. (2010): 10 ** (-3.476 + 0.952 * 9).
+    assert "interface earthquakes of this magnitude: 123,595 km²" in notice.text
+    assert rupture.dip == pytest.approx(13, abs=0.01)
+    kept, (notice,) = Origin(strike=0, dip=90).applied_to(rupture)
+    assert (kept.rings, notice.code) == (rupture.rings, "faults_differ")
