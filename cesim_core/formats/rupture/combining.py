@@ -43,6 +43,11 @@ def merge_records(records: Mapping[str, SourceRecord]) -> tuple[Rupture, Notices
         )
     (best, origin), *others = origins.items()
     notices = [n for name in dict.fromkeys([best, *faults[:1]]) for n in ranked[name].notices]
+    if origin.magnitude_type and origin.magnitude_scale != "moment":
+        magnitude = f"{origin.magnitude_type} of {origin.magnitude:.3g}"
+        notices.append(
+            info("magnitude_scale", f"The {magnitude} is taken as the moment magnitude.")
+        )
     notices += _compare_times(ranked)
     for name, other in others:
         notices += _compare_origins(best, origin, name, other, ranked)

@@ -32,7 +32,9 @@ def read_nrml(root: Element) -> SourceRecord:
     rupture = found[0]
     hypocentre = rupture.find("hypocenter")
     stated = {"mag": rupture.findtext("magnitude"), "rake": rupture.findtext("rake")}
-    point = point_rupture(({} if hypocentre is None else hypocentre.attrib) | stated)
+    point = point_rupture(
+        ({} if hypocentre is None else hypocentre.attrib) | stated | {"magtype": "Mw"}
+    )
     planes = [
         [[corner.get(key) for key in ("lon", "lat", "depth")] for corner in _corners(plane)]
         for plane in rupture.iter("planarSurface")

@@ -59,7 +59,7 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _record(row: dict[str, str], meshes: str) -> SourceRecord:
-    point = point_rupture(row | {"depth": row.get("dep")})
+    point = point_rupture(row | {"depth": row.get("dep"), "magtype": "Mw"})
     point = replace(point, setting=setting_named(row.get("trt")))
     surfaces = parse_json(meshes.encode(), FIELD)
     if not surfaces:

@@ -47,7 +47,9 @@ def _record(event: Element) -> SourceRecord:
         preferred or _named(hypocentres, magnitude.findtext("originID")) or hypocentres,
         key=_created,
     )
-    metres = checked_number(origin.findtext("depth/value"), "depth in metres", -10_000, 800_000)
+    if not (depth := _text(origin, "depth/value")):
+        raise InputError("The event's origin has no <depth>. Give `origin` instead.", FIELD)
+    metres = checked_number(depth, "depth in metres", -10_000, 800_000)
     catalogue_id = event.get("eventsource", "") + event.get("eventid", "")
     point = point_rupture(
         {

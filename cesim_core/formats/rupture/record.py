@@ -80,6 +80,7 @@ def point_rupture(origin: Mapping[str, Any], field: str = FIELD) -> Rupture:
         id=str(origin.get("id") or ""),
         description=str(origin.get("locstring") or "").strip(", "),
         time=iso_time(origin.get("time") or (clock if in_utc else "")),
+        magnitude_type=str(origin.get("magtype") or origin.get("magType") or "").strip()[:20],
     )
 
 

@@ -4,26 +4,41 @@ from cesim_core.errors import InputError
 from cesim_core.formats.rupture import (
     Precedence,
     SourceRecord,
-    iso_time,
     merge_records,
     pick_event,
     read_events,
 )
 from cesim_core.formats.shakemap_grid import ShakeMapGrid
 from cesim_core.formats.shakemap_info import ShakeMapInfo
-from cesim_core.mapping.request.origin import Origin
 from cesim_core.mapping.submission import Submission, naming
 from cesim_core.notices import Notices
-from cesim_core.shaking.rupture import Rupture, mechanism_of
+from cesim_core.shaking.rupture import Rupture
 
 
 def rupture_of(
     submission: Submission, grid: ShakeMapGrid | None, info: ShakeMapInfo | None
 ) -> tuple[Rupture | None, Notices]:
-    records = {}
-    if origin := submission.request.origin:
-        records["`origin`"] = SourceRecord.of(Precedence.REQUEST, _point(origin))
-    catalogues = {}
+    """Return the job's earthquake, if it has one, and what had to be chosen or assumed."""
+    origin, records = submission.request.origin, _records(submission, grid, info)
+    if not records:
+        if origin:
+            raise InputError("Add `lon`, `lat` and `magnitude`, or send a rupture file.", "origin")
+        return None, ()
+    with naming(""):  # Its messages name the files themselves.
+        rupture, notices = merge_records(records)
+    if not origin:
+        return rupture, notices
+    rupture, of_origin = origin.applied_to(rupture)
+    return rupture, notices + of_origin
+
+
+def _records(
+    submission: Submission, grid: ShakeMapGrid | None, info: ShakeMapInfo | None
+) -> dict[str, SourceRecord]:
+    """Return what each source says, by its name. The others help to pick from a list of events."""
+    records, catalogues = {}, {}
+    if (origin := submission.request.origin) and (point := origin.point()):
+        records["`origin`"] = SourceRecord.of(Precedence.REQUEST, point)
     for number, file in enumerate(submission.files_for("rupture"), 1):
         name = file.name or "The rupture file"
         if name in records or name in catalogues:
@@ -45,8 +60,7 @@ def rupture_of(
     for name, (file_name, events) in catalogues.items():
         with naming(file_name):
             records[name] = pick_event(events, submission.request.station_file.event, others)
-    with naming(""):  # Its messages name the files themselves.
-        return merge_records(records) if records else (None, ())
+    return records
 
 
 def lists_several_events(submission: Submission) -> bool:
@@ -58,16 +72,3 @@ def lists_several_events(submission: Submission) -> bool:
         if len(events) > 1 and any(event.is_named(name) for event in events):
             return True
     return False
-
-
-def _point(origin: Origin) -> Rupture:
-    return Rupture(
-        origin.magnitude,
-        origin.lon,
-        origin.lat,
-        origin.depth_km,
-        "U" if origin.rake is None else mechanism_of(origin.rake),
-        description=origin.description,
-        setting=origin.setting,
-        time=iso_time(origin.time),
-    )
