@@ -13,6 +13,7 @@ from cesim_core.formats.rupture.record import (
     SAME_TIME,
     Precedence,
     SourceRecord,
+    has_clock,
     known_mechanism,
     time_gap,
 )
@@ -59,7 +60,7 @@ def merge_records(records: Mapping[str, SourceRecord]) -> tuple[Rupture, Notices
         origin,
         id=next((o.id for o in origins.values() if o.id), ""),
         description=next((o.description for o in origins.values() if o.description), ""),
-        time=max((o.time for o in origins.values()), key=len),
+        time=max((o.time for o in origins.values()), key=lambda time: (has_clock(time), len(time))),
         setting=next((o.setting for o in origins.values() if o.setting), None),
     )
     if not faults:

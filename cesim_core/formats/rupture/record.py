@@ -16,6 +16,7 @@ from cesim_core.shaking.rupture import Mechanism, Rupture, Setting, mechanism_of
 FIELD = "rupture"
 # From the highest mountains to below the deepest earthquakes.
 DEPTHS_KM = (-10, 800)
+NO_TIME = "1970-01-01T00:00:00Z"  # What files that need a time have where it is not known.
 _MECHANISMS: dict[str, Mechanism] = {"SS": "SS", "NM": "NS", "NS": "NS", "RS": "RS"}
 _UNSPECIFIED = ("", "ALL", "U")
 # Agencies' times of one earthquake differ by seconds, and that of its centroid by a minute or so.
@@ -70,6 +71,7 @@ def point_rupture(origin: Mapping[str, Any], field: str = FIELD) -> Rupture:
     mechanism, known = stated_mechanism(origin, field)
     clock = "{}-{:0>2}-{:0>2}T{:0>2}:{:0>2}:{:0>2}".format(*map(str, map(origin.get, _CLOCK)))
     in_utc = str(origin.get("timezone", "UTC")).upper() in ("UTC", "GMT")
+    time = iso_time(origin.get("time") or (clock if in_utc else ""))
     return Rupture(
         magnitude=checked_number(origin.get("mag"), "mag", 0, 10, field),
         lon=lon - 360 if lon > 180 else lon,
@@ -79,7 +81,7 @@ def point_rupture(origin: Mapping[str, Any], field: str = FIELD) -> Rupture:
         mechanism_known=known,
         id=str(origin.get("id") or ""),
         description=str(origin.get("locstring") or "").strip(", "),
-        time=iso_time(origin.get("time") or (clock if in_utc else "")),
+        time="" if time == NO_TIME else time,
         magnitude_type=str(origin.get("magtype") or origin.get("magType") or "").strip()[:20],
     )
 
@@ -113,9 +115,14 @@ def iso_time(value: Any) -> str:
     return time.replace(tzinfo=None).isoformat(timespec="seconds") + "Z"
 
 
+def has_clock(time: str) -> bool:
+    """Return whether a result of `iso_time` has a time of day. Midnight stands for none."""
+    return "T" in time and not time.endswith("T00:00:00Z")
+
+
 def time_gap(first: str, second: str) -> timedelta | None:
     """Return how far apart two results of `iso_time` are, or None unless both have a clock."""
-    if "T" not in first or "T" not in second:
+    if not (has_clock(first) and has_clock(second)):
         return None
     return abs(datetime.fromisoformat(first) - datetime.fromisoformat(second))
 
