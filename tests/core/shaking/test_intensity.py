@@ -42,17 +42,23 @@ def test_the_terms_in_magnitude_and_distance_stop_at_their_limits():
     assert not WORDEN["PGA"].offset(None, [0, 1], 0).any()
 
 
-def test_felt_reports_give_the_amplitudes_that_shakemap_gave_them(data):
+def test_amplitudes_give_the_intensities_that_shakemap_gave_them(data):
     folder = data / "lone_pine"
     rupture = read_rupture((folder / "rupture.json").read_bytes())
-    gaps = []
+    gaps = {"pga": [], "pgv": []}
     for feature in json.loads((folder / "stationlist.json").read_text())["features"]:
-        report = feature["properties"]
-        for own in report.get("pgm_from_mmi", []):
-            if own["name"] in ("pga", "pgv") and isinstance(own["value"], float):
-                relation = WORDEN[own["name"].upper()]
-                offset = relation.offset(rupture, *feature["geometry"]["coordinates"])
-                theirs = np.log(own["value"] / (100 if own["name"] == "pga" else 1))
-                gaps.append(relation.ln_motion(report["intensity"], offset) - theirs)
-    assert gaps
-    assert np.abs(gaps).max() < 0.05
+        station = feature["properties"]
+        theirs = {own["name"]: own["value"] for own in station.get("mmi_from_pgm", [])}
+        for name, per_unit in (("pga", 100), ("pgv", 1)):
+            # Below II, ShakeMap has a line of its own.
+            if (
+                "null" not in (station[name], theirs.get(name, "null"))
+                and (theirs[name] or 0) > 2.7
+            ):
+                relation = WORDEN[name.upper()]
+                offset = relation.offset(rupture, *feature["geometry"]["coordinates"][:2])
+                ours = relation.intensity(np.log(station[name] / per_unit), offset)
+                gaps[name].append(abs(ours - theirs[name]))
+    assert max(gaps["pgv"]) < 0.01
+    # For a point source, ShakeMap's distance is a mean over faults, and ours is to the hypocentre.
+    assert max(gaps["pga"]) < 0.1
