@@ -3,8 +3,9 @@
     python checks/ground_motion_models.py [--environment .venv-hazardlib] [--samples FILE]
 
 Gaps are in ln units, over the model's ranges of magnitude, distance and Vs30, three depths, three
-mechanisms and the periods below. The check fails if one exceeds its tolerance. `--samples` writes
-a few of OpenQuake's values, which the quick tests read from tests/core/shaking/models/.
+mechanisms and the periods below. CY14's hanging-wall term and the distance Rx follow. The check
+fails if a gap exceeds its tolerance. `--samples` writes a few of OpenQuake's values, which the
+quick tests read from tests/core/shaking/models/.
 
 The engine is AGPL. It is installed in an environment of its own and only run as a program.
 """
@@ -17,6 +18,7 @@ import os
 import subprocess
 import sys
 import venv
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -25,6 +27,7 @@ import numpy as np
 from cesim_core.shaking.measures import Measure
 from cesim_core.shaking.models import MODELS, Model
 from cesim_core.shaking.models.bchydro16 import hypocentral_km
+from cesim_core.shaking.point_source import with_scenario_fault
 from cesim_core.shaking.rupture import Rupture
 
 PACKAGES = ("openquake-engine==3.25.1", "fiona")
@@ -34,6 +37,7 @@ RAKES = {"SS": 0.0, "NS": -90.0, "RS": 90.0}
 DEPTHS_KM = {
     "crustal": (4, 10, 25),
     "stable": (4, 10, 25),
+    "volcanic": (3, 25, 40),
     "interface": (10, 25, 45),
     "slab": (35, 60, 150),
 }
@@ -53,9 +57,23 @@ ROCK_VS30 = 760
 
 PARKER_REGIONS = {
     "global": {},
+    "alaska": {"region": "AK"},
+    "cascadia": {"region": "Cascadia"},
+    "taiwan": {"region": "TW", "saturation_region": "TW_E"},
     "japan": {"region": "JP", "saturation_region": "JP_Pac"},
     "south_america": {"region": "SA", "saturation_region": "SA_S"},
     "central_america": {"region": "CAM", "saturation_region": "CAM_N"},
+}
+# OpenQuake has the report's c6. It is given the revision of December 2020 instead, as Abrahamson's
+# program HAZ lists it in S35_PSHAB2019.
+PARKER_REVISED_C6 = {
+    "PGV": 1.336,
+    "SA(0.2)": 1.163,
+    "SA(0.25)": 1.156,
+    "SA(0.3)": 1.151,
+    "SA(0.4)": 1.143,
+    "SA(0.5)": 1.143,
+    "SA(0.75)": 1.217,
 }
 BSSA_VARIANTS = {"china": "HighQ", "turkey": "HighQ", "italy": "LowQ", "japan": "LowQ"}
 PEERS = {
@@ -63,6 +81,10 @@ PEERS = {
     "CY14": "ChiouYoungs2014",
     "ASB14": "AkkarEtAlRjb2014",
     "Bindi14": "BindiEtAl2014Rjb",
+    "Kotha20": "KothaEtAl2020ESHM20",
+    "Bindi11": "BindiEtAl2011",
+    "Atkinson10": "Atkinson2010Hawaii",
+    "Lanzano20": "LanzanoLuzi2019shallow",
     "Cauzzi15": "CauzziEtAl2014",
     "Zhao06-crustal": "ZhaoEtAl2006Asc",
     "Parker20-interface": "ParkerEtAl2020SInter",
@@ -82,8 +104,10 @@ import numpy as np
 from openquake.hazardlib import imt, valid
 
 answers = []
-for peer, options, measures, columns in json.load(sys.stdin):
+for peer, options, measures, columns, c6 in json.load(sys.stdin):
     model = valid.gsim(f"[{peer}]" + "".join(f"\\n{k} = '{v}'" for k, v in options.items()))
+    for name, value in c6.items():
+        model.COEFFS[imt.from_string(name)]["c6"] = value
     points = np.rec.fromarrays(list(columns.values()), names=list(columns))
     found = {}
     for name in measures:
@@ -96,11 +120,25 @@ for peer, options, measures, columns in json.load(sys.stdin):
     answers.append(found)
 json.dump(answers, sys.stdout)
 """
+# Reads faults and points, and prints Rx.
+RX_JUDGE = """
+import json, sys
+import numpy as np
+from openquake.hazardlib.geo import Mesh, MultiSurface, PlanarSurface, Point
+
+answers = []
+for patches, lon, lat in json.load(sys.stdin):
+    planes = [PlanarSurface.from_corner_points(*(Point(*c) for c in patch)) for patch in patches]
+    surface = MultiSurface(planes) if len(planes) > 1 else planes[0]
+    answers.append(surface.get_rx_distance(Mesh(np.array(lon), np.array(lat))).tolist())
+json.dump(answers, sys.stdout)
+"""
+RX_TOLERANCE_KM = 0.2
 
 
 @cache
 def ruptures(model: Model) -> list[Rupture]:
-    """Faults of one dip, whose tops lie at half the hypocentre's depth."""
+    """Return faults of one dip, whose tops lie at half the hypocentre's depth."""
     found = []
     magnitudes = np.linspace(*model.magnitudes, 7).round(2).tolist()
     for magnitude, depth, mechanism in itertools.product(
@@ -126,20 +164,69 @@ def question(model: Model, region: str) -> tuple:
     magnitude, depth, rake, top = np.repeat(fields, len(vs30), axis=0).T
     distance, vs30 = np.tile(distance, len(sources)), np.tile(vs30, len(sources))
     rhypo = [hypocentral_km(m, r) for m, r in zip(magnitude, distance, strict=True)]
+    if model.distance == "rjb":
+        rhypo = np.hypot(distance, depth)
     columns = {"mag": magnitude, "hypo_depth": depth, "rake": rake, "ztor": top, "vs30": vs30}
     columns |= {"rjb": distance, "rrup": distance, "rhypo": rhypo}
     # On the footwall, in the forearc, with an inferred Vs30 and the basin's depth unknown.
     columns |= {"dip": DIP, "rx": -1.0, "backarc": False, "vs30measured": False, "z1pt0": -999.0}
+    columns |= {"region": 0}  # ESHM20's mean attenuation.
     return (
         PEERS[model.name] + (BSSA_VARIANTS.get(region, "") if model.name == "BSSA14" else ""),
         PARKER_REGIONS[region] if model.name.startswith("Parker") else {},
         [measure.name for measure in MEASURES if model.supports(measure)],
         {name: np.broadcast_to(values, vs30.shape).tolist() for name, values in columns.items()},
+        PARKER_REVISED_C6 if model.name == "Parker20-interface" else {},
     )
 
 
+def with_deep_volcanic(asked: tuple, answer: dict, environment: Path) -> dict:
+    """Return the answer for Lanzano20, which OpenQuake has as two models that part at 5 km."""
+    (deep,) = ask(environment, [("LanzanoLuzi2019deep", *asked[1:])])
+    is_deep = np.array(asked[3]["hypo_depth"]) > 5
+    return {name: np.where(is_deep, deep[name], answer[name]).tolist() for name in answer}
+
+
+def hanging_wall_gaps(environment: Path) -> tuple[float, float]:
+    """Return the largest gap in CY14's median around dipping faults, and the largest term."""
+    model, questions, medians, terms = MODELS["CY14"], [], [], []
+    lon, lat, vs30 = np.meshgrid(np.linspace(-0.3, 1, 27), (0, 0.2, 0.6), (180, 400, 1130))
+    lon, lat, vs30 = lon.ravel(), lat.ravel(), vs30.ravel()
+    for magnitude, dip, mechanism in itertools.product((5.0, 6.5, 7.5), (20, 45, 80), RAKES):
+        rupture = with_scenario_fault(Rupture(magnitude, 0, 0, 9, mechanism), "crustal", 0, dip)
+        at = rupture.geometry(lon, lat)
+        columns = {"mag": magnitude, "rake": RAKES[mechanism], "ztor": at.top_km, "dip": at.dip}
+        columns |= {"rjb": at.rjb_km, "rrup": at.rrup_km, "rx": at.rx_km, "vs30": vs30}
+        columns |= {"vs30measured": False, "z1pt0": -999.0}
+        columns = {key: np.broadcast_to(v, vs30.shape).tolist() for key, v in columns.items()}
+        questions.append((PEERS[model.name], {}, [m.name for m in MEASURES], columns, {}))
+        terms.append([model.hanging_wall_term(rupture, m, at, vs30) for m in MEASURES])
+        medians.append([model.predict(rupture, m, at.rrup_km, vs30)[0] for m in MEASURES])
+    theirs = [[answer[m.name][0] for m in MEASURES] for answer in ask(environment, questions)]
+    return np.abs(np.add(medians, terms) - theirs).max(), np.max(terms)
+
+
+def rx_gaps_km(environment: Path) -> list[float]:
+    """Return the largest gap in Rx within 100 km of a plane, and of a fault with two bends."""
+    top = np.array([(13, 42, 2), (13.1, 42.2, 2), (13.05, 42.4, 2), (13.2, 42.55, 2)])
+    centre = Rupture(7, 13.15, 42.25, 8, "RS")
+    lon, lat = centre.place_at(*np.random.default_rng(5).uniform(-70, 70, (2, 500)))
+    rings = []
+    for start, end in itertools.pairwise(top):
+        azimuth = Rupture(7, *start, "RS").azimuth(*end[:2]) + np.pi / 2
+        offset = 10 * np.array([[np.sin(azimuth)], [np.cos(azimuth)]])
+        bottom = [(*np.ravel(Rupture(7, *p, "RS").place_at(*offset)), 12) for p in (end, start)]
+        rings.append(np.array([start, end, *bottom]))
+    faults = [rings[:1], rings]
+    questions = [(np.array(fault).tolist(), lon.tolist(), lat.tolist()) for fault in faults]
+    return [
+        np.abs(replace(centre, rings=tuple(fault)).across_strike_km(lon, lat) - theirs).max()
+        for fault, theirs in zip(faults, ask(environment, questions, RX_JUDGE), strict=True)
+    ]
+
+
 def gaps(model: Model, region: str, answer: dict) -> np.ndarray:
-    """In the median, the median on rock, tau and phi. NaN where OpenQuake has no such value."""
+    """Return the gaps in the median, that on rock, tau and phi; NaN where OpenQuake has none."""
     distance, vs30 = sites(model)
     found = []
     for name, values in answer.items():
@@ -181,14 +268,14 @@ def samples(model: Model, region: str, columns: dict, answer: dict) -> list[list
     return rows
 
 
-def ask(environment: Path, questions: list[tuple]) -> list[dict]:
+def ask(environment: Path, questions: list[tuple], judge: str = JUDGE) -> list:
     python = environment / "bin" / "python"
     if not python.exists():
         venv.create(environment, with_pip=True)
         subprocess.run([python, "-m", "pip", "install", "-q", *PACKAGES], check=True)
     # Without CI, the engine asks its makers' server for the newest version.
     run = subprocess.run(
-        [python, "-c", JUDGE],
+        [python, "-c", judge],
         input=json.dumps(questions).encode(),
         stdout=subprocess.PIPE,
         env=os.environ | {"CI": "true"},
@@ -211,6 +298,8 @@ def main() -> int:
     )
     rows, failed = [], False
     for (model, region), asked, answer in zip(cases, questions, answers, strict=True):
+        if model.name == "Lanzano20":
+            answer = with_deep_volcanic(asked, answer, options.environment)
         found = gaps(model, region, answer)
         judged = found[1:] if model.name in DEPARTURES else found
         failed |= bool((judged > TOLERANCE).any() or np.isnan(found[0]))
@@ -224,6 +313,11 @@ def main() -> int:
     print("\nWhere OpenQuake has only a total sigma, its gap stands under tau and phi.")
     for name, reason in DEPARTURES.items():
         print(f"{name} on soil: {reason}.")
+    gap, largest = hanging_wall_gaps(options.environment)
+    print(f"CY14 with its hanging-wall term, which reaches {largest:.2f}: {gap:.4f}.")
+    plane_km, bent_km = rx_gaps_km(options.environment)
+    print(f"Rx: {plane_km:.3f} km for a plane, and {bent_km:.3f} km for a bent fault.")
+    failed |= gap > TOLERANCE or max(plane_km, bent_km) > RX_TOLERANCE_KM
     if options.samples:
         header = (
             "model region measure mechanism magnitude depth_km distance_km vs30 ln_median tau phi"

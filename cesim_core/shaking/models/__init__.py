@@ -3,11 +3,15 @@
 from cesim_core.shaking.models import (
     ab06,
     asb14,
+    atkinson10,
     bchydro16,
+    bindi11,
     bindi14,
     bssa14,
     cauzzi15,
     cy14,
+    kotha20,
+    lanzano20,
     parker20,
     ya15,
     zhao06,
@@ -23,6 +27,8 @@ MODELS: dict[str, Model] = {
         cy14.MODEL,
         asb14.MODEL,
         bindi14.MODEL,
+        kotha20.MODEL,
+        bindi11.MODEL,
         cauzzi15.MODEL,
         zhao06.CRUSTAL,
         parker20.INTERFACE,
@@ -33,5 +39,7 @@ MODELS: dict[str, Model] = {
         zhao06.SLAB,
         ya15.MODEL,
         ab06.MODEL,
+        atkinson10.MODEL,
+        lanzano20.MODEL,
     )
 }

@@ -1,6 +1,7 @@
 """Active crust, from the NGA-West2 records: California's equation, for an inferred Vs30.
 
-The hanging-wall term is left out, and the basin and directivity terms stay at their means.
+The basin and directivity terms stay at their means. The hanging-wall term is a function of its own,
+which includes the soil's response to the stronger motion and leaves tau and phi as they are.
 A point source takes the mean dip and the mean depth to the top of its plausible faults.
 
 Chiou and Youngs (2014), Update of the Chiou and Youngs NGA model for the average horizontal
@@ -13,12 +14,15 @@ from cesim_core.numerics.arrays import Floats
 from cesim_core.shaking.models.model import Model, Terms, ramp
 from cesim_core.shaking.models.table import PGA, Row, Table
 from cesim_core.shaking.point_source import plausible_faults
-from cesim_core.shaking.rupture import Rupture
+from cesim_core.shaking.rupture import FaultGeometry, Rupture
 
 _TABLE = Table("chiou_youngs_2014.csv", in_pygmm=True)
 _ROCK_VS30 = 1130.0
 # The term is linear in the top's depth, and holds only this far down.
 _DEEPEST_TOP_KM = 20.0
+# A smaller hanging-wall term is added as on rock. That errs by under 0.01 ln units, and saves
+# evaluating the soil's response over most of a map.
+_SMALL_TERM = 0.015
 
 
 def _top_and_dip(rupture: Rupture) -> tuple[float, float]:
@@ -51,9 +55,12 @@ def _path(c: Row, magnitude: float, rrup_km: Floats) -> Floats:
     return np.asarray(c["c_4"] * np.log(rrup_km + saturation_km) + far + gamma * rrup_km)
 
 
-def _regression(rupture: Rupture, period: float, rrup_km: Floats, vs30: Floats) -> Terms:
+def _regression(
+    rupture: Rupture, period: float, rrup_km: Floats, vs30: Floats, on_rock: Floats | float = 0.0
+) -> Terms:
+    """Return the paper's equations 11 to 13, with `on_rock` added to the ln motion on rock."""
     c, vs30 = _TABLE[period], np.minimum(vs30, _ROCK_VS30)
-    ln_rock = _source(c, rupture) + _path(c, rupture.magnitude, rrup_km)
+    ln_rock = _source(c, rupture) + _path(c, rupture.magnitude, rrup_km) + on_rock
     strength = np.exp(ln_rock) / c["phi_4"]
     softness = c["phi_2"] * (
         np.exp(c["phi_3"] * (vs30 - 360)) - np.exp(c["phi_3"] * (_ROCK_VS30 - 360))
@@ -67,12 +74,38 @@ def _regression(rupture: Rupture, period: float, rrup_km: Floats, vs30: Floats) 
     return ln_rock + site, tau, phi
 
 
+def _has_floor(period: float) -> bool:
+    """Return whether the paper's rule (page 1144) keeps this period from falling below the PGA."""
+    return PGA < period <= 0.3
+
+
 def _equation(rupture: Rupture, period: float, rrup_km: Floats, vs30: Floats, region: str) -> Terms:
     ln_median, tau, phi = _regression(rupture, period, rrup_km, vs30)
-    if PGA < period <= 0.3:
-        # The paper's rule (page 1144): a spectrum at these periods never falls below the PGA.
+    if _has_floor(period):
         ln_median = np.maximum(ln_median, _regression(rupture, PGA, rrup_km, vs30)[0])
     return ln_median, tau, phi
+
+
+def _hanging_wall_on_rock(c: Row, geometry: FaultGeometry) -> Floats:
+    """Return c9 cos(dip) (c9a + (1 - c9a) tanh(Rx / c9b)) (1 - hypot(Rjb, Ztor) / (Rrup + 1))."""
+    across = c["c_9a"] + (1 - c["c_9a"]) * np.tanh(geometry.rx_km / c["c_9b"])
+    taper = 1 - np.sqrt(geometry.rjb_km**2 + geometry.top_km**2) / (geometry.rrup_km + 1)
+    term = c["c_9"] * np.cos(np.radians(geometry.dip)) * across * taper
+    return np.where(geometry.rx_km >= 0, term, 0)
+
+
+def _hanging_wall(rupture: Rupture, period: float, geometry: FaultGeometry, vs30: Floats) -> Floats:
+    on_rock = _hanging_wall_on_rock(_TABLE[period], geometry)
+    on_rock, rrup_km, vs30 = np.broadcast_arrays(on_rock, geometry.rrup_km, vs30)
+    near = np.abs(on_rock) > _SMALL_TERM
+    rrup_km, vs30 = rrup_km[near], vs30[near]
+    raised = _regression(rupture, period, rrup_km, vs30, on_rock[near])[0]
+    if _has_floor(period):
+        pga_on_rock = np.broadcast_to(_hanging_wall_on_rock(_TABLE[PGA], geometry), near.shape)
+        raised = np.maximum(raised, _regression(rupture, PGA, rrup_km, vs30, pga_on_rock[near])[0])
+    term = on_rock.copy()
+    term[near] = raised - _equation(rupture, period, rrup_km, vs30, "global")[0]
+    return term
 
 
 MODEL = Model(
@@ -85,4 +118,5 @@ MODEL = Model(
     vs30_range=(180.0, 1500.0),
     table=_TABLE,
     equation=_equation,
+    hanging_wall=_hanging_wall,
 )

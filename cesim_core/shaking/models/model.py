@@ -11,12 +11,14 @@ from cesim_core.errors import InputError
 from cesim_core.numerics.arrays import Floats
 from cesim_core.shaking.measures import CM_S2_PER_G, Measure
 from cesim_core.shaking.models.table import PGA, PGV, Table
-from cesim_core.shaking.rupture import Rupture, Setting
+from cesim_core.shaking.rupture import FaultGeometry, Rupture, Setting
 
 # The ln median, tau and phi. Each need only broadcast against the points.
 Terms = tuple[Floats, Floats | float, Floats | float]
 # The arguments are the rupture, a period of the table, distance in km, Vs30 in m/s and the region.
 Equation = Callable[[Rupture, float, Floats, Floats, str], Terms]
+# The arguments are the rupture, a period of the table, the points' geometry and Vs30 in m/s.
+HangingWall = Callable[[Rupture, float, FaultGeometry, Floats], Floats]
 
 LN_10 = float(np.log(10))
 # An oscillator this stiff moves with the ground, so PGA stands in where a table starts later.
@@ -28,7 +30,8 @@ class Model:
     """A ground-motion model (GMM): for one earthquake, a function of Vs30 and one `distance`.
 
     The ranges are those that the authors state, and `predict` extrapolates beyond them.
-    The first of `regions` is the default.
+    The first of `regions` is the default. A model with a `hanging_wall` predicts for the footwall,
+    and `hanging_wall_term` gives what to add on the other side.
     """
 
     name: str
@@ -41,6 +44,7 @@ class Model:
     table: Table = field(repr=False)
     equation: Equation = field(repr=False)
     regions: tuple[str, ...] = ("global",)
+    hanging_wall: HangingWall | None = field(default=None, repr=False)
 
     def supports(self, measure: Measure) -> bool:
         if measure.is_spectral:
@@ -72,6 +76,17 @@ class Model:
             for terms in zip(*at_periods, strict=True)
         )
         return ln_median, tau, phi
+
+    def hanging_wall_term(
+        self, rupture: Rupture, measure: Measure, geometry: FaultGeometry, vs30: ArrayLike
+    ) -> Floats:
+        """Return what the hanging wall adds to the ln median. Geometry and Vs30 broadcast."""
+        vs30 = np.asarray(vs30, float)
+        term = np.zeros(np.broadcast_shapes(geometry.rx_km.shape, vs30.shape))
+        if self.hanging_wall:
+            for period, weight in self.period_weights(measure).items():
+                term += weight * self.hanging_wall(rupture, period, geometry, vs30)
+        return term
 
     def period_weights(self, measure: Measure) -> dict[float, float]:
         """Return the weights of the table's periods that interpolate the measure in log period."""

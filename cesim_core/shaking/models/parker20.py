@@ -1,11 +1,12 @@
 """Subduction interface and slab, from the NGA-Subduction records, in the forearc.
 
 Parker, Stewart, Boore, Atkinson and Hassani (2020), NGA-Subduction global ground-motion models
-with regional adjustment factors, PEER report 2020/03. The journal's version (2022, Earthquake
-Spectra 38(1)) grows more slowly with interface magnitude above the corner, most of all for PGV.
+with regional adjustment factors, PEER report 2020/03. The coefficient c6 is that of the authors'
+revision of December 2020, in which the largest interface earthquakes grow more slowly.
 
-Of the report's subregions, `japan` is the Pacific plate, `south_america` the south and
-`central_america` the north. The basin term is left at its mean.
+Of the report's subregions, `japan` is the Pacific plate, `south_america` the south,
+`central_america` the north, and `alaska` is without the Aleutians.
+The basin term is left at its mean.
 """
 
 from dataclasses import replace
@@ -21,13 +22,18 @@ from cesim_core.shaking.rupture import Rupture
 _TABLES = {"interface": Table("parker_interface.csv"), "slab": Table("parker_slab.csv")}
 _SITE = Table("parker_site.csv")
 _CORNER_MAGNITUDE = {
-    "interface": {"global": 7.9, "japan": 8.5, "south_america": 8.6, "central_america": 7.4},
-    "slab": {"global": 7.6, "japan": 7.65, "south_america": 7.25, "central_america": 7.4},
+    "global": {"interface": 7.9, "slab": 7.6},
+    "alaska": {"interface": 8.6, "slab": 7.2},
+    "cascadia": {"interface": 7.7, "slab": 7.2},
+    "central_america": {"interface": 7.4, "slab": 7.4},
+    "japan": {"interface": 8.5, "slab": 7.65},
+    "south_america": {"interface": 8.6, "slab": 7.25},
+    "taiwan": {"interface": 7.1, "slab": 7.7},
 }
 
 
 def _rock(setting: str, rupture: Rupture, period: float, rrup_km: Floats, region: str) -> Floats:
-    c, corner = _TABLES[setting][period], _CORNER_MAGNITUDE[setting][region]
+    c, corner = _TABLES[setting][period], _CORNER_MAGNITUDE[region][setting]
     excess = rupture.magnitude - corner
     source = c["c6"] * excess if excess > 0 else c["c4"] * excess + c["c5"] * excess**2
     if setting == "slab":
@@ -71,7 +77,7 @@ INTERFACE = Model(
     vs30_range=(150.0, 2000.0),
     table=_SITE,
     equation=partial(_equation, "interface"),
-    regions=tuple(_CORNER_MAGNITUDE["interface"]),
+    regions=tuple(_CORNER_MAGNITUDE),
 )
 SLAB = replace(
     INTERFACE,

@@ -3,6 +3,7 @@ import itertools
 import subprocess
 import sys
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pygmm
@@ -11,7 +12,8 @@ import pytest
 from cesim_core.errors import InputError
 from cesim_core.shaking.measures import Measure
 from cesim_core.shaking.models import MODELS
-from cesim_core.shaking.rupture import Rupture
+from cesim_core.shaking.point_source import with_scenario_fault
+from cesim_core.shaking.rupture import Rupture, Setting
 
 PGA, PGV = Measure.parse("PGA"), Measure.parse("PGV")
 each_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
@@ -77,6 +79,34 @@ def test_a_model_equals_pygmms_at_and_between_its_periods(name):
             ln_median, tau, phi = model.predict(rupture, measure, distance, vs30)
             assert ln_median == pytest.approx(np.log(median), abs=1e-4)
             assert np.hypot(tau, phi) == pytest.approx(sigma, abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("vs30", [200, 760])
+def test_cy14s_hanging_wall_term_equals_pygmms(vs30):
+    model, rupture = MODELS["CY14"], with_scenario_fault(point(7, 10, "RS"), "crustal", 0, 35)
+    at = rupture.geometry(np.array([-0.4, -0.1, 0, 0.1, 0.3, 1.5]), 0.05)
+    terms = {m: model.hanging_wall_term(rupture, m, at, vs30) for m in (PGA, PGV, sa(1.0))}
+    assert terms[PGA][0] == 0
+    assert terms[sa(1.0)].max() > 0.25
+    for k, rrup_km in enumerate(at.rrup_km):
+        known = {"dist_jb": at.rjb_km[k], "dist_rup": rrup_km, "dist_x": at.rx_km[k]}
+        known |= {"mag": 7, "v_s30": vs30, "mechanism": "RS", "dip": 35, "depth_tor": at.top_km}
+        peer = pygmm.ChiouYoungs2014(pygmm.Scenario(**known, on_hanging_wall=at.rx_km[k] >= 0))
+        medians = (peer.pga, peer.pgv, peer.interp_spec_accels([1.0])[0])
+        for (measure, term), median in zip(terms.items(), medians, strict=True):
+            found = model.predict(rupture, measure, rrup_km, vs30)[0] + term[k]
+            assert found == pytest.approx(np.log(median), abs=0.01)
+
+
+def test_parkers_pgv_grows_above_the_corner_as_revised():
+    # So far away, the path adds 0.1 ln(R / hypot(1, h)) for each unit of magnitude, and no more.
+    def source(magnitude):
+        saturation_km = 10 ** (0.252 * magnitude - 0.82)
+        path = 0.1 * magnitude * np.log(5000 / np.hypot(1, saturation_km))
+        return MODELS["Parker20-interface"].predict(point(magnitude), PGV, 5000, 760)[0] - path
+
+    assert source(9) - source(8) == pytest.approx(1.336, abs=1e-3)
 
 
 def test_the_other_models_give_openquakes_values():
@@ -151,7 +181,7 @@ def test_the_stiffest_oscillator_moves_with_the_ground(model):
 
 def test_every_setting_has_a_model_of_every_measure():
     complete = [m for m in MODELS.values() if all(map(m.supports, (PGA, PGV, sa(0.01), sa(10))))]
-    assert {model.setting for model in complete} == {"crustal", "interface", "slab", "stable"}
+    assert {model.setting for model in complete} == set(get_args(Setting))
 
 
 @pytest.mark.parametrize(
@@ -160,7 +190,7 @@ def test_every_setting_has_a_model_of_every_measure():
         ("BCHydro16-slab", "PGV", None, "does not predict PGV"),
         ("ASB14", "SA(4.1)", None, r"does not predict SA\(4.1\)"),
         ("BSSA14", "MMI", None, "does not predict MMI"),
-        ("Parker20-slab", "PGA", "italy", "no region 'italy'. Use one of global, japan"),
+        ("Parker20-slab", "PGA", "italy", "no region 'italy'. Use one of global, alaska"),
     ],
 )
 def test_what_a_model_lacks_is_refused_by_name(name, measure, region, message):
