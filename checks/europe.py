@@ -72,7 +72,9 @@ def events(folder, years, measure, sensors=True, reach_km=np.inf):
             lon0, lat0 = np.radians([origin["lon"], origin["lat"]])
             cosine = np.sin(lat) * np.sin(lat0) + np.cos(lat) * np.cos(lat0) * np.cos(lon - lon0)
             rows = rows[columns].assign(km=6371 * np.arccos(cosine.clip(-1, 1)))
-            found.append(Event(name, origin | {"time": about["time"]}, rows[rows["km"] <= reach_km]))
+            found.append(
+                Event(name, origin | {"time": about["time"]}, rows[rows["km"] <= reach_km])
+            )
     return found
 
 
@@ -159,7 +161,9 @@ def main():
     with ProcessPoolExecutor(given.processes) as pool:
         if given.alarms:
             chosen = sample(read(), given.events)
-            return print_alarms(chosen, list(pool.map(partial(alarms, measure=given.measure), chosen)))
+            return print_alarms(
+                chosen, list(pool.map(partial(alarms, measure=given.measure), chosen))
+            )
         chosen = [event for event in read(REACH_KM) if len(event.stations) >= LEAST_STATIONS]
         chosen = sample(chosen, given.events)
         results = pool.map(partial(score, measure=given.measure), chosen)

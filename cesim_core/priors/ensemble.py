@@ -99,6 +99,8 @@ class GmmEnsemble(GmmPrior):
     def gmm_deviations(self, readings: Readings) -> Floats:
         at = self._geometry(readings.places)
         medians = self.tables.medians(at.rjb_km, at.rrup_km, at.vs30)
+        for k, term in self.hanging_wall(at):
+            medians[k] += term
         return medians - np.tensordot(self.weights, medians, 1)
 
     def first_residuals(self, readings: Readings) -> Floats:
@@ -113,6 +115,7 @@ class GmmEnsemble(GmmPrior):
     def _prior_at(self, at: SiteGeometry) -> Prior:
         error = self.error
         mean, tau, phi, *disagreement = self._mixed(slice(None), at, at.vs30)
+        mean = mean + sum(self.weights[k] * term for k, term in self.hanging_wall(at))
         phi = phi * error.phi_factor * np.exp(error.phi_vs30_power * at.stiffness.clip(-0.8, 0.7))
         phi = phi * (1 + np.log(np.maximum(at.rjb_km / NOISY_KM, 1)))
         if at.vs30_unknown.any():

@@ -10,25 +10,29 @@ from cesim_core.errors import InputError
 from cesim_core.notices import Notice, Notices, warning
 from cesim_core.numerics.arrays import Bools, Floats
 from cesim_core.priors.base import PriorFiles, PriorModel, as_component
+from cesim_core.priors.geometry import SiteGeometry
 from cesim_core.priors.places import Places
-from cesim_core.priors.spec import GroundMotion, Models, ModelWeight
+from cesim_core.priors.spec import GroundMotion, ModelChoice, Models, ModelWeight
 from cesim_core.priors.vs30 import Vs30Sources
 from cesim_core.shaking.components import Component
 from cesim_core.shaking.ground_motion import Tables
 from cesim_core.shaking.measures import Measure
-from cesim_core.shaking.mixture import Candidate, beyond, candidates_for
-from cesim_core.shaking.models import MODELS, Model
-from cesim_core.shaking.rupture import Rupture
+from cesim_core.shaking.mixture import Candidate, beyond, candidates_for, normalized
+from cesim_core.shaking.models import MODELS
+from cesim_core.shaking.rupture import FaultGeometry, Rupture, Setting
 from cesim_core.shaking.setting import Settings, evidence, likely_settings
 
 EXTENDED_MAGNITUDE = 6.0  # From here a rupture is over 10 km long.
 BSSA14_NORMAL_MAGNITUDE = 7.0  # Its limit for normal faults.
+VERTICAL_DIP = 88  # A steeper fault has no hanging wall to speak of.
 UNLIKELY_SETTING = 0.35
+CRUST: set[Setting] = {"crustal", "stable", "volcanic"}
 _SETTING_WORDS = {
     "crustal": "shallow crustal earthquakes in active regions",
     "interface": "subduction interface earthquakes",
     "slab": "subduction earthquakes within the slab, below the crust",
     "stable": "earthquakes in stable continents",
+    "volcanic": "shallow earthquakes under volcanoes",
 }
 
 
@@ -52,12 +56,20 @@ class GmmChoice:
                 "origin",
             )
         settings, reason = _settings(rupture, cast(Settings | None, files.settings))
-        if not (model := MODELS.get(spec.model or "")):
-            candidates = candidates_for(rupture.magnitude, settings)
+        if not spec.named_models:
+            candidates = candidates_for(rupture, settings)
             return cls(rupture, candidates, "RotD50", reason, _beyond_range(rupture, candidates))
-        candidates = [_named(model, spec.region, motion.measures)]
-        notices = (*_beyond_range(rupture, candidates), *_other_setting(model, rupture, settings))
-        return cls(rupture, candidates, model.component, "The request names the model.", notices)
+        field = "ground_motion.prior.models" if spec.models else "ground_motion.prior.region"
+        candidates = normalized([_named(one, motion.measures, field) for one in spec.named_models])
+        notices = (
+            *_beyond_range(rupture, candidates),
+            *_other_setting(candidates, rupture, settings),
+        )
+        if spec.models:
+            reason = "The request names the models. The stations then weigh them."
+            return cls(rupture, candidates, "RotD50", reason, notices)
+        component = candidates[0].model.component
+        return cls(rupture, candidates, component, "The request names the model.", notices)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,13 +105,30 @@ class GmmPrior(PriorModel):
             ModelWeight(
                 name=first.model.name,
                 region=first.region,
-                setting=first.model.setting,
+                setting=first.setting,
                 prior_weight=first.weight,
                 weight=weight,
             )
             for first, weight in zip(self.choice.candidates, self.weights, strict=True)
         ]
         return Models(reason=self.choice.reason, models=models, vs30=self.default_vs30)
+
+    def hanging_wall(self, at: SiteGeometry) -> Iterator[tuple[int, Floats]]:
+        """Yield each model that has a hanging-wall term, by its index, with that term.
+
+        The term is shaped (measures, places). The other models hold its mean effect already.
+        """
+        rupture, models = self.rupture, [candidate.model for candidate in self.tables.candidates]
+        if not rupture.dip or rupture.dip > VERTICAL_DIP or not any(m.hanging_wall for m in models):
+            return
+        rx_km = rupture.across_strike_km(at.lon, at.lat)
+        geometry = FaultGeometry(at.rjb_km, at.rrup_km, rx_km, rupture.top_km or 0, rupture.dip)
+        for k, model in enumerate(models):
+            if model.hanging_wall:
+                terms = [
+                    model.hanging_wall_term(rupture, m, geometry, at.vs30) for m in self.measures
+                ]
+                yield k, np.array(terms)
 
     def _vs30_assumed(self, gaps: Bools, places: Places) -> str:
         share = "all" if gaps.all() else f"{gaps.sum():,} of the {gaps.size:,}"
@@ -130,11 +159,12 @@ def _settings(rupture: Rupture, official: Settings | None) -> tuple[Settings, st
     return settings, f"{source}, the setting is {odds}. The stations then weigh the models."
 
 
-def _named(model: Model, region: str | None, measures: Sequence[Measure]) -> Candidate:
+def _named(choice: ModelChoice, measures: Sequence[Measure], field: str) -> Candidate:
+    model, region = MODELS[choice.model], choice.region
     if region not in (None, *model.regions):
         raise InputError(
             f"{model.name} has no region {region!r}. Use one of {', '.join(model.regions)}.",
-            "ground_motion.prior.region",
+            field,
         )
     for measure in measures:
         if not model.supports(measure):
@@ -142,13 +172,17 @@ def _named(model: Model, region: str | None, measures: Sequence[Measure]) -> Can
                 f'{model.name} does not predict {measure.name}. Leave it out, or use "auto".',
                 "ground_motion.imts",
             )
-    return Candidate(model, region or model.regions[0])
+    return Candidate(model, region or model.regions[0], choice.weight)
 
 
-def _other_setting(model: Model, rupture: Rupture, settings: Settings) -> Iterator[Notice]:
-    # Nothing but the place tells stable crust from active, and whoever names a model knows that.
-    kin = ("crustal", "stable") if model.setting in ("crustal", "stable") else (model.setting,)
-    if sum(share for setting, share in settings.items() if setting in kin) < UNLIKELY_SETTING:
+def _other_setting(
+    candidates: Sequence[Candidate], rupture: Rupture, settings: Settings
+) -> Iterator[Notice]:
+    # The kinds of crust have soft edges, and whoever names a model knows the place.
+    named = {candidate.setting for candidate in candidates}
+    suited = named | CRUST if named & CRUST else named
+    if sum(settings.get(setting, 0) for setting in suited) < UNLIKELY_SETTING:
+        model = max(candidates, key=lambda candidate: candidate.weight).model
         likely = _SETTING_WORDS[max(settings, key=lambda setting: settings[setting])]
         yield warning(
             "tectonic_setting",

@@ -24,7 +24,7 @@ class Needs:
 
 NAMED_GMM = Needs(optional=("vs30", "shakemap_grid"), keys=("region", "vs30"))
 NEEDS = {
-    "auto": Needs(optional=("vs30", "shakemap_grid"), keys=("vs30",)),
+    "auto": Needs(optional=("vs30", "shakemap_grid"), keys=("models", "vs30")),
     "shakemap": Needs(required=("shakemap_grid", "shakemap_uncertainty"), keys=("tau", "phi")),
     "raster": Needs(required=("prior",), keys=("tau", "phi")),
     "constant": Needs(keys=("ln_median", "tau", "phi")),
@@ -35,6 +35,8 @@ def default_model(motion: GroundMotion, roles: Set[str | None]) -> str:
     """Return the model that the request names, or else the one that its files suit."""
     if motion.prior.model:
         return motion.prior.model
+    if motion.prior.models:
+        return "auto"
     if "prior" in roles:
         return "raster"
     if "shakemap_uncertainty" in roles:

@@ -47,7 +47,7 @@ class PublishedGmm(GmmPrior):
         def terms(at: SiteGeometry) -> Prior:
             km = at.rrup_km if model.distance == "rrup" else at.rjb_km
             mean, tau, phi = self.tables.look_up(self.tables.values[0], km, at.vs30)
-            return Prior(mean, phi, tau)
+            return Prior(mean + sum(term for _, term in self.hanging_wall(at)), phi, tau)
 
         notices = list(self._extrapolations(at.rjb_km, self.ground.or_stated(known), places.kind))
         if (gaps := np.isnan(known)).any():

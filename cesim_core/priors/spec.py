@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, GetPydanticSchema, Tag, model_validator
 
 from cesim_core.numerics.arrays import Bools
 from cesim_core.schema import (
@@ -25,15 +25,13 @@ from cesim_core.shaking.rupture import Setting
 
 MMI_SOURCES = ("PGA", "PGV")
 
-PriorName = Literal[
-    "auto", "shakemap", "raster", "constant",
-    "BSSA14", "CY14", "ASB14", "Bindi14", "Cauzzi15", "Zhao06-crustal",
-    "Parker20-interface", "BCHydro16-interface", "Zhao06-interface",
-    "Parker20-slab", "BCHydro16-slab", "Zhao06-slab",
-    "YA15", "AB06",
-]  # fmt: skip
+
+def _one_of(*names: str) -> GetPydanticSchema:
+    return GetPydanticSchema(lambda _, schema_of: schema_of(Literal[*names]))
 
 
+ModelName = Annotated[str, _one_of(*MODELS)]
+PriorName = Annotated[str, _one_of("auto", "shakemap", "raster", "constant", *MODELS)]
 Family = Literal["exponential", "matern", "wendland"]
 
 
@@ -77,9 +75,20 @@ class FitSpec(FamilySpec):
     """Whether to maximize the restricted likelihood, which allows for the fitted trend."""
 
 
+class ModelChoice(Strict):
+    model: ModelName
+    """A published ground-motion model."""
+    weight: float = Field(1.0, gt=0, le=LARGEST)
+    """Its weight before the stations are seen. The weights are scaled to sum to 1."""
+    region: Name | None = optional()
+    """One of its regional variants. By default its global one."""
+
+
 class PriorSpec(Strict):
     model: PriorName | None = None
     """By default the one that the files suit. `auto` weighs the models that suit the earthquake."""
+    models: list[ModelChoice] | None = optional(min_length=1, max_length=30)
+    """Your own mix of models, in place of the one that `auto` chooses."""
     region: Name | None = None
     """A named model's regional variant, such as japan. Without a model, it means BSSA14."""
     vs30: float | None = Field(None, ge=10, le=5000)
@@ -90,6 +99,13 @@ class PriorSpec(Strict):
     """The between-event standard deviation in ln units, for `constant`, `raster` or `shakemap`."""
     phi: OrByMeasure[Annotated[float, Field(ge=1e-3, le=10)]] | None = None
     """The within-event standard deviation, likewise."""
+
+    @property
+    def named_models(self) -> list[ModelChoice]:
+        """The ground-motion models that the request names, whether one or a mix."""
+        if self.model and self.model in MODELS:
+            return [ModelChoice(model=self.model, region=self.region)]
+        return self.models or []
 
 
 class GroundMotion(Strict):
@@ -120,8 +136,8 @@ class GroundMotion(Strict):
         """The measures that MMI is converted from. Those that are mapped anyway come first."""
         if "MMI" not in self.imts or self.prior.model == "shakemap":
             return []
-        model = MODELS.get(self.prior.model or "")
-        known = [name for name in MMI_SOURCES if not model or model.supports(Measure.parse(name))]
+        named = [MODELS[choice.model] for choice in self.prior.named_models]
+        known = [m for m in MMI_SOURCES if all(one.supports(Measure.parse(m)) for one in named)]
         return [name for name in known if name in self.imts] or known
 
     @property
@@ -171,6 +187,7 @@ class ModelWeight(Documented):
     name: str
     region: str
     setting: Setting
+    """The tectonic setting that it stands for in the mix."""
     prior_weight: float
     """Its weight before the stations were seen."""
     weight: float

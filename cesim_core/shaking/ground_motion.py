@@ -69,11 +69,13 @@ class Tables:
     ) -> "Tables":
         """Return tables in which no model is extrapolated in distance or Vs30.
 
-        A model that lacks a measure takes it from the first of the same setting and distance.
+        A model that lacks a measure takes it from the first that has the same distance, and if
+        possible the same setting.
         """
         values = np.empty((len(candidates), 3, len(measures), len(_COARSE_KM), len(_COARSE_VS30)))
         for k, candidate in enumerate(candidates):
-            kin = [c for c in candidates if _kind(c) == _kind(candidate)]
+            kin = [c for c in candidates if c.model.distance == candidate.model.distance]
+            kin.sort(key=lambda other: other.setting != candidate.setting)
             for m, measure in enumerate(measures):
                 own = next(c for c in (candidate, *kin) if c.model.supports(measure))
                 farthest, vs30 = own.model.max_distance_km, _COARSE_VS30.clip(*own.model.vs30_range)
@@ -129,10 +131,6 @@ def extent_km(rupture: Rupture) -> float:
 
 def _take_rrup(candidates: Sequence[Candidate]) -> Floats:
     return np.array([c.model.distance == "rrup" for c in candidates], float)
-
-
-def _kind(candidate: Candidate) -> tuple[str, str]:
-    return candidate.model.setting, candidate.model.distance
 
 
 def _terms(

@@ -1,62 +1,112 @@
 """The published models that suit an earthquake, and their weights before any station is seen."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
+from cesim_core.shaking.earth import region_weights
 from cesim_core.shaking.models import MODELS, Model
-from cesim_core.shaking.rupture import Setting
+from cesim_core.shaking.rupture import Rupture, Setting
 from cesim_core.shaking.setting import Settings
 
-_SUBDUCTION_REGIONS = ("global", "japan", "south_america", "central_america")
-# For each setting, every model's share and the regions that divide it. The first has all measures.
-MEMBERS: dict[Setting, dict[str, tuple[float, tuple[str, ...]]]] = {
-    "crustal": {
-        "BSSA14": (1, ("global", "china", "italy")),  # Its three kinds of attenuation.
-        "CY14": (1, ("global",)),
-        "ASB14": (1, ("global",)),
-        "Bindi14": (1, ("global",)),
-    },
-    "interface": {
-        "Parker20-interface": (2, _SUBDUCTION_REGIONS),
-        "BCHydro16-interface": (1, ("global",)),
-        "Zhao06-interface": (1, ("global",)),
-    },
-    "slab": {
-        "Parker20-slab": (2, _SUBDUCTION_REGIONS),
-        "BCHydro16-slab": (1, ("global",)),
-        "Zhao06-slab": (1, ("global",)),
-    },
-    "stable": {"YA15": (2, ("global",)), "AB06": (1, ("global",))},
+# Each model's share in each setting. A model that lacks a measure takes it from the first that has.
+MEMBERS: dict[Setting, dict[str, float]] = {
+    "crustal": {"BSSA14": 1, "CY14": 1, "ASB14": 1, "Bindi14": 1},
+    "interface": {"Parker20-interface": 2, "BCHydro16-interface": 1, "Zhao06-interface": 1},
+    "slab": {"Parker20-slab": 2, "BCHydro16-slab": 1, "Zhao06-slab": 1},
+    "stable": {"YA15": 2, "AB06": 1},
+    "volcanic": {"BSSA14": 1, "Lanzano20": 2},
 }
+# The shares that replace those, in regions that have models of their own.
+REGIONAL_MEMBERS: dict[tuple[Setting, str], dict[str, float]] = {
+    ("crustal", "europe"): {"Kotha20": 3, "Bindi11": 3, "BSSA14": 1, "CY14": 1},
+    # Most of Europe's stable crust is young, and attenuates as active crust does.
+    ("stable", "europe"): {"Kotha20": 3, "Bindi11": 2, "BSSA14": 1, "YA15": 2},
+    ("volcanic", "europe"): {"Lanzano20": 4, "Bindi11": 2, "BSSA14": 1},
+    ("volcanic", "hawaii"): {"Atkinson10": 3, "BSSA14": 1},
+}
+# The regional variants that share a model's weight. BSSA14 has three kinds of attenuation.
+_SUBDUCTION_VARIANTS = ("global", "japan", "south_america", "central_america")
+VARIANTS = {
+    "BSSA14": ("global", "china", "italy"),
+    "Parker20-interface": _SUBDUCTION_VARIANTS,
+    "Parker20-slab": _SUBDUCTION_VARIANTS,
+}
+# Inside a region, its own variant takes this share first. One earthquake can be unlike its region.
+OWN_VARIANT = 0.6
 # What is left of a model's share for each unit of magnitude beyond those that it was fitted to.
 BEYOND_MAGNITUDES = 0.2
-LEAST_SETTING = 0.002  # A less likely one is not worth tabulating.
+LEAST_WEIGHT = 0.002  # A less likely setting or region is not worth tabulating.
 
 
 @dataclass(frozen=True)
 class Candidate:
+    """A model in a mix. `setting` is the one that it stands for there, if not its own."""
+
     model: Model
     region: str
     weight: float = 1.0
+    stands_for: Setting | None = None
+
+    @property
+    def setting(self) -> Setting:
+        return self.stands_for or self.model.setting
 
 
-def candidates_for(magnitude: float, settings: Settings) -> list[Candidate]:
-    """Return the models that suit these settings, with weights that sum to 1."""
-    kept = {setting: weight for setting, weight in settings.items() if weight >= LEAST_SETTING}
-    candidates = []
-    for setting, weight in kept.items():
-        shares = {
-            (name, region): share
-            / len(regions)
-            * BEYOND_MAGNITUDES ** beyond(MODELS[name], magnitude)
-            for name, (share, regions) in MEMBERS[setting].items()
-            for region in regions
-        }
-        scale = weight / sum(kept.values()) / sum(shares.values())
-        candidates += [Candidate(MODELS[n], r, share * scale) for (n, r), share in shares.items()]
-    return candidates
+def candidates_for(rupture: Rupture, settings: Settings) -> list[Candidate]:
+    """Return the models that suit the settings and the place, with weights that sum to 1."""
+    regions = {str(name): w for name, w in region_weights(rupture.lon, rupture.lat).items()}
+    return normalized(
+        [
+            Candidate(MODELS[name], variant, weight * share * part, setting)
+            for setting, weight in settings.items()
+            if weight >= LEAST_WEIGHT
+            for name, share in _shares(setting, regions, rupture.magnitude).items()
+            for variant, part in _variants(MODELS[name], regions).items()
+        ]
+    )
+
+
+def normalized(candidates: list[Candidate]) -> list[Candidate]:
+    total = sum(candidate.weight for candidate in candidates)
+    return [replace(candidate, weight=candidate.weight / total) for candidate in candidates]
 
 
 def beyond(model: Model, magnitude: float) -> float:
     """Return how far the magnitude lies outside the model's range."""
     low, high = model.magnitudes
     return max(low - magnitude, magnitude - high, 0)
+
+
+def _shares(setting: Setting, regions: Mapping[str, float], magnitude: float) -> dict[str, float]:
+    """Return the share of each model in one setting. At a region's edge, two mixes blend."""
+    shares: dict[str, float] = {}
+    for members, weight in _mixes(setting, regions):
+        suited = {
+            name: share * BEYOND_MAGNITUDES ** beyond(MODELS[name], magnitude)
+            for name, share in members.items()
+        }
+        for name, share in suited.items():
+            shares[name] = shares.get(name, 0) + weight * share / sum(suited.values())
+    return shares
+
+
+def _mixes(
+    setting: Setting, regions: Mapping[str, float]
+) -> Iterator[tuple[dict[str, float], float]]:
+    left = 1.0
+    for region, weight in regions.items():
+        if weight >= LEAST_WEIGHT and (members := REGIONAL_MEMBERS.get((setting, region))):
+            left -= weight
+            yield members, weight
+    if left >= LEAST_WEIGHT:
+        yield MEMBERS[setting], left
+
+
+def _variants(model: Model, regions: Mapping[str, float]) -> dict[str, float]:
+    """Return the share of each of a model's regional variants at this place."""
+    own = {name: w for name, w in regions.items() if name in model.regions and w >= LEAST_WEIGHT}
+    shares = {name: OWN_VARIANT * w / max(sum(own.values()), 1) for name, w in own.items()}
+    usual, left = VARIANTS.get(model.name, model.regions[:1]), 1 - sum(shares.values())
+    for name in usual:
+        shares[name] = shares.get(name, 0) + left / len(usual)
+    return shares

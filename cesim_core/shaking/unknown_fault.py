@@ -42,8 +42,8 @@ def over_plausible_faults(tables: Tables, rupture: Rupture) -> tuple[Tables, Unk
     nodes, values = tables.distances_km, tables.values.copy()
     on_typical_ground = tables.values[:, 0, :, :, np.searchsorted(tables.vs30, TYPICAL_VS30)]
     scatter = []
-    for setting in dict.fromkeys(c.model.setting for c in tables.candidates):
-        own = np.array([c.model.setting == setting for c in tables.candidates])
+    for setting in dict.fromkeys(c.setting for c in tables.candidates):
+        own = np.array([c.setting == setting for c in tables.candidates])
         distances = plausible_distances(rupture, setting, nodes[:, None], AZIMUTHS)
         medians = np.zeros((values.shape[2], *distances[0].shape))
         for kind, distance in enumerate(distances):

@@ -1,13 +1,10 @@
 import json
-from typing import get_args
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from cesim_core import InputError, make_map
-from cesim_core.priors.spec import PriorName
-from cesim_core.shaking.models import MODELS
 from tests import dense
 from tests.earthquakes import GRID, ORIGIN, codes, fault, listed, mapped, median, network
 from tests.rasters import geotiff
@@ -109,10 +106,11 @@ def test_far_stations_hardly_move_the_near_field(motion):
     [
         ({}, "crustal"),
         ({"magnitude": 7.8}, "crustal"),
-        ({"magnitude": 9.1, "depth_km": 29, "rake": None}, "interface"),
-        ({"magnitude": 7.8, "depth_km": 30, "rake": 90}, "interface"),
-        ({"magnitude": 7.1, "depth_km": 55, "rake": -90}, "slab"),
+        ({"lon": 142.4, "lat": 38.3, "magnitude": 9.1, "depth_km": 29, "rake": None}, "interface"),
+        ({"lon": -93.9, "lat": 15.0, "magnitude": 7.1, "depth_km": 70, "rake": -90}, "slab"),
         ({"depth_km": 600}, "slab"),
+        ({"lon": -155.3, "lat": 19.4, "magnitude": 5, "depth_km": 4}, "volcanic"),
+        ({"lon": -77.9, "lat": 37.9}, "stable"),
         ({"setting": "stable"}, "stable"),
     ],
 )
@@ -264,8 +262,7 @@ def test_a_resolved_request_gives_the_same_map(motion):
         assert one["PGA"] == pytest.approx(other["PGA"], abs=1e-5)
 
 
-def test_every_model_is_offered_by_name():
-    assert set(get_args(PriorName)) - {"auto", "shakemap", "raster", "constant"} == set(MODELS)
+def test_a_named_model_gives_its_published_median():
     motion = {"prior": {"model": "Parker20-slab", "vs30": 400}, "correlation": "loth-baker-2013"}
     result = mapped(origin=ORIGIN | {"depth_km": 70}, ground_motion=motion)
     expected = median(CELLS, model="Parker20-slab", depth_km=70)

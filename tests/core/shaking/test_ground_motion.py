@@ -80,9 +80,10 @@ def test_one_vs30_for_all_points_gives_what_one_for_each_does():
     np.testing.assert_allclose(bssa14(distance, 333.0), bssa14(distance, np.full(2, 333.0)))
 
 
-@pytest.mark.parametrize("setting", ["crustal", "interface", "slab", "stable"])
+@pytest.mark.parametrize("setting", ["crustal", "interface", "slab", "stable", "volcanic"])
 def test_a_mix_holds_each_model_within_its_range_and_one_decay_beyond(setting):
-    source, candidates = replace(SOURCE, magnitude=7, depth_km=30), candidates_for(7, {setting: 1})
+    source = replace(SOURCE, magnitude=7, depth_km=30)
+    candidates = candidates_for(source, {setting: 1})
     tables = Tables.within_ranges(candidates, source, MEASURES, "RotD50")
     distance, vs30 = np.array([33.0, 140.0]), np.array([450.0, 700.0])
     for candidate, values in zip(candidates, tables.values, strict=True):
