@@ -135,11 +135,12 @@ def print_alarms(chosen, results):
         about = f"{event.name} M{event.origin['magnitude']:g}, {len(event.stations)} stations"
         for text in [*notices, *(f"{row.id} {row.reason}" for row in broken)]:
             print(f"{about}: {text}")
-    severe, broken = (sum(map(len, column)) for column in list(zip(*results, strict=True))[:2])
+    broken = sum(len(own[1]) for own in results)
     severe, stations = sum(bool(own[0]) for own in results), sum(len(e.stations) for e in chosen)
     high, low = np.mean([own[2] for own in results], axis=0)
     print(
-        f"\n{severe} of {len(chosen)} earthquakes ({severe / len(chosen):.1%}) get a severe notice. "
+        f"\n{severe} of {len(chosen)} earthquakes ({severe / len(chosen):.1%}) get a severe "
+        "notice. "
         f"{broken} of {stations:,} stations ({broken / stations:.2%}) are set aside. Of readings "
         f"100 times too high, {high:.1%} are caught, and of those 100 times too low, {low:.1%}."
     )

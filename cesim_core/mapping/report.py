@@ -56,6 +56,8 @@ class Layer(Documented):
     converted_from: list[str] = optional([])
     """The measures that this MMI is converted from. It is then not Gaussian: take its interval
     from `mmi_p05.tif` and `mmi_p95.tif`, and not from its mean and SE."""
+    scale: str = optional("")
+    """The scale of a converted intensity, MMI or MCS. The layer is named MMI on either."""
 
     @property
     def field_units(self) -> str:

@@ -19,6 +19,7 @@ from cesim_core.schema import (
     optional,
 )
 from cesim_core.shaking.components import Component
+from cesim_core.shaking.intensity import GmiceName
 from cesim_core.shaking.measures import Measure
 from cesim_core.shaking.models import MODELS
 from cesim_core.shaking.rupture import Setting
@@ -124,6 +125,9 @@ class GroundMotion(Strict):
         Discriminator(lambda value: LIST if isinstance(value, list) else ONE),
     ] = optional([])
     """The ids of stations that are never set aside as broken, or "all"."""
+    gmice: GmiceName | None = optional()
+    """The relation between shaking and intensity, for MMI and for felt reports. `worden-2012`, the
+    default, gives Modified Mercalli intensity, and `faenza-michelini-2010` the MCS scale."""
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
