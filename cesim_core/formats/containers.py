@@ -18,6 +18,7 @@ from cesim_core.formats import ceilings
 from cesim_core.formats.ceilings import BLOCK_BYTES, MIB, check_marks, exceeded
 from cesim_core.formats.json_scanner import VALUE_MARKS, JsonScanner
 from cesim_core.formats.text import marked_encoding, utf8
+from cesim_core.formats.unread import refuse_unread
 from cesim_core.formats.xml_scanner import XmlScanner
 
 _ZIP, _EMPTY_ZIP, _GZIP = b"PK\x03\x04", b"PK\x05\x06", b"\x1f\x8b"
@@ -36,6 +37,13 @@ def unzipped(data: bytes, field: str) -> bytes:
     """
     if len(data) > ceilings.max_bytes(field):
         raise exceeded(field, ceilings.max_bytes(field), "bytes")
+    refuse_unread(data, field)
+    content = _unzipped(data, field)
+    refuse_unread(content, field)
+    return content
+
+
+def _unzipped(data: bytes, field: str) -> bytes:
     if data.startswith(_GZIP):
         with _opening(field), gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
             return _joined(_within_limits(_blocks(stream), len(data), field))

@@ -23,7 +23,7 @@ _VALUE_COLUMNS = [
         f"(?:replacementcost|replacementvalue|assetvalue){_CURRENCY}",  # SimCenter and others
     )
 ]
-_OED_KEY = ("portnumber", "accnumber", "locnumber")
+_OED_KEY = {"portnumber": "PortNumber", "accnumber": "AccNumber", "locnumber": "LocNumber"}
 _OF_ASSETS = re.compile(
     "|".join(_OED_KEY) + "|loccurrency|assetid|taxonomy|occupancy(?:code|class)?|constructioncode"
     "|structuretype|numberofstories|yearbuilt|buildingid"
@@ -39,6 +39,12 @@ def is_exposure_column(header: str) -> bool:
 def bears_on_values(header: str) -> bool:
     name = name_and_units(header)[0]
     return name in (*_OED_KEY, "loccurrency") or any(p.fullmatch(name) for p in _VALUE_COLUMNS)
+
+
+def read_oed_keys(table: Table) -> dict[str, list[str]]:
+    """Return those of PortNumber, AccNumber and LocNumber that the table has, for every row."""
+    named = {name_and_units(column.header)[0]: column for column in table.columns}
+    return {header: named[name].texts() for name, header in _OED_KEY.items() if name in named}
 
 
 def read_values(table: Table) -> Floats | None:

@@ -23,8 +23,9 @@ _ROLES = (
         "stations",
         "Stations",
         "Readings: a table (CSV, xlsx, GeoJSON) with `lon`, `lat` and either `value` or columns "
-        "such as `PGA (%g)`, or ShakeMap's stationlist.json or station XML. It may repeat, and a "
-        "later reading replaces an earlier one of its station.",
+        "such as `PGA (%g)`, ShakeMap's stationlist.json or station XML, RRSM's peak motions or a "
+        "ground-motion packet. It may repeat, and a later reading replaces an earlier one of "
+        "its station.",
         repeatable=True,
         is_table=True,
     ),
@@ -70,6 +71,13 @@ _ROLES = (
         "A raster of the natural log of the median, in g or cm/s, with a band for each measure, "
         "by name or in order. It selects the `raster` prior.",
         implies_shaking=True,
+    ),
+    FileRole(
+        "station_table",
+        "Station table",
+        "Standing facts by station `id`: a table with any of `vs30`, `lon` and `lat`, and `flag`. "
+        "They override those in the station files.",
+        is_table=True,
     ),
     FileRole("covariates", "Covariates raster", "A raster with a band for each of `covariates`."),
     FileRole("request", "Request options", "The request, as JSON. Every key has a default."),

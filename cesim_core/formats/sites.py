@@ -1,11 +1,11 @@
 """The points at which a loss model wants the field."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from cesim_core.errors import InputError
-from cesim_core.formats.exposure import bears_on_values, read_values
+from cesim_core.formats.exposure import bears_on_values, read_oed_keys, read_values
 from cesim_core.formats.table import Query, ReadOptions, opened, read_table
 from cesim_core.formats.table.points import read_coordinates, read_ids, read_vs30
 from cesim_core.notices import Notice
@@ -25,6 +25,8 @@ class SiteTable:
     vs30: Floats  # m/s, NaN where unknown
     values: Floats | None  # what each asset is worth, NaN where unknown; None if no column says
     notices: list[Notice]
+    # Oasis names a location by PortNumber, AccNumber and LocNumber. These are those in the file.
+    oed_keys: dict[str, list[str]] = field(default_factory=dict)
 
 
 def read_sites(data: bytes, options: ReadOptions, max_rows: int) -> SiteTable:
@@ -47,4 +49,5 @@ def read_sites(data: bytes, options: ReadOptions, max_rows: int) -> SiteTable:
         vs30=read_vs30(table),
         values=read_values(table),
         notices=table.notices,
+        oed_keys=read_oed_keys(table),
     )

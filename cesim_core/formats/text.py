@@ -5,6 +5,7 @@ import io
 
 from cesim_core.errors import InputError
 from cesim_core.formats.ceilings import BLOCK_BYTES, exceeded, max_bytes
+from cesim_core.formats.unread import refuse_binary
 from cesim_core.notices import Notice, warning
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
@@ -39,6 +40,7 @@ def utf8(data: bytes, field: str, encoding: str | None = None, option: str | Non
 
     `option` is the request key that sets `encoding`, where the caller has one.
     """
+    refuse_binary(data, field)
     marked = marked_encoding(data)
     chosen = marked or encoding or "utf-8"
     try:
@@ -64,6 +66,7 @@ def utf8_or_western(
     data: bytes, field: str, encoding: str | None, option: str
 ) -> tuple[bytes, list[Notice]]:
     """Return `data` as UTF-8, with a warning if it had to be taken for cp1252."""
+    refuse_binary(data, field)
     try:
         return utf8(data, field, encoding, option), []
     except InputError:

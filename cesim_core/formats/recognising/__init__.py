@@ -1,7 +1,8 @@
 """Tells what a file is for from its content. Its name decides only what that leaves open."""
 
-from cesim_core.formats.recognising.content import Finding, RasterSketch, is_never_read, recognise
+from cesim_core.formats.recognising.content import Finding, RasterSketch, recognise
 from cesim_core.formats.recognising.folders import Sent, content_of, unpacked
+from cesim_core.formats.recognising.names import is_never_read
 from cesim_core.formats.roles import Role
 
 __all__ = [

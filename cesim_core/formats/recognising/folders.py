@@ -20,6 +20,7 @@ _FREE_BYTES = 32 * ceilings.MIB
 _DOCUMENT_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "doc.kml"}
 # The files that a shapefile or a text grid needs beside it.
 COMPANIONS = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".asc": (".prj",)}
+HEAD_BYTES = 2**16  # An exposure names its CSV files within these.
 _LISTED_ASSETS = re.compile(r"<assets>([^<]*)</assets>")
 
 
@@ -38,10 +39,12 @@ class Sent:
     @property
     def companions(self) -> list[str]:
         """Return the lower-case names of the files that it needs, such as a shapefile's .dbf."""
+        if self.data.startswith(b"PK"):  # It has been zipped with them already.
+            return []
         if self.path.suffix != ".xml":
             return [self.path.stem + suffix for suffix in COMPANIONS.get(self.path.suffix, ())]
         # OpenQuake's exposure names the CSV files that hold its assets.
-        listed = _LISTED_ASSETS.search(searchable(self.data[: 2**16]))
+        listed = _LISTED_ASSETS.search(searchable(self.data[:HEAD_BYTES]))
         names = listed[1].lower().split() if listed else []
         return [name for name in dict.fromkeys(names) if name.endswith(".csv") and "/" not in name]
 

@@ -1,14 +1,17 @@
 """Station files as they come. The format is detected from the content."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
 from cesim_core.errors import InputError
 from cesim_core.formats.containers import unzipped
-from cesim_core.formats.stations import plain, shakemap, tabular
-from cesim_core.formats.stations.earthquakes import one_earthquake
+from cesim_core.formats.stations import agencies, plain, shakemap, shaking, tabular
+from cesim_core.formats.stations.felt import has_felt_boxes
+from cesim_core.formats.stations.measure_columns import measure_header
+from cesim_core.formats.stations.repeats import check_repeats
 from cesim_core.formats.stations.result import (
     AS_GIVEN,
     Dropped,
@@ -17,11 +20,17 @@ from cesim_core.formats.stations.result import (
     StationTable,
     usable_stations,
 )
+from cesim_core.formats.stations.selection import selected_rows
+from cesim_core.formats.stations.sensors import UNKNOWN
+from cesim_core.formats.stations.shakemap import Record
+from cesim_core.formats.stations.standing import StandingFacts
 from cesim_core.formats.table import Query, ReadOptions, Table, opened, read_table
+from cesim_core.formats.table.columns import Column
 from cesim_core.formats.table.geojson import read_features
-from cesim_core.formats.table.headers import is_named
-from cesim_core.formats.table.points import read_coordinates, read_vs30
+from cesim_core.formats.table.headers import is_named, role
+from cesim_core.formats.table.points import read_coordinates
 from cesim_core.formats.table.records import tabulate_records
+from cesim_core.formats.table.shapes import AS_POINTS
 from cesim_core.formats.text import first_character, marked_encoding
 from cesim_core.shaking.measures import Measure
 
@@ -35,9 +44,7 @@ __all__ = [
 ]
 
 MAX_STATION_ROWS = 100_000
-# Above the strongest motion on record, so more likely a mistake in the units.
-_IMPLAUSIBLE = {"PGA": 5.0, "PGV": 600.0}
-_IMPLAUSIBLE_SA_G = 20.0
+_MAX_UNREAD_COLUMNS = 120  # A flatfile describes its records in fewer, before its spectra.
 
 
 def read_stations(
@@ -46,41 +53,45 @@ def read_stations(
     options: ReadOptions = ReadOptions(),  # noqa: B008  (it is frozen)
     *,
     covariates: Sequence[str] = (),
+    standing: StandingFacts | None = None,
     max_rows: int = MAX_STATION_ROWS,
 ) -> StationTable:
     """Return the stations with their `measures`, or with a plain job's `value` if that is None.
 
-    A file without usable stations gives an empty table, whose `dropped` says why.
+    A file without usable stations gives an empty table, whose `dropped` says why. `standing`
+    places the stations that the file gives by id alone.
     """
     if measures is not None and options.value_column is not None:
         raise InputError(
             "station_file.value_column is for jobs without `ground_motion`. Leave out one of them.",
             "station_file.value_column",
         )
-    named = [*covariates, *filter(None, [options.value_column])]
+    named = [*covariates, *options.where, *filter(None, [options.value_column])]
     measure_names = {measure.name for measure in measures or ()}
 
     def wanted(header: str) -> bool:
         of_motion = measures is not None and tabular.is_wanted(header, measure_names)
         return of_motion or any(is_named(header, name) for name in named)
 
-    query = Query("stations", options, max_rows, wanted)
-    table, records = _table_and_records(opened(data, query), query)
-    if not records:
-        table = one_earthquake(table, shaking=measures is not None)
-    if measures is not None:
-        return _shaking_stations(table, records, list(measures), covariates)
-    if records and options.value_column is None:
-        raise InputError(
-            f"The stations file is a ShakeMap station list. {plain.ADD_GROUND_MOTION}, "
-            "or set station_file.value_column to a property to map as it is.",
-            "stations",
-        )
-    points = read_coordinates(table)
-    readings = {"value": plain.plain_readings(table) if len(table) else []}
-    rows = len(table)
-    motions = Motions(readings, [AS_GIVEN] * rows, [False] * rows)
-    return usable_stations(table, points, motions, covariates, np.full(rows, np.nan), {})
+    has_places = bool(standing and any(facts.place for facts in standing.by_id.values()))
+    query = Query("stations", options, max_rows, wanted, keyed=has_places)
+    content = opened(data, query)
+    table, records = _table_and_records(content, query)
+    if any(notice.code == AS_POINTS for notice in table.notices) and not has_felt_boxes(table):
+        raise InputError("The stations file has polygons or lines. Send points only.", "stations")
+    table, selected_by = selected_rows(table, shaking=measures is not None)
+    records = [records[number - 1] for number in table.row_numbers] if records else []
+    unread = cache(partial(_unread_columns, content, table))
+    if standing and has_places:
+        table = standing.with_places(table)
+    if measures is None:
+        stations = _plain_stations(table, bool(records), unread, covariates)
+    elif records:
+        agencies.add_agency_notices(table, records)
+        stations = shaking.stations_of_records(table, records, list(measures), covariates)
+    else:
+        stations = shaking.stations_of_table(table, unread, list(measures), covariates)
+    return replace(stations, selected_by=selected_by)
 
 
 def has_predictions(data: bytes) -> bool:
@@ -95,52 +106,47 @@ def has_predictions(data: bytes) -> bool:
     return all(gap.join(letter.encode() for letter in key) in content for key in keys)
 
 
-def _table_and_records(content: bytes, query: Query) -> tuple[Table, Sequence[Mapping[str, Any]]]:
+def _table_and_records(content: bytes, query: Query) -> tuple[Table, list[Record]]:
     """Return the file as a table and, if it nests amplitudes in channels, its records too."""
     start = first_character(content)
     if start == "<":
         records = shakemap.read_xml(content, query)
-        return tabulate_records(records, query, "Entry"), records
-    if start == "{":
-        table, records = read_features(content, query, keep=True)
-        return table, records if shakemap.is_station_list(records) else []
+        return tabulate_records(records, query, "Entry"), list(records)
+    if start in ("{", "["):
+        adapt = partial(agencies.as_shakemap_record, options=query.options)
+        table, records = read_features(content, query, adapt)
+        return table, list(records) if shakemap.is_station_list(records) else []
     return read_table(content, query), []
 
 
-def _shaking_stations(
-    table: Table,
-    records: Sequence[Mapping[str, Any]],
-    measures: list[Measure],
-    covariates: Sequence[str],
+def _unread_columns(content: bytes, table: Table) -> list[Column]:
+    """Return the columns that `table` did not keep, for its rows, by reading the file again.
+
+    Few files need this, and keeping every column of every file would slow them all.
+    """
+    kept = {column.header for column in table.columns}
+    headers = [name for name in table.headers if name not in kept and not measure_header(name)]
+    wanted = set([name for name in headers if not role(name)][:_MAX_UNREAD_COLUMNS])
+    if not wanted:
+        return []
+    whole, _ = _table_and_records(content, replace(table.query, wanted=wanted.__contains__))
+    if len(whole) > len(table):
+        numbers = set(table.row_numbers)
+        rows = [row for row, number in enumerate(whole.row_numbers) if number in numbers]
+        whole = whole.take(rows)
+    return [column for column in whole.columns if column.header in wanted]
+
+
+def _plain_stations(
+    table: Table, is_list: bool, unread: Callable[[], list[Column]], covariates: Sequence[str]
 ) -> StationTable:
-    points = read_coordinates(table)
-    motions = Motions({measure.name: [] for measure in measures}, [], [])
-    if records:
-        motions = shakemap.shakemap_motions(table, records, measures)
-    elif len(table):
-        motions = tabular.table_motions(table, measures)
-    predictions = {}
-    for measure in measures:
-        if any(record.get("predictions") for record in records):
-            predictions[measure.name] = shakemap.shakemap_prediction(table, records, measure)
-        _warn_of_doubts(table, measure, motions)
-    return usable_stations(table, points, motions, covariates, read_vs30(table), predictions)
-
-
-def _warn_of_doubts(table: Table, measure: Measure, motions: Motions) -> None:
-    readings = motions.readings[measure.name]
-    used = {row: found for row, found in enumerate(readings) if not isinstance(found, str)}
-    if exact := sum(motions.felt[row] and sigma == 0 for row, (_, sigma) in used.items()):
-        table.warn(
-            "felt_without_sigma",
-            f"{exact:,} of the felt reports give no sigma for {measure.name}, "
-            "so they count as much as instruments.",
+    if is_list and table.query.options.value_column is None:
+        raise InputError(
+            f"The stations file is a ShakeMap station list. {plain.HOW_TO_MAP}", "stations"
         )
-    limit = _IMPLAUSIBLE.get(measure.name, _IMPLAUSIBLE_SA_G)
-    if strong := [row for row, (value, _) in used.items() if value > limit]:
-        table.warn(
-            "implausible_amplitude",
-            f"{table.place(strong[0])} has a {measure.name} of {used[strong[0]][0]:g} "
-            f"{measure.units}; {len(strong):,} in all exceed {limit:g} {measure.units}. "
-            "Check the units.",
-        )
+    points, rows = read_coordinates(table), len(table)
+    readings = {"value": plain.plain_readings(table) if rows else []}
+    motions = Motions(readings, [AS_GIVEN] * rows, [False] * rows, [UNKNOWN] * rows)
+    if not is_list:
+        check_repeats(table, points, motions, [""] * rows, unread)
+    return usable_stations(table, points, motions, covariates, np.full(rows, np.nan), {})

@@ -34,6 +34,14 @@ _SPELLINGS = {
     "mg": "mg",
     "g": "g",
 }
+_SCALES = {
+    "mmi": "MMI",
+    "mcs": "MCS",
+    "ems": "EMS-98",
+    "ems98": "EMS-98",
+    "msk": "MSK",
+    "msk64": "MSK",
+}
 _GOOD_FLAGS = ("0", "0.0", "nan", "false", "ok")
 _NAME = re.compile(
     r"""(?P<plain>pga|pgv|mmi|intensity)(?![a-z])
@@ -73,11 +81,16 @@ def leading_measure(text: str) -> tuple[str, str] | None:
 def parse_units(text: str, measure: Measure) -> Units | None:
     """Return the units that `text` names, or None if they are not units of this measure."""
     if not measure.is_logarithmic:
-        return Units(1.0) if folded(text) in ("", "intensity", "mmi") else None
+        return Units(1.0) if folded(text) in ("", "intensity") or scale_named(text) else None
     key = re.sub(r"[-−/_^*·.()\[\] ]", "", folded(text)).replace("sec", "s")
     name = _SPELLINGS.get(key.removeprefix("ln"), "")
     factor = (_TO_CM_S if measure.name == "PGV" else _TO_G).get(name)
     return Units(factor, key.startswith("ln")) if factor else None
+
+
+def scale_named(text: str) -> str | None:
+    """Return MMI, MCS, EMS-98 or MSK for a name of one of these scales of twelve degrees."""
+    return _SCALES.get(re.sub(r"[\W_]", "", folded(text)))
 
 
 def settled_units(stated: str, measure: Measure, options: ReadOptions, where: str) -> Units:
@@ -85,7 +98,10 @@ def settled_units(stated: str, measure: Measure, options: ReadOptions, where: st
     if not measure.is_logarithmic:
         if units := parse_units(stated, measure):
             return units
-        raise InputError(f"{where} is on the scale {stated[:60]!r}. Convert it to MMI.", "stations")
+        raise InputError(
+            f"{where} is on the scale {stated[:60]!r}. Convert it to MMI, MCS or EMS-98.",
+            "stations",
+        )
     velocity = measure.name == "PGV"
     key = "station_file.velocity_units" if velocity else "station_file.units"
     option = options.velocity_units if velocity else options.units

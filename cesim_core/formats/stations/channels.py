@@ -34,8 +34,27 @@ _CODE = re.compile(
     r"|(?:(?:.*[._:])?[A-Z0-9]{0,2}|.* (?:[BHESDC][HNLGP])?)[ENZ123XYRT]"
 )
 _SEED_IN_ID = re.compile(
-    r"(?:[^._]+[._]+[^._]+|[^._]{3,})[._].*?(?<=[._])([BHESDC][HNLGP]Z)(?:[._]\w\w)?"
+    r"(?P<station>[^._]+[._]+[^._]+|[^._]{3,})[._]+"
+    r"(?P<channel>(?:[^._]*[._]+)?[BHESDC][HNLGP][ENZ123](?:[._]\w\w)?)",
+    re.IGNORECASE,
 )
+# These can hardly be anything but channels, whatever their column is called.
+_SURE_CHANNEL = re.compile(
+    r"(?:[\w-]{0,2}\.)?[BHESDC][HNLGP][ENZ123]|(?:E[-_]?W|N[-_]?S|U[-_]?D)[12]?|[ENZLTVXY]|H[12]"
+    r"|EAST|NORTH|UP|VERT(?:ICAL)?|LONG(?:ITUDINAL)?|TRANS?(?:VERSE)?|RADIAL|HORIZONTAL ?[12]?"
+    r"|090|180|270|360|000",
+    re.IGNORECASE,
+)
+_SENSOR = re.compile("[BHEDC][HNLGP]|S[HLGP]", re.IGNORECASE)
+
+
+def is_channel_name(text: str) -> bool:
+    return bool(_SURE_CHANNEL.fullmatch(text))
+
+
+def names_a_sensor(text: str) -> bool:
+    """Return whether a cell has only the first two letters of a SEED channel, such as HN."""
+    return bool(_SENSOR.fullmatch(text))
 
 
 def is_vertical(channel: str) -> bool:
@@ -44,9 +63,13 @@ def is_vertical(channel: str) -> bool:
     return name.endswith("Z") or _by_name(name, False) is _V
 
 
-def names_a_vertical(station_id: str) -> bool:
-    """Return whether an id holds a vertical channel: `XX.AAA..HNZ` does, `NZ.BHZ` does not."""
-    return bool(_SEED_IN_ID.fullmatch(station_id[:60].upper()))
+def split_seed_id(text: str) -> tuple[str, str]:
+    """Return an id's station and channel: `XX.A` and `01.HNZ` for `XX.A.01.HNZ`.
+
+    The channel is "" if the id has none. `NZ.BHZ` is a station of the network NZ.
+    """
+    found = _SEED_IN_ID.fullmatch(text) if len(text) <= 60 else None
+    return (found["station"], found["channel"].replace("_", ".")) if found else (text, "")
 
 
 @lru_cache(maxsize=1024)

@@ -11,6 +11,7 @@ from cesim_core.formats.stations.amplitudes import (
     is_flagged,
     parse_units,
     reading,
+    scale_named,
     settled_units,
 )
 from cesim_core.formats.stations.measure_columns import (
@@ -26,10 +27,13 @@ from cesim_core.formats.table import Table
 from cesim_core.formats.table.columns import Column
 from cesim_core.formats.table.headers import name_and_units
 from cesim_core.formats.table.numerals import NO_DATA_CODES, Cell
+from cesim_core.shaking.intensity import gmice_named
 from cesim_core.shaking.measures import Measure
 
 _NUMERALS = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
-_DEGREES = {name: degree for degree, name in enumerate(_NUMERALS, 1)}
+_DEGREES = {
+    name: degree for degree, roman in enumerate(_NUMERALS, 1) for name in (roman, str(degree))
+}
 _DASHES = frozenset({"-", "--", "---", "–", "—", "n.a.", "n/d", "nd", "n.d."})
 
 
@@ -39,15 +43,22 @@ class MeasureColumn:
     header: MeasureHeader
 
 
-def column_readings(table: Table, measure: Measure, label: str, barred: list[str]) -> list[Reading]:
-    """Return one column's reading for each row, unless `barred` has a reason to omit the row."""
+def column_readings(
+    table: Table, measure: Measure, label: str, barred: list[str], by_channel: bool = False
+) -> list[Reading]:
+    """Return one column's reading for each row, unless `barred` has a reason to omit the row.
+
+    `by_channel` is whether each row is one channel of its station.
+    """
     found = _one(table, measure, "value", label)
     assert found
     cells = [_without_words(cell, measure) for cell in found.column.cells]
     numbers = table.numbers(Column(found.column.header, cells), nan_is_blank=True)
-    units = _row_units(table, found, measure)
+    units = _row_units(table, found, measure, np.isnan(numbers).tolist())
+    if not measure.is_logarithmic:
+        _warn_of_other_scale(table, found.header.units)
     # The peak of one channel often keeps its sign.
-    signed = bool(label) and label not in COMBINED
+    signed = label not in COMBINED if label else by_channel and measure.is_logarithmic
     codes = [*NO_DATA_CODES, 9999.0, 99999.0]
     if not signed and not any(unit.logarithmic for unit in units):
         codes += [
@@ -55,7 +66,9 @@ def column_readings(table: Table, measure: Measure, label: str, barred: list[str
         ]
     marked = np.isin(numbers, codes)
 
-    shared = table.column("sigma") if measure.is_logarithmic else None
+    # A column `sigma` is in ln units, unless the table has nothing but intensities.
+    measured = {header.measure for header in map(measure_header, table.headers) if header}
+    shared = table.column("sigma") if measure.is_logarithmic or measured == {"MMI"} else None
     sigma = _one(table, measure, "sigma", label) or _one(table, measure, "sigma", "")
     if sigma_column := sigma.column if sigma else shared:
         _check_sigma_units(sigma_column, measure)
@@ -67,6 +80,7 @@ def column_readings(table: Table, measure: Measure, label: str, barred: list[str
     readings: list[Reading] = []
     for row, number in enumerate(numbers.tolist()):
         flag = station_flags[row] if is_flagged(station_flags[row]) else flags[row]
+        flag = "" if table.query.options.lenient else flag
         value = units[row].linear(number)
         readings.append(
             barred[row]
@@ -84,7 +98,7 @@ def column_readings(table: Table, measure: Measure, label: str, barred: list[str
 
 
 def _without_words(cell: Cell, measure: Measure) -> Cell:
-    """Return the cell with a dash made blank and Roman numerals converted: VI-VII is 6.5."""
+    """Return the cell with a dash made blank and intensities as numbers: VI-VII or 6-7 is 6.5."""
     if not isinstance(cell, str):
         return cell
     if cell.strip().lower() in _DASHES:
@@ -114,7 +128,9 @@ def _one(table: Table, measure: Measure, part: str, label: str) -> MeasureColumn
     return found[0] if found else None
 
 
-def _row_units(table: Table, found: MeasureColumn, measure: Measure) -> list[Units]:
+def _row_units(
+    table: Table, found: MeasureColumn, measure: Measure, blank: list[bool]
+) -> list[Units]:
     header, options = found.header, table.query.options
     stated = header.units
     if not stated and header.says_value and table.column("type"):
@@ -122,6 +138,10 @@ def _row_units(table: Table, found: MeasureColumn, measure: Measure) -> list[Uni
     # A column of units serves whichever of acceleration and velocity its cells name.
     others = [other for other in ANY_AMPLITUDE if other.units != measure.units]
     cells = table.texts("units") if measure.is_logarithmic else [""] * len(table)
+    if any(cells) and not all(blank):
+        # A row of another measure, such as PGD, has units that do not concern this one.
+        usual = cells[blank.index(False)]
+        cells = [usual if is_blank else cell for cell, is_blank in zip(cells, blank, strict=True)]
     where = f"The column {found.column.header!r}"
     settled = {}
     for cell in set(cells):
@@ -150,6 +170,21 @@ def _usual_units(table: Table, measure: Measure) -> str:
         f"If they are not, set station_file.{key}.",
     )
     return units
+
+
+def _warn_of_other_scale(table: Table, stated: str) -> None:
+    """Warn where just one of the file and the relation is on the MCS scale.
+
+    MMI, EMS-98 and MSK are much alike, and a column `MMI` says little: ShakeMap calls all so.
+    """
+    scale, mapped = scale_named(stated), gmice_named(table.query.options.gmice).scale
+    if scale not in (None, "MMI") and (scale == "MCS") != (mapped == "MCS"):
+        advice = " Set ground_motion.gmice to faenza-michelini-2010." if scale == "MCS" else ""
+        table.warn(
+            "intensity_scale_differs",
+            f"The intensities are on the {scale} scale, and are taken degree for degree as "
+            f"{mapped}.{advice}",
+        )
 
 
 def _check_sigma_units(column: Column, measure: Measure) -> None:

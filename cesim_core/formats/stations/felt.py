@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from cesim_core.formats.stations.amplitudes import is_missing
 from cesim_core.formats.stations.result import GREATER_OF_TWO, Motions, Reading
 from cesim_core.formats.table import Table
 from cesim_core.formats.table.columns import listed
 from cesim_core.formats.table.headers import folded
-from cesim_core.shaking.intensity import WORDEN_2012
+from cesim_core.formats.table.points import read_coordinates
+from cesim_core.shaking.intensity import gmice_named
 
 FELT_NETWORKS = ("dyfi", "mmi", "intensity", "ciim")
 _FELT = ("macroseismic", "felt", "felt report", *FELT_NETWORKS)
@@ -29,28 +33,47 @@ def felt_rows(table: Table) -> list[bool]:
     ]
 
 
+def has_felt_boxes(table: Table) -> bool:
+    """Return whether a table's polygons are the boxes in which USGS averages felt reports."""
+    return any(folded(header) in ("cdi", "nresp") for header in table.headers)
+
+
 def from_intensity(motions: Motions, intensities: Sequence[Reading], table: Table) -> Motions:
-    """Return the motions with felt reports' missing PGA and PGV converted from intensity."""
-    readings, converted = dict(motions.readings), set()
-    for name in readings.keys() & WORDEN_2012.keys():
-        relation, readings[name] = WORDEN_2012[name], list(readings[name])
-        for row, (felt, intensity) in enumerate(zip(motions.felt, intensities, strict=True)):
-            if not (felt and is_missing(readings[name][row])):
+    """Return the motions with felt reports' PGA and PGV converted from their intensity.
+
+    A report keeps the amplitudes in its file, unless the request names the relation to use.
+    `table` has a row for each of the `intensities`.
+    """
+    options = table.query.options
+    gmice, readings, converted = gmice_named(options.gmice), dict(motions.readings), set()
+    reports = [
+        row for row, felt in enumerate(motions.felt) if felt and not is_missing(intensities[row])
+    ]
+    if not reports:
+        return motions
+    points = read_coordinates(table)
+    rupture = options.rupture if points.geographic else None
+    lon, lat = np.nan_to_num([points.x[reports], points.y[reports]])
+    for name in readings.keys() & gmice.relations.keys():
+        relation, readings[name] = gmice.relations[name], list(readings[name])
+        for row, offset in zip(reports, relation.offset(rupture, lon, lat).tolist(), strict=True):
+            own, intensity = readings[name][row], intensities[row]
+            if not (is_missing(own) or (options.gmice and not isinstance(own, str))):
                 continue
             if isinstance(intensity, str):
-                if not is_missing(intensity):
-                    readings[name][row] = intensity
+                readings[name][row] = intensity
                 continue
-            median = math.exp(float(relation.ln_motion(intensity[0])))
+            median = math.exp(float(relation.ln_motion(intensity[0], offset)))
             readings[name][row] = median, relation.ln_motion_sd
             converted.add(row)
     if converted:
+        terms = "" if rupture else ", without terms in magnitude and distance,"
         table.note(
             "felt_converted",
-            f"{len(converted):,} of the felt reports take their amplitudes from their "
-            "intensity, by Worden et al. (2012), with its scatter as their error.",
+            f"{len(converted):,} of the felt reports take their amplitudes from their intensity, "
+            f"by {gmice.citation}{terms} with its scatter as their error.",
         )
     components = [
         GREATER_OF_TWO if row in converted else own for row, own in enumerate(motions.components)
     ]
-    return Motions(readings, components, motions.felt)
+    return replace(motions, readings=readings, components=components)

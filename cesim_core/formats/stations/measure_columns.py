@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from cesim_core.formats.stations.amplitudes import leading_measure, parse_units
+from cesim_core.formats.stations.amplitudes import leading_measure, parse_units, scale_named
 from cesim_core.formats.stations.result import (
     AS_GIVEN,
     GEOMETRIC_MEAN,
@@ -31,13 +31,15 @@ COMBINED = {
     AS_GIVEN: r"horizontal|horiz|hor|h|max|unk|derived",
 }
 _CHANNEL = (
-    r"e[-_]?w|n[-_]?s|u[-_]?d|east|north|up|vertical|vert|ver|longitudinal|long|transversal"
+    r"(?:e[-_]?w|n[-_]?s|u[-_]?d)[12]?|east|north|up|vertical|vert|ver|longitudinal|long|transversal"
     r"|transverse|trans?|radial|(?:h|ch|comp)[123]|channel\d+|[bhesdc][hnlgp][enz123]|[0-3]\d\d|[enzuvwxyltr]"
 )
 _LABEL = re.compile(rf"(?<![a-z0-9])(?:{'|'.join(COMBINED.values())}|{_CHANNEL})(?![a-z0-9])")
 _JOINED = re.compile(r"(?<=^pg[av])(?=(?:ew|ns|ud|[enzxyvh])(?![a-z]))")  # As in PGAew.
 # PEER's T0.300S and ESM's T0_300. ESM's T90 is a duration.
 _PERIOD = re.compile(r"t(\d+)[._](\d{3})s?(?![a-z0-9])")
+# GeoNet names a spectral ordinate by its frequency, as in f3.3333SA_RotD50.
+_FREQUENCY = re.compile(r"f(\d{1,3}\.\d{1,6})p?sa(?![a-z])")
 # gmprocess has the damping beside the period, and true SA beside the pseudo one.
 _DAMPED = re.compile(r"(p?sa)\(t=([\d.]+), ?d=(?:0\.050*|5(?:\.0*)?)\)")
 _IN_WORDS = re.compile(r"peak[ _]?(?:ground[ _]?)?(acceleration|accel|acc|velocity|vel)")
@@ -81,6 +83,12 @@ def measure_header(header: str) -> MeasureHeader | None:
     return whole
 
 
+def scale_in_header(header: str) -> str | None:
+    """Return the scale that a header such as `I_MCS` or `EMS-98` names, unless that is MMI."""
+    scale = scale_named(re.sub("^i(nt(ensit[yaà])?)?[ _]*(?=[em])", "", folded(header)))
+    return None if scale == "MMI" else scale
+
+
 def component_named(text: str) -> str | None:
     return next((key for key, names in COMBINED.items() if re.fullmatch(names, folded(text))), None)
 
@@ -88,7 +96,7 @@ def component_named(text: str) -> str | None:
 def layout_of(headers: Sequence[str]) -> Layout | None:
     names = {name_and_units(header)[0] for header in headers}
     labels = {found.label for header in headers if (found := measure_header(header))}
-    if {"station", "netid", "lat", "lon"} <= names and labels - {""}:
+    if {"station", "netid", "lat", "lon"} <= names and (labels - {""} or "imt" in names):
         return Layout("ShakeMap's workbooks", "%g")
     if {"earthquakeid", "stationid", "stationlatitude"} <= names:
         return Layout("gmprocess tables", "%g")
@@ -96,6 +104,8 @@ def layout_of(headers: Sequence[str]) -> Layout | None:
         return Layout("ESM flatfiles", "cm/s2")
     if "stationlatitude" in names and names & {"recordsequencenumber", "eqid", "t1000s"}:
         return Layout("PEER flatfiles", "g")
+    if {"cuspid", "stationlat", "sitecode"} <= names:
+        return Layout("GeoNet's flatfiles", "g", "m/s")
     return None
 
 
@@ -103,10 +113,14 @@ def _unlabelled(text: str) -> MeasureHeader | None:
     spare = True
     if period := _PERIOD.match(text):
         text = f"sa({period[1]}.{period[2]}){text[period.end() :]}"
+    elif (frequency := _FREQUENCY.match(text)) and float(frequency[1]):
+        text = f"sa({float(f'{1 / float(frequency[1]):.3g}'):f}){text[frequency.end() :]}"
     elif damped := _DAMPED.match(text):
         text, spare = f"sa({damped[2]}){text[damped.end() :]}", damped[1] == "sa"
     elif words := _IN_WORDS.match(text):
         text = f"pg{words[1][0]}{text[words.end() :]}"
+    elif scale := scale_in_header(text):
+        text = f"mmi ({scale})"
     elif text == "cdi":  # The intensity of USGS's felt reports.
         text = "mmi"
     else:

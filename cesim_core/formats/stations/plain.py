@@ -7,20 +7,22 @@ from cesim_core.formats.stations.result import Reading
 from cesim_core.formats.table import Table
 from cesim_core.formats.table.columns import Column
 from cesim_core.formats.table.headers import name_and_units
-from cesim_core.formats.table.numerals import NO_DATA_CODES
+from cesim_core.formats.table.numerals import NO_DATA_CODES, is_marker
 from cesim_core.numerics.arrays import Floats
 
-ADD_GROUND_MOTION = "Add `ground_motion` to the request to map shaking"
+HOW_TO_MAP = (
+    "Add `ground_motion`, an `origin` or a `rupture` file to map shaking. "
+    "To map one column as it is, name it in station_file.value_column."
+)
 
 
 def plain_readings(table: Table) -> list[Reading]:
     name = table.query.options.value_column
     column = table.named(name) if name is not None else table.column("value")
     if column is None:
-        choose = "set station_file.value_column to the column to map as it is."
         if any(map(measure_header, table.headers)):
-            raise table.missing("column `value`", f"{ADD_GROUND_MOTION}, or {choose}")
-        raise table.missing("column `value`", f"Rename one, or {choose}")
+            raise table.missing("column `value`", HOW_TO_MAP)
+        raise table.missing("column `value`", "Name the one to map in station_file.value_column.")
     sigma_column = table.column("sigma")
     values, sigmas = table.numbers(column), read_sigmas(table, sigma_column)
     own_units = name_and_units(column.header)[1]
@@ -30,17 +32,18 @@ def plain_readings(table: Table) -> list[Reading]:
             f"The column {sigma_column.header!r} is taken to be in the units of "
             f"{column.header!r}. If it is not, convert it.",
         )
-    if (coded := np.isin(values, NO_DATA_CODES)).any():
+    marked = is_marker(values)
+    if (coded := np.isin(values, NO_DATA_CODES) & ~marked).any():
         row = int(coded.argmax())
         table.warn(
             "no_data_code",
             f"{table.place(row)} has the value {values[row]:g}, which is mapped as it is. "
             "If that means no data, leave such cells blank.",
         )
-    return [
-        "no value" if np.isnan(value) else (value, sigma)
-        for value, sigma in zip(values.tolist(), sigmas.tolist(), strict=True)
-    ]
+    readings: list[Reading] = list(zip(values.tolist(), sigmas.tolist(), strict=True))
+    for row in np.flatnonzero(marked | np.isnan(values)).tolist():
+        readings[row] = f"no value (marked {values[row]:g})" if marked[row] else "no value"
+    return readings
 
 
 def read_sigmas(table: Table, column: Column | None) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import repeat
 from typing import Any, Self
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from cesim_core.formats.table import Table
 from cesim_core.formats.table.columns import listed
+from cesim_core.formats.table.numerals import is_marker
 from cesim_core.formats.table.points import Coordinates, read_ids
 from cesim_core.notices import Notice, warning
 from cesim_core.numerics.arrays import Bools, Floats
@@ -23,7 +24,7 @@ _LARGE_SHARE = 0.25
 # The fields of a StationTable that have an entry for each station.
 COLUMNS = (
     "ids", "names", "x", "y", "values", "sigmas", "vs30", "predictions", "covariates",
-    "components", "felt", "identified",
+    "components", "felt", "identified", "sensors",
 )  # fmt: skip
 
 
@@ -34,6 +35,9 @@ class Dropped:
     x: float | None = None
     y: float | None = None
     set_aside: bool = False  # The file gives it as good, but the prior finds it broken.
+    name: str = ""
+    values: dict[str, float] = field(default_factory=dict)  # What it read, where that is known.
+    restorable: bool = False  # Whether ground_motion.trusted_stations would bring it back.
 
 
 @dataclass(frozen=True)
@@ -65,10 +69,12 @@ class StationTable:
     components: list[str]  # how each station's horizontal motion was measured: AS_GIVEN, ...
     felt: Bools  # a felt report, not an instrument
     identified: Bools  # The id is the file's, and not the row's position.
+    sensors: list[str]  # "accelerometer", "seismometer", "both" or "unknown"
     unit: str | None  # of x and y, where their headers state one
     read: int
     dropped: list[Dropped]
     notices: list[Notice]
+    selected_by: tuple[str, ...] = ()  # the request's keys that chose among the files' rows
 
     @property
     def component(self) -> str:
@@ -82,15 +88,34 @@ class StationTable:
 
     @property
     def drop_reasons(self) -> str:
-        """The commonest reasons for which stations were dropped, each with its count."""
+        """Return the commonest reasons for dropping stations, each with its count."""
         counts = Counter(station.reason for station in self.dropped).most_common(5)
         return "; ".join(f"{reason}: {count:,}" for reason, count in counts)
 
-    def without(self, rows: Bools, reason: str | list[str], set_aside: bool = False) -> Self:
+    def without(
+        self,
+        rows: Bools,
+        reason: str | list[str],
+        set_aside: bool = False,
+        restorable: bool = False,
+    ) -> Self:
         """Return the table with these rows dropped, for one reason or each for its own."""
         reasons = repeat(reason) if isinstance(reason, str) else reason
         dropped = [
-            Dropped(self.ids[row], why, float(self.x[row]), float(self.y[row]), set_aside)
+            Dropped(
+                self.ids[row],
+                why,
+                float(self.x[row]),
+                float(self.y[row]),
+                set_aside,
+                self.names[row],
+                {
+                    key: float(own[row])
+                    for key, own in self.values.items()
+                    if not np.isnan(own[row])
+                },
+                restorable or set_aside,
+            )
             for row, why in zip(np.flatnonzero(rows), reasons, strict=False)
         ]
         columns = {name: _kept(getattr(self, name), ~rows) for name in COLUMNS}
@@ -118,6 +143,17 @@ class Motions:
     readings: dict[str, list[Reading]]
     components: list[str]
     felt: list[bool]
+    sensors: list[str]
+    # By row, what a station that is flagged, downhole or an unwanted felt report did read.
+    rejected: Mapping[int, dict[str, float]] = field(default_factory=dict)
+
+    def take(self, rows: list[int]) -> "Motions":
+        return Motions(
+            {name: [column[row] for row in rows] for name, column in self.readings.items()},
+            [self.components[row] for row in rows],
+            [self.felt[row] for row in rows],
+            [self.sensors[row] for row in rows],
+        )
 
 
 def usable_stations(
@@ -131,16 +167,18 @@ def usable_stations(
     """Return the rows that have a place, their covariates and a reading, and list the others."""
     ids, names, readings = read_ids(table), table.texts("name"), motions.readings
     extra = {c: table.numbers(table.named(c)) if len(table) else np.empty(0) for c in covariates}
+    extra = {name: np.where(is_marker(own), np.nan, own) for name, own in extra.items()}
     kept: list[int] = []
     dropped: list[Dropped] = []
     for row, station in enumerate(ids):
         x, y = float(points.x[row]), float(points.y[row])
         if np.isnan(x + y):
-            dropped.append(Dropped(station, "no coordinates"))
+            dropped.append(Dropped(station, "no coordinates", name=names[row]))
         elif reason := _why_no_reading({key: column[row] for key, column in readings.items()}):
-            dropped.append(Dropped(station, reason, x, y))
+            read = motions.rejected.get(row, {})
+            dropped.append(Dropped(station, reason, x, y, False, names[row], read, bool(read)))
         elif lacking := [name for name, column in extra.items() if np.isnan(column[row])]:
-            dropped.append(Dropped(station, f"no {lacking[0]}", x, y))
+            dropped.append(Dropped(station, f"no {lacking[0]}", x, y, name=names[row]))
         else:
             kept.append(row)
 
@@ -184,6 +222,7 @@ def usable_stations(
         components=[motions.components[row] for row in kept],
         felt=np.array(motions.felt, bool)[kept],
         identified=np.array([bool(text) for text in table.texts("id")], bool)[kept],
+        sensors=[motions.sensors[row] for row in kept],
         unit=points.unit,
         read=len(table),
         dropped=dropped,

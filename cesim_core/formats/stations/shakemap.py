@@ -25,6 +25,7 @@ from cesim_core.formats.stations.channels import (
     orientations,
 )
 from cesim_core.formats.stations.felt import FELT_NETWORKS, from_intensity
+from cesim_core.formats.stations.measure_columns import COMBINED
 from cesim_core.formats.stations.result import (
     FELT_NOT_REQUESTED,
     GREATER_OF_TWO,
@@ -32,8 +33,9 @@ from cesim_core.formats.stations.result import (
     Prediction,
     Reading,
 )
+from cesim_core.formats.stations.sensors import off_surface, sensor_kind
 from cesim_core.formats.table import Query, ReadOptions, Table
-from cesim_core.formats.table.numerals import number
+from cesim_core.formats.table.numerals import amount, number
 from cesim_core.formats.table.points import read_ids
 from cesim_core.formats.table.records import as_cell
 from cesim_core.shaking.measures import Measure
@@ -41,6 +43,8 @@ from cesim_core.shaking.measures import Measure
 _MMI = Measure.parse("MMI")
 _MAX_CHANNELS = 500  # An instrumented building has a hundred.
 _XML_AMPLITUDES = {"acc": "pga", "vel": "pgv"}
+# The key of a record whose channels are one derived component, such as RotD50.
+COMPONENT_KEY = "derived_component"
 
 Record = Mapping[str, Any]
 
@@ -64,8 +68,8 @@ def read_xml(content: bytes, query: Query) -> list[dict[str, Any]]:
 
 
 def is_felt(record: Record) -> bool:
-    kind = _text(record, "station_type").lower()
-    return kind == "macroseismic" if kind else _text(record, "network").lower() in FELT_NETWORKS
+    kind = text_of(record, "station_type").lower()
+    return kind == "macroseismic" if kind else text_of(record, "network").lower() in FELT_NETWORKS
 
 
 def shakemap_motions(table: Table, records: Sequence[Record], measures: list[Measure]) -> Motions:
@@ -79,8 +83,9 @@ def shakemap_motions(table: Table, records: Sequence[Record], measures: list[Mea
             own = [_station_reading(record, pointing, measure, options) for measure in measures]
             # Where ShakeMap has considered a report and given it no amplitude, that stands.
             lacking = felt[row] and any(map(is_missing, own)) and not record.get("pgm_from_mmi")
+            converts = lacking or (felt[row] and options.gmice)
             intensities.append(
-                _station_reading(record, [], _MMI, options) if lacking else "no value"
+                _station_reading(record, [], _MMI, options) if converts else "no value"
             )
         for measure, found in zip(measures, own, strict=True):
             readings[measure.name].append(found)
@@ -89,7 +94,9 @@ def shakemap_motions(table: Table, records: Sequence[Record], measures: list[Mea
         )
         doubtful.append(pointing if used and not felt[row] else [])
     table.notices.extend(channel_notices(read_ids(table), doubtful))
-    motions = Motions(readings, [GREATER_OF_TWO] * len(records), felt)
+    components = [_component(record) for record in records]
+    sensors = [sensor_kind(text_of(c, "name") for c in objects(r, "channels")) for r in records]
+    motions = Motions(readings, components, felt, sensors)
     return from_intensity(motions, intensities, table)
 
 
@@ -113,50 +120,62 @@ def _station_reading(
     felt = is_felt(record)
     if felt and not options.felt_reports:
         return FELT_NOT_REQUESTED
-    flag = _text(record, "intensity_flag")
+    flag = "" if options.lenient else text_of(record, "intensity_flag")
     if not measure.is_logarithmic or (felt and is_flagged(flag)):
-        return reading(_number(record, "intensity"), _sd(record, "intensity_stddev"), flag, measure)
+        return reading(
+            number_of(record, "intensity"), _sd(record, "intensity_stddev"), flag, measure
+        )
 
     converted = _of_measure(record, "pgm_from_mmi", measure) if felt else []
-    amplitudes = [(Orientation.HORIZONTAL, amplitude) for amplitude in converted] + [
-        (orientation, amplitude)
-        for orientation, channel in zip(pointing, _objects(record, "channels"), strict=True)
+    no_channel: Record = {}
+    amplitudes = [(Orientation.HORIZONTAL, no_channel, amplitude) for amplitude in converted] + [
+        (orientation, channel, amplitude)
+        for orientation, channel in zip(pointing, objects(record, "channels"), strict=True)
         for amplitude in _of_measure(channel, "amplitudes", measure)
     ]
 
-    def read(orientation: Orientation, amplitude: Record) -> Reading:
+    def read(orientation: Orientation, channel: Record, amplitude: Record) -> Reading:
         if orientation in (Orientation.VERTICAL, Orientation.UNKNOWN):
             return "no value"
         sigma = _sd(amplitude, "ln_sigma" if "ln_sigma" in amplitude else "ln_stddev")
         value = _linear(amplitude, measure, options)
-        return reading(value, sigma, _text(amplitude, "flag"), measure)
+        if options.lenient:
+            return reading(value, sigma, "", measure)
+        depth = amount(as_cell(channel["depth"]), ".") if "depth" in channel else math.nan
+        misplaced = off_surface(depth if math.isfinite(depth) else 0, text_of(channel, "name"))
+        return misplaced or reading(value, sigma, text_of(amplitude, "flag"), measure)
 
-    found = greater_horizontal((pair[0], read(*pair)) for pair in amplitudes)
+    found = greater_horizontal((found[0], read(*found)) for found in amplitudes)
     return "felt report without a converted amplitude" if felt and found == "no value" else found
 
 
+def _component(record: Record) -> str:
+    component = text_of(record, COMPONENT_KEY)
+    return component if component in COMBINED else GREATER_OF_TWO
+
+
 def _orientations(record: Record) -> list[Orientation]:
-    channels = _objects(record, "channels")
-    names = tuple(_text(channel, "name")[:60] for channel in channels)
+    channels = objects(record, "channels")
+    names = tuple(text_of(channel, "name")[:60] for channel in channels)
     if len(names) > _MAX_CHANNELS:
         raise InputError(f"it has more than {_MAX_CHANNELS} channels. Send its peaks only once.")
-    return orientations(names, tuple(_text(channel, "orientation")[:9] for channel in channels))
+    return orientations(names, tuple(text_of(channel, "orientation")[:9] for channel in channels))
 
 
 def _linear(amplitude: Record, measure: Measure, options: ReadOptions) -> float:
-    stated = _text(amplitude, "units") or ("%g" if measure.units == "g" else measure.units)
+    stated = text_of(amplitude, "units") or ("%g" if measure.units == "g" else measure.units)
     units = parse_units(stated, measure)
     if units is None or options.units or options.velocity_units:
         units = settled_units(stated, measure, options, measure.name)
-    return units.linear(_number(amplitude, "value"))
+    return units.linear(number_of(amplitude, "value"))
 
 
 def _of_measure(parent: Record, key: str, measure: Measure) -> list[Record]:
     wanted = (measure.name, "")
-    return [one for one in _objects(parent, key) if leading_measure(_text(one, "name")) == wanted]
+    return [one for one in objects(parent, key) if leading_measure(text_of(one, "name")) == wanted]
 
 
-def _objects(parent: Record, key: str) -> list[Record]:
+def objects(parent: Record, key: str) -> list[Record]:
     found = parent.get(key) or []
     if isinstance(found, dict):  # PowerShell and XML converters unwrap a list of one.
         return [found]
@@ -165,25 +184,25 @@ def _objects(parent: Record, key: str) -> list[Record]:
     return found
 
 
-def _text(parent: Record, key: str) -> str:
+def text_of(parent: Record, key: str) -> str:
     cell = as_cell(parent.get(key))
     return cell.strip() if isinstance(cell, str) else f"{cell:g}"
 
 
-def _number(parent: Record, key: str) -> float:
+def number_of(parent: Record, key: str) -> float:
     cell = as_cell(parent.get(key))
     try:
         value = number(cell)
     except ValueError:
         value = math.inf
     if math.isinf(value):
-        of = f" of {_text(parent, 'name')[:60]}" if key == "value" else ""
+        of = f" of {text_of(parent, 'name')[:60]}" if key == "value" else ""
         raise InputError(f"the {key} {str(cell)[:60]!r}{of} is not a finite number. Correct it.")
     return value
 
 
 def _sd(parent: Record, key: str) -> float:
-    if (value := _number(parent, key)) < 0:
+    if (value := number_of(parent, key)) < 0:
         raise InputError(f"the {key} {value:g} is negative. Give a standard deviation.")
     return value
 

@@ -1,4 +1,4 @@
-"""Tables of points as people save them: CSV, xlsx, GeoJSON, shapefiles, GeoPackage and NRML."""
+"""Tables of points as people save them: CSV, xlsx, Parquet, GeoJSON, shapefiles and others."""
 
 from cesim_core.errors import InputError
 from cesim_core.formats.containers import is_workbook, member_names, unzipped
@@ -12,14 +12,6 @@ from cesim_core.formats.text import first_character
 __all__ = ["Query", "ReadOptions", "Table", "opened", "read_table"]
 
 _SQLITE = b"SQLite format 3\0"
-_SAVE = "Save it as CSV, xlsx or GeoJSON"
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": f"an old xls workbook, or one with a password. {_SAVE}",
-    b"%PDF": f"a PDF. {_SAVE}",
-    b"PAR1": f"Parquet. {_SAVE}",
-    b"II*\x00": f"a TIFF. {_SAVE}",
-    shapefile.SIGNATURE: "one part of a shapefile. Zip the .shp with its .shx, .dbf and .prj",
-}
 
 
 def opened(data: bytes, query: Query) -> bytes:
@@ -27,9 +19,12 @@ def opened(data: bytes, query: Query) -> bytes:
     content = unzipped(data, query.field)
     if content is not data and member_names(content, query.field):
         content = unzipped(content, query.field)  # A zipped workbook has its own size to check.
-    for signature, name in _OTHER_FORMATS.items():
-        if content.startswith(signature):
-            raise InputError(f"The {query.field} file is {name}.", query.field)
+    if content.startswith(shapefile.SIGNATURE):
+        raise InputError(
+            f"The {query.field} file is one part of a shapefile. "
+            "Zip the .shp with its .shx, .dbf and .prj.",
+            query.field,
+        )
     layered = content.startswith(_SQLITE) or member_names(content, query.field)
     if query.options.sheet is not None and not layered:
         key = query.option("sheet")
@@ -40,7 +35,7 @@ def opened(data: bytes, query: Query) -> bytes:
 def read_table(content: bytes, query: Query) -> Table:
     """Return the table in `content`, the result of `opened`, whatever its format."""
     names, start = member_names(content, query.field), first_character(content)
-    # openpyxl, SQLite and GEOS take longer to import than most CSV files take to read.
+    # openpyxl, SQLite, Arrow and GEOS take longer to import than most CSV files take to read.
     if is_workbook(names):
         from cesim_core.formats.table.workbook import read_workbook
 
@@ -49,6 +44,10 @@ def read_table(content: bytes, query: Query) -> Table:
         from cesim_core.formats.table.geopackage import read_geopackage
 
         return read_geopackage(content, query)
+    if content.startswith(b"PAR1"):
+        from cesim_core.formats.table.parquet import read_parquet
+
+        return read_parquet(content, query)
     if any(name.lower().endswith(".shp") for name in names):
         return shapefile.read_shapefile(content, names, query)
     if names:

@@ -26,6 +26,7 @@ from cesim_core.numerics.arrays import Bools, Floats
 MAX_COLUMNS_READ = 200
 _USUAL_COLUMNS = 8  # Where an operator allows more rows, they may have this many.
 _TEXT_ROLES = {"id", "name", "type", "flag", "channel", "units"}
+_STATION_ROLES = {"event", "channel", "location", "measure", "sensor", "sensordepth"}
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,16 @@ class Query:
     max_rows: int
     wanted: Callable[[str], bool]
     top: int | None = None  # reads only this many rows, for a preview
+    keyed: bool = False  # whether a column of ids may stand in for the coordinates
 
     def option(self, name: str) -> str:
         return option_key(self.field, name)
 
     def kept(self, headers: Sequence[str]) -> list[int]:
-        kept = [i for i, header in enumerate(headers) if role(header) or self.wanted(header)]
+        unused = {None} if self.field == "stations" else {None, *_STATION_ROLES}
+        kept = [
+            i for i, name in enumerate(headers) if role(name) not in unused or self.wanted(name)
+        ]
         if len(kept) > MAX_COLUMNS_READ and self.top is None:
             raise TooLargeError(
                 f"The {self.field} file has more than {MAX_COLUMNS_READ} columns to read. "
@@ -124,6 +129,11 @@ class Table:
         numbers = [self.row_numbers[row] for row in rows]
         return replace(self, columns=columns, row_numbers=numbers, notices=list(self.notices))
 
+    def with_column(self, meaning: str, cells: Sequence[Cell]) -> "Table":
+        """Return the table with these cells in place of its columns with this meaning."""
+        others = [column for column in self.columns if role(column.header) != meaning]
+        return replace(self, columns=[*others, Column(meaning, cells)])
+
     def named(self, name: str) -> Column:
         """Return the column that the user asked for by name."""
         found = [column for column in self.columns if folded(column.header) == folded(name)]
@@ -154,11 +164,15 @@ class Table:
                 raise self.error(row, column, "is not a finite number. Correct it")
         return values
 
+    def amounts(self, column: Column) -> Floats:
+        """Return the column as numbers, with NaN for blanks and infinity for other text."""
+        if (values := self._plain(column)) is not None:
+            return values
+        return np.array([amount(cell, self._decimal_mark) for cell in column.cells])
+
     def optional_numbers(self, column: Column, low: float, high: float, what: str) -> Floats:
         """Return the numbers from `low` to `high`. Other cells become NaN, with a warning."""
-        values = self._plain(column)
-        if values is None:
-            values = np.array([amount(cell, self._decimal_mark) for cell in column.cells])
+        values = self.amounts(column)
         bad = (values < low) | (values > high)
         if bad.any():
             row = int(bad.argmax())
@@ -184,7 +198,8 @@ class Table:
         """Return the row's position for a message, such as `Row 12 (station 'AZ.BZN')`."""
         columns = filter(None, (self.column("id"), self.column("name")))
         name = next(filter(None, (Column("", [c.cells[row]]).texts()[0] for c in columns)), "")
-        known_as = f" ({self.query.field.removesuffix('s')} {name[:60]!r})" if name else ""
+        kind = self.query.field.removesuffix("s").removesuffix("_table")
+        known_as = f" ({kind} {name[:60]!r})" if name else ""
         return f"{self.row_word} {self.row_numbers[row]}{known_as}"
 
     def error(self, row: int, column: Column, complaint: str) -> InputError:
@@ -239,8 +254,10 @@ class Table:
         for column in self.columns:
             meaning = role(column.header)
             # What else sites have is optional, and must not get their file refused.
-            optional = is_spare(column.header) or (meaning is None and self.query.field == "sites")
-            if meaning in _TEXT_ROLES or optional:
+            optional = is_spare(column.header) and meaning not in ("x", "y")
+            optional |= meaning is None and self.query.field == "sites"
+            selects = any(is_named(column.header, name) for name in self.query.options.where)
+            if meaning in _TEXT_ROLES or optional or selects:
                 continue
             for mark in filter(column.holds, {".", ","} - examples.keys()):
                 degrees = meaning in ("lon", "lat")

@@ -13,7 +13,8 @@ from cesim_core.errors import InputError
 from cesim_core.formats import ceilings
 from cesim_core.formats.table import wkt
 from cesim_core.formats.table.columns import Column, Query, Table
-from cesim_core.formats.table.headers import has_coordinates
+from cesim_core.formats.table.gslib import gslib_header
+from cesim_core.formats.table.headers import has_coordinates, has_key
 from cesim_core.formats.table.rows import COORDINATE_ADVICE, HEADER_SEARCH_ROWS, Row, Rows, tabulate
 from cesim_core.formats.text import utf8_or_western
 from cesim_core.notices import info
@@ -40,10 +41,19 @@ def read_delimited(data: bytes, query: Query) -> Table:
     # StringIO would hold four bytes a character.
     lines = io.TextIOWrapper(io.BytesIO(text), "utf-8", newline="")
     head = list(islice(lines, HEADER_SEARCH_ROWS))
+    if names := gslib_header(head):
+        end = 2 + len(names)
+        separator = "," if "," in head[end] else " "
+        table = tabulate(
+            [], names, _rows(chain(head[end:], lines), separator, end, query), query, _never
+        )
+        return replace(table, notices=notices + table.notices, usual_mark=".")
     found = _header(head, ",;\t|") or _header(head, " ")
     if shaped := not found and (found := _header(head, ",;\t|", wkt.has_shapes)):
         asked = query.wanted
         query = replace(query, wanted=lambda header: wkt.is_shapes(header) or asked(header))
+    if not found and query.keyed:
+        found = _header(head[:_MAX_HEADER_LINES], ",;\t| ", has_key, any_line=True)
     if not found:
         raise _no_header(head, query)
     header, named, start, end = found
@@ -69,6 +79,10 @@ def read_delimited(data: bytes, query: Query) -> Table:
     return wkt.with_points(table) if shaped else table
 
 
+def _never(*_: object) -> None:
+    """Decline to split a file in bulk."""
+
+
 def _check_size(text: bytes, query: Query) -> None:
     ceilings.check_line_length(text, query.field)
     for end in (b"\n", b"\r"):
@@ -77,13 +91,16 @@ def _check_size(text: bytes, query: Query) -> None:
 
 
 def _header(
-    head: list[str], separators: str, fits: Callable[[list[str]], bool] = has_coordinates
+    head: list[str],
+    separators: str,
+    fits: Callable[[list[str]], bool] = has_coordinates,
+    any_line: bool = False,
 ) -> tuple[list[str], str, int, int] | None:
     """Return the header's cells, its separator, and the range of lines that it takes."""
     for start, separator in product(range(len(head)), separators):
         # Spreadsheets wrap headers, which then span lines inside their quotes.
         first = head[start][:_MAX_HEADER_CHARACTERS]
-        if '"' in first or _MAY_NAME_A_PLACE.search(first):
+        if any_line or '"' in first or _MAY_NAME_A_PLACE.search(first):
             cells, count = _cells(head[start : start + _MAX_HEADER_LINES], separator)
             if fits(cells):
                 return cells, separator, start, start + count
@@ -167,6 +184,9 @@ def _rows(lines: Iterable[str], separator: str, above: int, query: Query) -> Row
 
 def _no_header(head: list[str], query: Query) -> InputError:
     first = next((line.strip() for line in head if line.strip()), None)
+    needed, advice = "coordinates", COORDINATE_ADVICE
+    if query.field == "station_table":
+        needed, advice = "stations' ids", "Name that column id."
     if _WRAPPED_JSON.search("".join(line[:200] for line in head[:20])):
         fault = (
             "seems to be JSON below a comment or a code fence. "
@@ -175,8 +195,5 @@ def _no_header(head: list[str], query: Query) -> InputError:
     elif first is None:
         fault = "is empty. Export it again."
     else:
-        fault = (
-            f"has no header that names the coordinates. It starts with {first[:120]!r}. "
-            f"{COORDINATE_ADVICE}"
-        )
+        fault = f"has no header that names the {needed}. It starts with {first[:120]!r}. {advice}"
     return InputError(f"The {query.field} file {fault}", query.field)

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -24,8 +24,13 @@ _CODE = re.compile(r'(EPSG|ESRI)\W+(?:[\d.]*[:/]|properties\W+code\W+)?(\d+)["}]
 _MEMBERS = ("type", "crs", "id", "geometry", "properties")
 
 
-def read_features(data: bytes, query: Query, keep: bool = False) -> tuple[Table, list[Record]]:
-    """Return the table and, with `keep`, each feature's properties, `id`, `lon` and `lat`."""
+def read_features(
+    data: bytes, query: Query, adapt: Callable[[Record], Record] | None = None
+) -> tuple[Table, list[Record]]:
+    """Return the table and, if `adapt` is given, the records that it makes.
+
+    It is called with each feature's properties, which have its `id`, `lon` and `lat` among them.
+    """
     text, notices = utf8_or_western(
         data, query.field, query.options.encoding, query.option("encoding")
     )
@@ -40,8 +45,11 @@ def read_features(data: bytes, query: Query, keep: bool = False) -> tuple[Table,
     def records() -> Iterator[Record]:
         for number, feature in enumerate(_features(scanner, members, query), 1):
             record = _record(feature, number, shapes, query)
-            if keep:
-                kept.append(record)
+            if adapt:
+                try:
+                    kept.append(record := adapt(record))
+                except InputError as error:
+                    raise InputError(f"Feature {number}: {error}", query.field) from None
             yield record
 
     table = tabulate_records(records(), query, "Feature")

@@ -1,15 +1,11 @@
 """A GeoPackage, read in memory. Only stored tables are read: no view, trigger or module runs."""
 
 import sqlite3
-import struct
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from itertools import count
 from typing import Any
-
-import numpy as np
-import shapely
 
 from cesim_core.errors import InputError
 from cesim_core.formats import ceilings
@@ -17,9 +13,9 @@ from cesim_core.formats.table.columns import Query, Table, chosen_layer
 from cesim_core.formats.table.headers import role
 from cesim_core.formats.table.records import tabulate_records
 from cesim_core.formats.table.shapes import NOWHERE, Point, Shapes, placed
+from cesim_core.formats.table.wkb import point_of_wkb
 
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64)
-_POINT_CODES = (1, 1001, 2001, 3001)
 _MAX_LAYERS = 1000
 # A stored cell takes one or two of SQLite's steps, and at least a byte of the file.
 _STEPS_A_BYTE, _STEPS_A_CALL = 4, 10_000
@@ -109,39 +105,9 @@ def _crs(database: sqlite3.Connection, srs: Any) -> str | None:
 def _point(blob: Any, number: int, shapes: Shapes) -> Point:
     if blob is None:
         return NOWHERE
-    try:
-        if blob[:2] != b"GP":
-            raise TypeError
-        wkb = blob[8 + _ENVELOPE_BYTES[blob[3] >> 1 & 7] :]
-        order = "<" if wkb[0] else ">"
-        if struct.unpack_from(f"{order}I", wkb, 1)[0] in _POINT_CODES:
-            x, y = struct.unpack_from(f"{order}2d", wkb, 5)
-            return NOWHERE if np.isnan(x) else (x, y)
-        _check_flat(wkb)
-        with np.errstate(invalid="ignore"):
-            shape = shapely.from_wkb(wkb)
-    except (TypeError, IndexError, struct.error, NotImplementedError, shapely.errors.ShapelyError):
-        raise ValueError(f"feature {number} is no point, line or polygon") from None
-    return shapes.point_of(shape, number)
-
-
-def _check_flat(wkb: bytes, place: int = 0, depth: int = 0) -> int:
-    """Return where the WKB shape ends. Refuse deep collections, which overflow GEOS's stack."""
-    order = "<" if wkb[place] else ">"
-    code, size = struct.unpack_from(f"{order}2I", wkb, place + 1)
-    extra, kind = divmod(code, 1000)
-    point_bytes = (16, 24, 24, 32)[extra]
-    if depth > 2 or not 1 <= kind <= 7:
-        raise TypeError
-    if kind < 3:
-        return place + (5 + point_bytes if kind == 1 else 9 + size * point_bytes)
-    place += 9
-    for _ in range(size):
-        if kind == 3:
-            place += 4 + point_bytes * struct.unpack_from(f"{order}I", wkb, place)[0]
-        else:
-            place = _check_flat(wkb, place, depth + 1)
-    return place
+    if not isinstance(blob, bytes) or blob[:2] != b"GP" or len(blob) < 8 or blob[3] >> 1 & 7 > 4:
+        raise ValueError(f"feature {number} is no point, line or polygon")
+    return point_of_wkb(blob[8 + _ENVELOPE_BYTES[blob[3] >> 1 & 7] :], number, shapes)
 
 
 def _quoted(name: str) -> str:

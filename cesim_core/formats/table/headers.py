@@ -37,7 +37,22 @@ _SPARE_SPELLINGS = {
     "name": ("locname", "assetname", "buildingname", "facilityname", "stationdescription"),
     "event": (
         "earthquakeid", "eventid", "esmeventid", "eqid", "evid", "evtid", "earthquakename",
-        "eventname", "earthquake", "event",
+        "eventname", "earthquake", "event", "cuspid", "origintime", "eventtime", "earthquaketime",
+    ),
+    "x": ("xcoord", "xcoordinate", "xloc", "xlocation"),
+    "y": ("ycoord", "ycoordinate", "yloc", "ylocation"),
+    "channel": (
+        "channelcode", "channelname", "chan", "cha", "componentcode", "direction", "orientation",
+    ),
+    "location": ("locationcode", "loc", "location"),
+    "measure": ("imt",),
+    "sensor": (
+        "sensors", "sensortype", "sensor", "instrumentcode", "instrumenttype", "insttype",
+        "instrument",
+    ),
+    "sensordepth": (
+        "sensordepth", "sensordepthm", "instrumentdepth", "instrumentdepthm", "stationdepth",
+        "stationdepthm", "stdepth", "stdp", "channeldepth", "streamdepth", "localdepth",
     ),
     "network": ("netid", "networkcode", "network", "net"),
     "vs30": (
@@ -85,6 +100,12 @@ def is_named(header: str, name: str) -> bool:
     """Return whether a user who asks for `name` means this column, with or without its units."""
     bare, units = name_and_units(name)
     return folded(header) == folded(name) or (not units and name_and_units(header)[0] == bare)
+
+
+def has_key(headers: Iterable[str]) -> bool:
+    """Return whether the headers name an id and something else."""
+    names = set(headers) - {""}
+    return len(names) > 1 and "id" in map(role, names)
 
 
 def has_coordinates(headers: Iterable[str]) -> bool:

@@ -4,10 +4,28 @@ import math
 import re
 import unicodedata
 
+import numpy as np
+
+from cesim_core.numerics.arrays import Bools, Floats
+
 Cell = str | float  # Workbooks and JSON have typed numbers, which need no decimal mark.
 
 # How flatfiles and loggers write an empty cell.
 NO_DATA_CODES = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -888.0)
+_OTHER_MARKERS = (
+    -99.0,
+    -99.9,
+    -99.99,
+    -9999.99,
+    -999999.0,
+    -32767.0,
+    -32768.0,
+    9999.0,
+    9999.9,
+    99999.0,
+    999999.0,
+)
+_HUGE = 1e20  # GSLIB's 1e21 and 1e31, NetCDF's 9.97e36 and float32's largest value lie beyond it.
 # How R, databases, spreadsheets and ShakeMap write an empty cell.
 _BLANKS = frozenset({"", "na", "n/a", "#n/a", "null", "none"})
 _MINUS_SIGNS = str.maketrans("−–", "--")
@@ -28,6 +46,21 @@ _FRACTION = {
 
 def is_blank(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.strip().casefold() in _BLANKS
+
+
+def is_marker(values: Floats) -> Bools:
+    """Return which values stand for missing ones: usual markers that the others set apart.
+
+    -999 is a marker among concentrations, but may be a true value among the depths of a sea.
+    """
+    huge, coded = np.abs(values) >= _HUGE, np.isin(values, NO_DATA_CODES + _OTHER_MARKERS)
+    others = values[~(huge | coded | np.isnan(values))]
+    if not others.size:
+        return huge
+    low, high = others.min(), others.max()
+    reach = max(high - low, min(abs(low), abs(high)))
+    far = (values < low - reach) | (values > high + reach)
+    return np.asarray(huge | (coded & (far | ((values < 0) & (low >= 0)))))
 
 
 def example_of_mark(lines: str, mark: str, below_1000: bool) -> str | None:

@@ -1,6 +1,10 @@
 """What a file cannot always say about itself."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from cesim_core.shaking.intensity import GmiceName
+from cesim_core.shaking.rupture import Rupture
 
 
 @dataclass(frozen=True)
@@ -14,9 +18,15 @@ class ReadOptions:
     sheet: str | None = None
     value_column: str | None = None  # the column that a plain job maps
     event: str | None = None  # the earthquake to take from a table of several
+    where: Mapping[str, str | float] = field(default_factory=dict)  # the rows to take, by column
     felt_reports: bool = False
+    # The rest come from elsewhere in the job.
+    gmice: GmiceName | None = None  # the relation that converts felt reports, if one is stated
+    rupture: Rupture | None = None  # for that relation's terms in magnitude and distance
+    trusted: Sequence[str] = ()  # the ids of stations to use even if the file rejects them
+    lenient: bool = False  # whether to ignore flags and depths, to learn what rejected rows read
 
 
 def option_key(field: str, option: str) -> str:
     """Return an option's key in the request, such as `station_file.units`."""
-    return f"{field.removesuffix('s')}_file.{option}"
+    return f"{'station' if field == 'input' else field.removesuffix('s')}_file.{option}"

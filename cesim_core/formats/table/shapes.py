@@ -16,6 +16,7 @@ from cesim_core.notices import Notice, info
 
 Point = tuple[float, float] | tuple[None, None]
 NOWHERE = (None, None)
+AS_POINTS = "shapes_as_points"  # The code of the notice that a table with shapes has.
 _WHERE = {
     "polygon": "a point inside it",
     "line": "the point halfway along it",
@@ -62,10 +63,6 @@ class Shapes:
                 "Repair its coordinates, or remove it.",
                 self._field,
             ) from None
-        if self._field == "stations":
-            raise InputError(
-                f"Feature {number} of the stations file is a {kind}. Send points only.", "stations"
-            )
         self._counts[kind] += 1
         return x, y
 
@@ -87,7 +84,7 @@ class Shapes:
     def notices(self) -> list[Notice]:
         return [
             info(
-                "shapes_as_points",
+                AS_POINTS,
                 f"Each {kind} of the {self._field} file ({count:,}) stands at {_WHERE[kind]}.",
             )
             for kind, count in self._counts.items()

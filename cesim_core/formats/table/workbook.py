@@ -13,7 +13,7 @@ from openpyxl.reader.excel import ExcelReader
 from cesim_core.errors import InputError
 from cesim_core.formats import ceilings
 from cesim_core.formats.table.columns import Query, Table, listed
-from cesim_core.formats.table.headers import folded, has_coordinates
+from cesim_core.formats.table.headers import folded, has_coordinates, has_key
 from cesim_core.formats.table.numerals import Cell
 from cesim_core.formats.table.rows import COORDINATE_ADVICE, HEADER_SEARCH_ROWS, Row, Rows, tabulate
 from cesim_core.formats.xml_scanner import XmlScanner
@@ -85,7 +85,8 @@ def _table(sheets: list[Any], query: Query) -> Table:
         rows = _rows(sheet, query.field)
         above: Row = ()
         for _, row in islice(rows, HEADER_SEARCH_ROWS):
-            if has_coordinates(str(cell) for cell in row if cell):
+            names = [str(cell) for cell in row if cell]
+            if has_coordinates(names) or (query.keyed and has_key(names)):
                 found.append((sheet.title, above, row, rows))
                 break
             above = row

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from cesim_core.errors import InputError, TooLargeError
 from cesim_core.formats.raster_input import Raster, read_raster
@@ -12,10 +13,10 @@ from cesim_core.formats.sites import SiteTable
 from cesim_core.formats.stations import StationTable, has_predictions
 from cesim_core.formats.vs30 import read_vs30
 from cesim_core.mapping.inputs.coordinates import settled
-from cesim_core.mapping.inputs.earthquake import rupture_of
+from cesim_core.mapping.inputs.earthquake import lists_several_events, rupture_of
 from cesim_core.mapping.inputs.rasters import bands_named
 from cesim_core.mapping.inputs.sites import sites_of
-from cesim_core.mapping.inputs.stations import gather
+from cesim_core.mapping.inputs.stations import check_selection, gather
 from cesim_core.mapping.inputs.unused import file_notices
 from cesim_core.mapping.limits import Limits
 from cesim_core.mapping.report import InputFile
@@ -25,6 +26,7 @@ from cesim_core.mapping.submission import File, Submission, naming_by_role
 from cesim_core.notices import Notices, warning
 from cesim_core.priors import PriorFiles
 from cesim_core.shaking.measures import Measure
+from cesim_core.shaking.rupture import Rupture
 
 
 @dataclass(frozen=True)
@@ -64,12 +66,13 @@ def _read(submission: Submission, limits: Limits) -> Inputs:
     lists = submission.files_for("stations")
     residuals = plain and bool(lists) and has_predictions(lists[0].data)
     measures = [Measure.parse("PGA")] if residuals else options.measures or None
-    stations, shakemap = _stations(submission, measures, limits), grid("shakemap_grid")
-    sites, vs30 = sites_of(submission, limits.sites), None
-    if "vs30" in files:
-        vs30 = read_vs30(files["vs30"].data, crs, limits.cells)
+    shakemap = grid("shakemap_grid")
     info, of_info = _info(files.get("shakemap_info"))
     rupture, of_rupture = rupture_of(submission, shakemap, info if options.ground_motion else None)
+    stations = _stations(submission, measures, rupture, limits)
+    check_selection(submission, stations, partial(lists_several_events, submission))
+    sites = sites_of(submission, limits.sites)
+    vs30 = read_vs30(files["vs30"].data, crs, limits.cells) if "vs30" in files else None
     prior = raster("prior", [measure.name for measure in options.measures])
     covariates = raster("covariates", options.covariates)
     read = (stations, sites, vs30, prior, covariates)
@@ -108,23 +111,30 @@ def _info(file: File | None) -> tuple[ShakeMapInfo | None, Notices]:
 
 
 def _stations(
-    submission: Submission, measures: Sequence[Measure] | None, limits: Limits
+    submission: Submission,
+    measures: Sequence[Measure] | None,
+    rupture: Rupture | None,
+    limits: Limits,
 ) -> StationTable:
     """Return the stations. An official map needs none, so there an unreadable list is skipped."""
     try:
-        return gather(submission, measures, limits.stations)
+        return gather(submission, measures, rupture, limits.stations)
     except InputError as error:
-        if "shakemap_uncertainty" not in submission.parts or isinstance(error, TooLargeError):
+        is_official = "shakemap_uncertainty" in submission.parts
+        if not is_official or error.field == "station_table" or isinstance(error, TooLargeError):
             raise
     readable, notices = [], []
+    others = submission.without("stations").files
     for file in submission.files_for("stations"):
         try:
-            gather(replace(submission, files=(file,)), measures, limits.stations)
+            gather(replace(submission, files=(file, *others)), measures, rupture, limits.stations)
             readable.append(file)
         except InputError as error:
             text = f"A station list is left out, which does not change the official mean. {error}"
             notices.append(warning("station_list_unreadable", text))
-    table = gather(replace(submission, files=tuple(readable)), measures, limits.stations)
+    table = gather(
+        replace(submission, files=(*readable, *others)), measures, rupture, limits.stations
+    )
     return replace(table, notices=[*notices, *table.notices])
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from cesim_core.errors import InputError
 from cesim_core.formats.recognising import Sent, is_never_read
-from cesim_core.formats.recognising.folders import COMPANIONS, check_count, unpacked
+from cesim_core.formats.recognising.folders import COMPANIONS, HEAD_BYTES, check_count, unpacked
 from cesim_core.formats.roles import ROLES, Role
 from cesim_core.mapping.inputs.sorting import FIELD, sort_files
 from cesim_core.mapping.limits import Limits
@@ -26,10 +26,18 @@ def local_submission(
     for role, given in by_role.items():
         sent = (_read(file, role, ROLES[role].is_table) for file in as_list(given))
         named += [File(role, file.data, file.name) for file in sent]
+    # A file that another brings with it, such as an exposure's CSV, is not a file of its own.
+    every = [*files, *(file for given in by_role.values() for file in as_list(given))]
+    paths = [Path(file) for file in every if isinstance(file, str | os.PathLike)]
+    brought = {other.resolve() for path in paths if path.is_file() for other in _companions(path)}
     loose = []
     for file in files:
-        is_folder = isinstance(file, str | os.PathLike) and Path(file).is_dir()
-        loose += read_folder(Path(file)) if is_folder else [_read(file, FIELD, is_table=True)]
+        if not isinstance(file, str | os.PathLike):
+            loose.append(_read(file, FIELD, is_table=True))
+        elif Path(file).is_dir():
+            loose += read_folder(Path(file))
+        elif Path(file).resolve() not in brought:
+            loose.append(read_file(Path(file)))
     return sort_files(request, named, loose, limits).submission()
 
 
@@ -55,11 +63,17 @@ def read_folder(path: Path) -> list[Sent]:
 
 def read_file(path: Path) -> Sent:
     """Return the file, zipped with any files beside it that it needs, such as a shapefile's."""
-    file = Sent(path.name, path.read_bytes())
-    wanted = file.companions
-    beside = [p for p in path.parent.iterdir() if p.name.lower() in wanted] if wanted else []
-    files = [file, *(Sent(other.name, other.read_bytes()) for other in beside)]
+    files = [Sent(one.name, one.read_bytes()) for one in (path, *_companions(path))]
     return unpacked(files, FIELD)[0] if len(files) > 1 else files[0]
+
+
+def _companions(path: Path) -> list[Path]:
+    head = b""
+    if path.suffix.lower() == ".xml" and path.is_file():  # A pipe can be read only once.
+        with path.open("rb") as file:
+            head = file.read(HEAD_BYTES)
+    wanted = Sent(path.name, head).companions
+    return [p for p in path.parent.iterdir() if p.name.lower() in wanted] if wanted else []
 
 
 def _read(file: Any, field: str, is_table: bool) -> Sent:

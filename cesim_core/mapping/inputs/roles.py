@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cesim_core.formats.exposure import is_exposure_column
+from cesim_core.formats.exposure import bears_on_values, is_exposure_column
 from cesim_core.formats.preview import Preview
 from cesim_core.formats.recognising import RasterSketch, Role, Sent
-from cesim_core.formats.table.headers import is_named, name_and_units, role
+from cesim_core.formats.stations.amplitudes import parse_units
+from cesim_core.formats.stations.measure_columns import ANY_AMPLITUDE
+from cesim_core.formats.table.headers import folded, is_named, name_and_units, role
 from cesim_core.mapping.inputs.rasters import measure_in
 from cesim_core.mapping.request import JobRequest
 
@@ -18,6 +20,13 @@ _VS30_NAME = re.compile(r"vs.?30|site.?(model|param|cond)")
 _ASSETS_NAME = re.compile("asset|exposure|portfolio|building|facilit|footprint")
 _SITES_NAME = re.compile(f"{_ASSETS_NAME.pattern}|(?<![a-z])(sites|locations)(?![a-z])")
 _SITE_MODEL_COLUMNS = re.compile("customsiteid|vs30measured|z1pt0|z2pt5|backarc")
+_STATION_TABLE_NAME = re.compile("stations?.?(table|facts)")
+_STATIONS_NAME = re.compile("^sta$|station|network|record|reading|sensor|monitor")
+_READING_WORD = re.compile(
+    r"(?<![a-z])(acc(?!.?(no|num|id))|accel[a-z]*|pg[av]|p?sa|peak|amplitude|intensi[a-z]+|mmi|shindo"
+    r"|gal|reading|observed|concentration)(?![a-z])"
+)
+_HEIGHT = re.compile("elev|alt|height|z$")
 _PLACE_ROLES = {"id", "name", "lon", "lat", "x", "y"}
 # Nearly all Vs30 lies within these m/s, and ln(g) and ln(cm/s) within the next pair.
 _USUAL_VS30, _USUAL_LN_MEDIAN = (50, 3600), (-20, 7)
@@ -27,11 +36,22 @@ _SAME_QUANTITY = 100
 
 @dataclass(frozen=True)
 class Unclear:
-    """The roles that a file could have, and whether leaving the file out could change the map."""
+    """The roles that a file could have, and whether leaving the file out could change the map.
+
+    A file that cannot be read has no such roles.
+    """
 
     roles: tuple[Role, ...]
     why: str
     could_change_map: bool = False
+
+
+@dataclass(frozen=True)
+class Doubtful:
+    """The role that a file is given, with the reason why its sender may have meant another."""
+
+    role: Role
+    reason: str
 
 
 _ASSETS_OR_READINGS = Unclear(
@@ -64,7 +84,45 @@ def holds_readings(file: Sent, table: Preview, request: JobRequest, shaking: boo
     return not shaking and _has_value(table, request) and not _SITES_NAME.search(file.path.name)
 
 
-def role_of_table(file: Sent, table: Preview, context: RoleContext) -> Role | Unclear:
+def role_of_table(file: Sent, table: Preview, context: RoleContext) -> Role | Unclear | Doubtful:
+    found = _role_by_columns(file, table, context)
+    if found != "sites":
+        return found
+    # Readings that are taken for sites would be left out of the map, so that is never silent.
+    unknown = [h for h in table.numeric_headers if not (role(h) or bears_on_values(h))]
+    is_surely_sites = table.has_assets or _SITES_NAME.search(file.path.name)
+    if suspects := [header for header in unknown if _looks_like_readings(header)]:
+        if not is_surely_sites:
+            why = f"has a column {suspects[0][:60]!r} that looks like readings, but is not known"
+            return Unclear(("stations", "sites"), why, True)
+    elif not is_surely_sites and (not context.shaking or _names_stations(file, table)):
+        covariates = context.request.covariates
+        suspects = [h for h in unknown if not (_HEIGHT.match(folded(h)) or h in covariates)]
+    if not suspects:
+        return "sites"
+    return Doubtful(
+        "sites",
+        f"its column {suspects[0][:60]!r} may hold readings. Name the file as `sites` if it does "
+        "not, and else as `stations`",
+    )
+
+
+def is_station_table(file: Sent, table: Preview) -> bool:
+    """Return whether a table with places is named as the station table, and has no readings."""
+    has_readings = table.has_shaking or "value" in table.roles
+    return bool(_STATION_TABLE_NAME.search(file.path.name)) and not has_readings
+
+
+def role_of_keyed(file: Sent, table: Preview, has_station_table: bool) -> Role | None:
+    """Return the role of a table that has ids but no coordinates, if it can have one."""
+    if table.has_shaking or "value" in table.roles:
+        return "stations" if has_station_table else None
+    is_meant = not file.in_folder or all(map(role, table.headers))
+    is_meant = is_meant or bool(_STATION_TABLE_NAME.search(file.path.name))
+    return "station_table" if is_meant and table.roles & {"vs30", "flag"} else None
+
+
+def _role_by_columns(file: Sent, table: Preview, context: RoleContext) -> Role | Unclear:
     if holds_readings(file, table, context.request, context.shaking):
         return (
             _ASSETS_OR_READINGS if context.names_readings and not table.has_shaking else "stations"
@@ -74,6 +132,8 @@ def role_of_table(file: Sent, table: Preview, context: RoleContext) -> Role | Un
         return Unclear(("stations", "sites"), "has both amplitudes and columns of assets", True)
     if table.has_assets:
         return "sites"
+    if is_station_table(file, table):
+        return "station_table"
     if "vs30" in roles and "value" not in roles:
         names = [name_and_units(header)[0] for header in table.headers]
         if _VS30_NAME.search(name):
@@ -81,7 +141,7 @@ def role_of_table(file: Sent, table: Preview, context: RoleContext) -> Role | Un
         if not _SITES_NAME.search(name) and "name" not in roles:
             if "id" not in roles or any(map(_SITE_MODEL_COLUMNS.fullmatch, names)):
                 return "vs30"
-            return Unclear(("sites", "vs30"), "has places with their Vs30", True)
+            return Unclear(("sites", "vs30", "station_table"), "has places with their Vs30", True)
     # Readings are taken at sites too.
     if "value" in roles and not context.shaking and not _ASSETS_NAME.search(name):
         return _ASSETS_OR_READINGS
@@ -127,6 +187,18 @@ def role_of_raster(file: Sent, raster: RasterSketch, context: RoleContext) -> Ro
         if len(raster.band_names) == 1 and _USUAL_VS30[0] <= low <= high <= _USUAL_VS30[1]:
             return "vs30"
     return Unclear(("vs30", "prior", "covariates"), f"is a raster of {low:.3g} to {high:.3g}")
+
+
+def _looks_like_readings(header: str) -> bool:
+    units = name_and_units(header)[1]
+    has_motion_units = units not in ("", "m/s") and any(
+        parse_units(units, m) for m in ANY_AMPLITUDE
+    )
+    return has_motion_units or bool(_READING_WORD.search(folded(header)))
+
+
+def _names_stations(file: Sent, table: Preview) -> bool:
+    return any(_STATIONS_NAME.search(folded(name)) for name in (file.path.name, *table.headers))
 
 
 def _has_value(table: Preview, request: JobRequest) -> bool:

@@ -8,12 +8,15 @@ from typing import Any
 
 from cesim_core.errors import InputError, TooLargeError
 from cesim_core.formats.containers import parse_json
+from cesim_core.formats.preview import preview
 from cesim_core.formats.recognising import Finding, Sent, content_of, recognise, unpacked
+from cesim_core.formats.recognising.names import is_shakemap_product
 from cesim_core.formats.roles import ROLES, SHAKING_ROLES, Role
 from cesim_core.formats.table import ReadOptions
 from cesim_core.formats.text import first_character
 from cesim_core.mapping.inputs import roles
-from cesim_core.mapping.inputs.roles import RoleContext, Unclear
+from cesim_core.mapping.inputs.roles import Doubtful, RoleContext, Unclear
+from cesim_core.mapping.inputs.station_table import has_operators_table
 from cesim_core.mapping.limits import Limits
 from cesim_core.mapping.request import JobRequest, parse_request
 from cesim_core.mapping.submission import File, Submission, naming
@@ -27,6 +30,10 @@ _MAX_RASTERS = 32
 _NAME_LENGTH = 200
 # Where a ShakeMap's folder has several files of one role, such as rock_grid.xml too.
 _USUAL_NAMES = ("grid.xml", "uncertainty.xml", "info.json")
+_SHAKEMAP_ROLES = {"shakemap_grid", "shakemap_uncertainty", "shakemap_info"}
+_ASSETS_AS_STATIONS = Doubtful(
+    "stations", "it has columns of a list of assets. If it is one, send it as `sites`"
+)
 
 
 @dataclass(frozen=True)
@@ -36,12 +43,19 @@ class Sorted:
     request: JobRequest
     files: tuple[File, ...]
     questions: Mapping[int, Unclear]
+    request_file: dict[str, Any]  # The options that a request among the files states by itself.
 
     def submission(self) -> Submission:
         if self.questions:
             place, unclear = next(iter(self.questions.items()))
             raise InputError(f"{self.files[place].name} {_question(unclear)}", FIELD)
         return Submission(self.request, self.files)
+
+    def value_columns(self) -> list[list[str]]:
+        """Return for each file the columns that a plain job could map. Only stations have any."""
+        options = ReadOptions(**self.request.station_file.model_dump())
+        tables = (f.role == "stations" and preview(f.data, FIELD, options) for f in self.files)
+        return [table.numeric_headers if table else [] for table in tables]
 
 
 @dataclass(frozen=True)
@@ -50,14 +64,7 @@ class _PassedOver:
     doubtful: bool = False
 
 
-@dataclass(frozen=True)
-class _DoubtfulStations:
-    """A table that looks like assets, but is taken for stations as the only thing to map."""
-
-    reason: str = "it has columns of a list of assets. If it is one, send it as `sites`"
-
-
-_Verdict = Role | Unclear | _PassedOver | _DoubtfulStations
+_Verdict = Role | Unclear | Doubtful | _PassedOver
 
 
 def sort_files(
@@ -71,13 +78,16 @@ def sort_files(
     numbered = [replace(file, name=file.name or f"file {n}") for n, file in enumerate(loose, 1)]
     sent = [replace(file, name=_printable(file.name)) for file in unpacked(numbered, FIELD)]
     findings = list(_recognised(sent, request, limits))
+    stated: dict[str, Any] = {}
     if requests := [file for file, f in zip(sent, findings, strict=True) if f.role == "request"]:
-        options, request = (
-            request.station_file,
-            _with_request_file(request, min(requests, key=_preference)),
-        )
-        if request.station_file != options:
+        file, given = min(requests, key=_preference), request
+        stated = _keys_of_request(file)
+        with naming(file.name):
+            keys = merged(stated, given.model_dump(mode="json", exclude_unset=True))
+            request = parse_request(json.dumps(keys))
+        if request.station_file != given.station_file:
             findings = list(_recognised(sent, request, limits))
+    options = {key: value for key, value in stated.items() if key not in ("stations", "sites")}
 
     verdicts = _verdicts(request, named, sent, findings)
     verdicts = _without_repeats(named, sent, verdicts)
@@ -85,7 +95,7 @@ def sort_files(
     files = [_file(file, verdict) for file, verdict in zip(sent, verdicts, strict=True)]
     questions = {n: verdict for n, verdict in enumerate(verdicts) if isinstance(verdict, Unclear)}
     # Later readings replace earlier ones, and a file that was singled out is the later.
-    return Sorted(request, (*files, *named), questions)
+    return Sorted(request, (*files, *named), questions, options)
 
 
 def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
@@ -109,14 +119,12 @@ def _recognised(sent: list[Sent], request: JobRequest, limits: Limits) -> Iterat
             finding = recognise(file, options, JobRequest.model_fields.keys(), limits.cells)
         except InputError as error:
             raise type(error)(f"{file.name}: {error}", FIELD) from None
-        if (rasters := rasters + bool(finding.raster or finding.unreadable)) > _MAX_RASTERS:
-            raise TooLargeError(
-                f"More than {_MAX_RASTERS} files are rasters or cannot be read. Send fewer.", FIELD
-            )
+        if (rasters := rasters + finding.was_decoded) > _MAX_RASTERS:
+            raise TooLargeError(f"More than {_MAX_RASTERS} files are rasters. Send fewer.", FIELD)
         yield finding
 
 
-def _with_request_file(request: JobRequest, file: Sent) -> JobRequest:
+def _keys_of_request(file: Sent) -> dict[str, Any]:
     with naming(file.name):
         if len(text := content_of(file, FIELD)) > _MAX_REQUEST_BYTES:
             raise TooLargeError("Send a request this large as the part `request`.", FIELD)
@@ -125,13 +133,13 @@ def _with_request_file(request: JobRequest, file: Sent) -> JobRequest:
             raise InputError(
                 "Give a webhook in the part `request`, not among the files.", "webhook"
             )
-        stated = (r.model_dump(mode="json", exclude_unset=True) for r in (base, request))
-        return parse_request(json.dumps(merged(*stated)))
+        return base.model_dump(mode="json", exclude_unset=True)
 
 
 def _verdicts(
     request: JobRequest, named: Sequence[File], sent: list[Sent], findings: list[Finding]
 ) -> list[_Verdict]:
+    findings = _with_keyed_tables(named, sent, findings)
     known = {file.role for file in named} | {finding.role for finding in findings}
     tables = [(file, f.table) for file, f in zip(sent, findings, strict=True) if f.table]
     shaking = bool(request.ground_motion or request.origin or SHAKING_ROLES & known) or (
@@ -141,8 +149,12 @@ def _verdicts(
     listed = readings or request.stations or {"stations", "shakemap_uncertainty"} & known
     is_named = bool(request.stations) or any(file.role == "stations" for file in named)
     context = RoleContext(request, shaking, bool(listed), is_named)
+    has_shakemap = bool(_SHAKEMAP_ROLES & known) or any(
+        file.path.name == "stationlist.json" for file in sent
+    )
 
     def verdict(file: Sent, finding: Finding) -> _Verdict:
+        found: _Verdict
         if finding.role:
             return finding.role
         if finding.raster:
@@ -154,16 +166,34 @@ def _verdicts(
             # With nothing else to map, the reader of stations says best what the table lacks.
             alone = not (context.has_readings or file.in_folder) and len(tables) == 1
             if alone and (not shaking or table.has_shaking):
-                return _DoubtfulStations() if roles.lists_assets(table) else "stations"
-        elif finding.unreadable and not file.in_folder:
-            return "stations"
+                return _ASSETS_AS_STATIONS if roles.lists_assets(table) else "stations"
+        elif not finding.may_hold_data:
+            return _PassedOver(finding.what)
+        elif has_shakemap and is_shakemap_product(file.name):
+            return _PassedOver("another product of the same ShakeMap")
         else:
-            return _PassedOver(finding.what, finding.unreadable)
+            found = Unclear((), f"is {finding.what}")
         if isinstance(found, Unclear) and file.in_folder and not found.could_change_map:
             return _PassedOver(f"it {_question(found)}".rstrip("."), True)
         return found
 
     return [verdict(file, finding) for file, finding in zip(sent, findings, strict=True)]
+
+
+def _with_keyed_tables(
+    named: Sequence[File], sent: list[Sent], findings: list[Finding]
+) -> list[Finding]:
+    """Return the findings with roles for the tables that have ids in place of coordinates."""
+    pairs = list(zip(sent, findings, strict=True))
+    has_table = (
+        has_operators_table()
+        or any(file.role == "station_table" for file in named)
+        or any(f.table and roles.is_station_table(file, f.table) for file, f in pairs)
+    )
+    return [
+        replace(f, role=roles.role_of_keyed(file, f.keyed, has_table)) if f.keyed else f
+        for file, f in pairs
+    ]
 
 
 def _without_repeats(
@@ -174,8 +204,8 @@ def _without_repeats(
     taken: list[tuple[Role, Sent, bytes]] = []
     result = list(verdicts)
     for n in order:
-        file, role = sent[n], verdicts[n]
-        if not isinstance(role, str):
+        file, role = sent[n], _role_in(verdicts[n])
+        if role is None:
             continue
         digest = hashlib.sha256(content_of(file, FIELD)).digest()
         rivals = [(other, same) for own, other, same in taken if own == role]
@@ -199,7 +229,7 @@ def _without_repeats(
                     FIELD,
                 )
             result[n] = _PassedOver(f"{first.name} is taken as `{role}`")
-        if result[n] == role:
+        if result[n] == verdicts[n]:
             taken.append((role, file, digest))
     return result
 
@@ -239,14 +269,22 @@ def _of_use(
 def _file(file: Sent, verdict: _Verdict) -> File:
     if isinstance(verdict, _PassedOver):
         return File(None, b"", file.name, verdict.reason, verdict.doubtful)
-    if isinstance(verdict, _DoubtfulStations):
-        return File("stations", file.data, file.name, verdict.reason, doubtful=True)
+    if isinstance(verdict, Doubtful):
+        return File(verdict.role, file.data, file.name, verdict.reason, doubtful=True)
     if isinstance(verdict, Unclear):
         return File(None, b"", file.name, f"it {verdict.why}", True)
     return File(verdict, b"" if verdict == "request" else file.data, file.name)
 
 
+def _role_in(verdict: _Verdict) -> Role | None:
+    if isinstance(verdict, Doubtful):
+        return verdict.role
+    return verdict if isinstance(verdict, str) else None
+
+
 def _question(unclear: Unclear) -> str:
+    if not unclear.roles:
+        return f"{unclear.why}."
     ways = " or ".join(f"`{role}` ({_flag(role)})" for role in unclear.roles)
     return f"{unclear.why}. Say what it is for, by sending it as the part {ways}."
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,15 +17,20 @@ from cesim_core.formats.stations import (
     read_stations,
 )
 from cesim_core.formats.stations.result import AS_GIVEN, COLUMNS
+from cesim_core.formats.stations.selection import EVENT_KEY, WHERE_KEY
+from cesim_core.formats.stations.sensors import UNKNOWN
 from cesim_core.formats.table.columns import listed
 from cesim_core.geometry.separation import KM_PER_DEGREE
 from cesim_core.mapping.inputs.coordinates import OF_THE_GRID
+from cesim_core.mapping.inputs.station_table import standing_facts, with_facts
 from cesim_core.mapping.request import parse_request
 from cesim_core.mapping.request.stations import Station
 from cesim_core.mapping.submission import Submission, naming
 from cesim_core.notices import Notice, warning
 from cesim_core.numerics.arrays import Bools
+from cesim_core.priors.spec import GroundMotion
 from cesim_core.shaking.measures import Measure
+from cesim_core.shaking.rupture import Rupture
 
 REPLACED = "replaced by a later reading"
 # Two decimals of a degree, as in a first report, put a station up to 0.8 km from its place.
@@ -35,23 +40,37 @@ SAME_STATION_SHARE = 1e-3
 _OWN_LIST = re.compile(rb'\s*\{\s*"stations"\s*:\s*\[')  # A file with a request's list.
 
 
-def gather(submission: Submission, measures: Sequence[Measure] | None, most: int) -> StationTable:
+def gather(
+    submission: Submission, measures: Sequence[Measure] | None, rupture: Rupture | None, most: int
+) -> StationTable:
     """Return the stations of all files, then the request's. A later one replaces an earlier."""
     request = submission.request
-    options = ReadOptions(**request.station_file.model_dump())
+    motion = request.ground_motion or GroundMotion()
+    trusted = [] if motion.trusted_stations == "all" else motion.trusted_stations
+    options = ReadOptions(
+        **request.station_file.model_dump(),
+        gmice=motion.gmice,
+        rupture=rupture,
+        trusted=trusted,
+    )
+    standing = standing_facts(submission, shaking=measures is not None)
     tables = []
     for file in submission.files_for("stations"):
         with naming(file.name):
             tables.append(
                 _listed(parse_request(file.data).stations, measures, request.covariates)
                 if _OWN_LIST.match(file.data)
-                else read_stations(file.data, measures, options, covariates=request.covariates)
+                else read_stations(
+                    file.data, measures, options, covariates=request.covariates, standing=standing
+                )
             )
     if request.stations or not tables:
         tables.append(_listed(request.stations, measures, request.covariates))
     table = tables[0]
     for newer in tables[1:]:
         table = _updated(table, newer, shaking=measures is not None)
+    if standing:
+        table = with_facts(table, standing, trusted)
     count = sum(int(np.sum(~np.isnan(column))) for column in table.values.values())
     if count > most:
         raise TooLargeError(
@@ -60,6 +79,34 @@ def gather(submission: Submission, measures: Sequence[Measure] | None, most: int
             "stations",
         )
     return table
+
+
+def check_selection(
+    submission: Submission, table: StationTable, chose_origin: Callable[[], bool]
+) -> None:
+    """Refuse a key that selects rows if no station file has its column.
+
+    `chose_origin` says whether `station_file.event` served to pick from a file of several origins.
+    """
+    options, files = submission.request.station_file, submission.files_for("stations")
+    # With no station at all, nothing can have been mapped in place of what the key asks for.
+    if not table.read:
+        return
+    names = ", ".join(filter(None, (file.name for file in files[:5]))) or "the stations"
+    for column in options.where:
+        if f"{WHERE_KEY}.{column}" not in table.selected_by:
+            raise InputError(
+                f"{WHERE_KEY} selects by {column!r}, but there is no such column in {names}. "
+                "Correct its spelling, or leave it out.",
+                WHERE_KEY,
+            )
+    if options.event is not None and not (EVENT_KEY in table.selected_by or chose_origin()):
+        raise InputError(
+            f"{EVENT_KEY} is {options.event!r}, but no column of {names} is known to name "
+            f"earthquakes. Leave it out, or name the column in {WHERE_KEY}, as in "
+            f'{{"column": "{options.event}"}}.',
+            EVENT_KEY,
+        )
 
 
 def _listed(
@@ -109,6 +156,7 @@ def _listed(
         components=[AS_GIVEN] * len(stations),
         felt=np.zeros(len(stations), bool),
         identified=np.array([s.id is not None for s in stations], bool),
+        sensors=[UNKNOWN] * len(stations),
         unit=OF_THE_GRID,
         read=len(stations),
         dropped=[],
@@ -150,6 +198,7 @@ def _updated(older: StationTable, newer: StationTable, shaking: bool) -> Station
         read=older.read + newer.read,
         dropped=older.dropped + newer.dropped,
         notices=older.notices + newer.notices + moved,
+        selected_by=older.selected_by + newer.selected_by,
     )
 
 

@@ -81,3 +81,6 @@ class StationFileOptions(FileOptions):
     """Whether to use felt reports as well as instruments."""
     event: Name | None = optional()
     """The id or name of the earthquake to take from a table of several."""
+    where: dict[Name, Name | int | float] = optional({}, max_length=20)
+    """The rows to use of a table with several dates, depths or earthquakes, as in
+    `{"Date": "2024-01-01"}`. The value `"*"` averages the rows over that column."""

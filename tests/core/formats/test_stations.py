@@ -215,7 +215,6 @@ def test_version_3_5_marks_felt_reports_by_their_network():
     assert read(old, "SA(0.3)").ids == []
     table = read(old, "SA(0.3)", felt_reports=True)
     assert (table.values["SA(0.3)"], table.predictions) == (approx([0.04]), {})
-    assert "no sigma" in table.notices[0].text
 
 
 XML = """<?xml version="1.0"?><!DOCTYPE stationlist [<!ELEMENT acc EMPTY>]>
