@@ -34,6 +34,22 @@ class QueueFullError(Exception):
     pass
 
 
+class DamagedRecordError(NotFoundError):
+    """A stored record cannot be read. To all that merely pass by, it counts as missing."""
+
+
+class LockLapsedError(RedisError):
+    """A write was refused, because its lock had lapsed or another process had written first."""
+
+
+class RebuildingError(Exception):
+    """The answer needs an index that is still being rebuilt from the store."""
+
+
+class WrongServiceError(OSError):
+    """This process's store and Redis do not belong to one service."""
+
+
 class ProblemError(Exception):
     """An error that another process has already turned into a problem document."""
 
@@ -43,7 +59,7 @@ class ProblemError(Exception):
 
 
 class UpstreamError(Exception):
-    """USGS failed, in a way that may pass. `pause_seconds` is set if it asked to be left alone."""
+    """A source of earthquakes failed, in a way that may pass. It may ask for `pause_seconds`."""
 
     def __init__(self, message: str, pause_seconds: float = 0) -> None:
         super().__init__(message)
@@ -53,10 +69,12 @@ class UpstreamError(Exception):
 STATUSES: dict[type[Exception], int] = {
     TooLargeError: 413,
     InputError: 422,
+    DamagedRecordError: 409,
     NotFoundError: 404,
     ConflictError: 409,
     QueueFullError: 429,
     UpstreamError: 502,
+    RebuildingError: 503,
     RedisError: 503,
     OSError: 503,
 }
@@ -79,6 +97,10 @@ def problem_of(error: Exception) -> Problem:
         return problem(507, "Redis is out of memory. The operator can raise its maxmemory.")
     if isinstance(error, RedisError) and refuses_writes(error):
         return problem(507, "The disk is full, or failing: Redis cannot write to it.")
+    if isinstance(error, LockLapsedError):
+        return problem(status, "The change was held up for too long, and was not made. Try again.")
+    if isinstance(error, WrongServiceError):
+        return problem(status, str(error))
     if isinstance(error, RedisError):
         return problem(status, "Redis is not available. Try again shortly.")
     if isinstance(error, OSError):

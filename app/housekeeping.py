@@ -1,5 +1,6 @@
 """The API process's background duties: lost work, waiting requests, webhooks and retention."""
 
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -9,6 +10,7 @@ from functools import partial
 
 from redis import RedisError
 
+from app.errors import WrongServiceError
 from app.events import webhooks
 from app.jobs.index import INDEX
 from app.jobs.janitor import Janitor
@@ -29,7 +31,8 @@ def housekeeping(service: Service) -> Iterator[None]:
             webhooks.deliver(jobs, due)
 
     duties: list[tuple[Callable[[], None], float]] = [
-        (Janitor(jobs, service.events.restore).sweep, 1.0),
+        (Janitor(jobs, service.events.records.restore).sweep, 1.0),
+        (partial(_guard_pairing, service), 1.0),
         (service.endings.listen, 0.5),
         *[(send, 0.5)] * WEBHOOK_SENDERS,
     ]
@@ -47,13 +50,24 @@ def _repeat(duty: Callable[[], None], seconds: float, stop: threading.Event) -> 
             duty()
         except RedisError:
             pass  # Requests and /readyz report the outage.
+        except OSError as error:
+            log.error("housekeeping waits for the store", extra={"error": str(error)})
         except Exception:
             log.exception("housekeeping failed")
         time.sleep(seconds)
 
 
+def _guard_pairing(service: Service) -> None:
+    try:
+        service.jobs.pairing.check(as_api=True)
+    except WrongServiceError as error:
+        log.error("wrong store or Redis", extra={"error": str(error)})
+        os._exit(os.EX_CONFIG)  # The supervisor then stops the whole service.
+
+
 def _expire(service: Service, days: float) -> None:
     jobs, cutoff = service.jobs, now() - timedelta(days=days)
+    jobs.pairing.check()
     for job_id in jobs.redis.zrangebylex(INDEX, "-", f"({first_id_at(cutoff)}"):
         with suppress(NotFoundError):
             job = jobs.get(job_id.decode())

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
+from app.events.checks import check_request
 from app.events.outbound import check_webhook
 from app.events.registry import Events
 from app.jobs.connection import connect
 from app.jobs.endings import Endings
 from app.jobs.inputs import saved_inputs
+from app.jobs.locks import retried
 from app.jobs.record import Idempotency, Job
 from app.jobs.registry import Jobs
 from app.jobs.store import open_store
@@ -35,9 +37,10 @@ class Service:
         """Return the job as clients see it, with its event's notices."""
         return self.events.annotated(self.jobs.get(job_id))
 
+    @retried
     def submit(self, submission: Submission, idempotency_key: str | None) -> Job:
         def accept(mark: Idempotency | None) -> Job:
-            check_webhook(submission.request.webhook, self.settings)
+            check_request(submission.request, self.settings)
             seeded = submission.seeded()
             inputs = read_inputs(seeded, self.settings.limits)
             plan = make_plan(inputs, self.settings.limits)
@@ -46,5 +49,5 @@ class Service:
 
         if idempotency_key is None:
             return accept(None)
-        with self.jobs.once(idempotency_key, submission) as (earlier, mark):
+        with self.jobs.once(idempotency_key, submission, strict=True) as (earlier, mark):
             return earlier or accept(mark)

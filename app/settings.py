@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, FilePath, PositiveFloat, PositiveInt
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
@@ -12,6 +12,10 @@ from cesim_core.mapping.limits import Limits
 
 def _split(value: object) -> object:
     return value.replace(",", " ").split() if isinstance(value, str) else value
+
+
+def _split_at_spaces(value: object) -> object:
+    return value.split() if isinstance(value, str) else value  # A URL may hold commas.
 
 
 def _origins(entries: list[str]) -> list[str]:
@@ -24,6 +28,7 @@ def _origins(entries: list[str]) -> list[str]:
 
 
 Words = Annotated[list[str], NoDecode, BeforeValidator(_split)]
+Urls = Annotated[list[str], NoDecode, BeforeValidator(_split_at_spaces)]
 Origins = Annotated[Words, AfterValidator(_origins)]
 
 
@@ -38,6 +43,7 @@ class Settings(BaseSettings):
     workers: int = Field(2, ge=0)
     threads: PositiveInt | None = None
     vs30: FilePath | None = None  # Only checked here: the library reads the variable itself.
+    station_table: FilePath | None = None  # Likewise.
 
     api_keys: Words = Field([], repr=False)
     read_only_api_keys: Words = Field([], repr=False)
@@ -76,6 +82,10 @@ class Settings(BaseSettings):
     event_webhooks: Words = []
     webhook_retry_seconds: PositiveFloat = 5
     usgs_url: str = "https://earthquake.usgs.gov"
+    source: Literal["usgs", "emsc", "fdsn", "folder"] | None = None
+    fdsn_url: str | None = None
+    stations_urls: Urls = []
+    watch_folder: Path | None = None
     basemap_url: str | None = None
     basemap_attribution: str = ""
 

@@ -1,6 +1,7 @@
 """Requests' bodies, held to their limits: a submission as JSON or multipart, or job options."""
 
 import asyncio
+import codecs
 import sys
 from collections.abc import AsyncGenerator, Callable
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from functools import partial
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, HTTPException, Request
+from pydantic import TypeAdapter, ValidationError
 from python_multipart.exceptions import FormParserError
 from starlette.datastructures import Headers
 from starlette.formparsers import MultiPartException, MultiPartParser
@@ -16,18 +18,28 @@ from app.api.catalogue.parts import ABOUT_PARTS
 from app.api.dependencies import TheService
 from app.api.readers import Lane, Readers
 from app.api.uploads import Uploads, chunks
+from app.events.checks import check_request
+from app.jobs.rerun import Changes
 from app.service import Service
 from app.settings import Settings
 from cesim_core.errors import InputError, TooLargeError
 from cesim_core.formats.recognising import Sent
 from cesim_core.mapping.inputs.sorting import FIELD, Sorted, sort_files
-from cesim_core.mapping.request import MAX_LISTED_SITES, JobRequest, parse_request
+from cesim_core.mapping.request import (
+    MAX_LISTED_SITES,
+    InvalidRequestError,
+    JobRequest,
+    faults,
+    parse_request,
+)
 from cesim_core.mapping.submission import PARTS, File, Submission
 
 MAX_PARTS = 256  # A ShakeMap's folder has up to a hundred files.
 MAX_OPTIONS_BYTES = 2**16
 MAX_KEYS_A_STATION = 32
 MAX_KEYS_A_SITE = 8
+
+_OBJECT = TypeAdapter(dict[str, Any])
 
 T = TypeVar("T")
 _Part = tuple[str, str, bytes]  # Its name, its file's name and its content.
@@ -94,12 +106,24 @@ async def _intake(request: Request) -> Intake:
     return intake
 
 
-async def _options(request: Request, service: TheService) -> JobRequest:
+async def _json_text(request: Request, service: TheService) -> bytes:
     pieces = chunks(request, service.settings, MAX_OPTIONS_BYTES, "Send only job options.")
     body = b"".join([piece async for piece in pieces])
-    if body and _media_type(request) != "application/json":
+    if body and _media_type(request) not in ("application/json", "application/merge-patch+json"):
         raise HTTPException(415, "Set Content-Type to application/json, or send no body.")
-    return parse_request(body or b"{}")
+    return body or b"{}"
+
+
+async def _options(text: Annotated[bytes, Depends(_json_text)]) -> JobRequest:
+    return parse_request(text)
+
+
+async def _changes(text: Annotated[bytes, Depends(_json_text)]) -> Changes:
+    """Return some keys of a request. They can be checked only together with the others."""
+    try:
+        return _OBJECT.validate_json(text.removeprefix(codecs.BOM_UTF8))
+    except ValidationError as error:
+        raise InvalidRequestError(faults(error.errors())) from None
 
 
 def _media_type(request: Request) -> str:
@@ -178,8 +202,11 @@ def _assemble(parts: list[_Part], settings: Settings) -> Sorted:
     named = [File(part, data, name) for part, name, data in parts if part in PARTS]
     # A browser gives each file of a folder its path there.
     loose = [Sent(name, data, in_folder="/" in name) for part, name, data in parts if part == FIELD]
-    return sort_files(parse_request(text), named, loose, settings.limits)
+    found = sort_files(parse_request(text), named, loose, settings.limits)
+    check_request(found.request, settings)
+    return found
 
 
 TheIntake = Annotated[Intake, Depends(_intake)]
+ChangesBody = Annotated[Changes, Depends(_changes)]
 OptionsBody = Annotated[JobRequest, Depends(_options)]

@@ -10,6 +10,7 @@ from app.jobs import record as jobs
 from app.service import Service
 
 MAX_WAIT_SECONDS = 600
+REBUILD_WAIT_SECONDS = 5  # A small index is whole by then, so that its clients never see a 503.
 _HOST_PATTERN = r"([a-z0-9_.-]+|\[[0-9a-f:.]+\])(:[0-9]+)?"
 
 
@@ -55,4 +56,7 @@ TheService = Annotated[Service, Depends(_service)]
 Wait = Annotated[float, Depends(_wait)]
 JobId = Annotated[str, Path(pattern=jobs.ID_PATTERN)]
 EventId = Annotated[str, Path(pattern=events.ID_PATTERN, examples=["ci38457511"])]
+Search = Annotated[
+    str, Query(max_length=200, description="Words that must all occur, in any case or accent")
+]
 Limit = Annotated[int, Query(ge=1, le=200)]

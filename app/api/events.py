@@ -1,20 +1,22 @@
 """The routes under /v1/events."""
 
-from contextlib import suppress
 from functools import partial
 from typing import Annotated, Any
+from urllib.parse import urlencode
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from app.api import downloads, examples
-from app.api.bodies import OptionsBody, TheIntake, documented_body
-from app.api.dependencies import EventId, Limit, TheService, Wait
+from app.api.bodies import ChangesBody, OptionsBody, TheIntake, documented_body
+from app.api.dependencies import REBUILD_WAIT_SECONDS, EventId, Limit, Search, TheService, Wait
 from app.api.problems import documented
 from app.api.uploads import Upload
+from app.errors import DamagedRecordError
 from app.events import shakemaps
 from app.events.record import Event
 from app.jobs.record import Job
+from app.jobs.rerun import Changes
 from app.service import Service
 from cesim_core.errors import NotFoundError
 from cesim_core.mapping.request import JobRequest, Options
@@ -38,12 +40,24 @@ _OPTIONS_CONTENT = {
         "example": {"ground_motion": {"imts": ["PGA", "SA(1.0)"]}, "realizations": 20},
     }
 }
+_CHANGES_CONTENT = {
+    "application/json": {
+        "schema": {
+            "type": "object",
+            "description": "Any keys of `JobRequest` but `stations`. An object such as `origin` "
+            "may be given in part, and null resets a key.",
+        },
+        "example": {"origin": {"magnitude": 6.1}},
+    }
+}
 
 
 class EventPage(Documented):
     events: list[Event]
     next: str | None
     """The path of the next page."""
+    damaged: list[str] = []
+    """The ids of this page's events whose records cannot be read."""
 
 
 def _put(event_id: str, service: Service, submission: Submission) -> bool:
@@ -52,6 +66,10 @@ def _put(event_id: str, service: Service, submission: Submission) -> bool:
 
 def _add_stations(event_id: str, service: Service, submission: Submission) -> bool:
     return service.events.add_stations(event_id, submission)
+
+
+def _patch(event_id: str, changes: Changes, service: Service, _: bytes) -> bool:
+    return service.events.patch(event_id, changes)
 
 
 def _fetch(event_id: str, options: JobRequest, service: Service, body: bytes) -> tuple[str, bool]:
@@ -88,6 +106,27 @@ async def put_event(
 ) -> Event:
     """Sets all of an event's inputs, as for a job. A real change makes a new version."""
     changed = await intake.read(request, partial(_put, event_id), urgent=True)
+    return await _revised(service, event_id, changed, wait, response)
+
+
+@router.patch(
+    "/{event_id}",
+    status_code=202,
+    responses=REVISING,
+    openapi_extra={"requestBody": {"required": True, "content": _CHANGES_CONTENT}},
+)
+async def patch_event(
+    service: TheService,
+    event_id: EventId,
+    intake: TheIntake,
+    changes: ChangesBody,
+    wait: Wait,
+    response: Response,
+) -> Event:
+    """Changes keys of the request, such as the origin or the options, and keeps the files and
+    stations. A real change makes a new version."""
+    patch = partial(_patch, event_id, changes)
+    changed = await intake.readers.run("large event", patch, Upload(b""), event_id)
     return await _revised(service, event_id, changed, wait, response)
 
 
@@ -134,18 +173,30 @@ async def fetch_from_usgs(
 
 @router.get("")
 def list_events(
-    service: TheService, limit: Limit = 20, offset: Annotated[int, Query(ge=0, le=10**9)] = 0
+    service: TheService,
+    limit: Limit = 20,
+    offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
+    search: Search = "",
 ) -> EventPage:
-    """Lists the events, the most recently changed first."""
-    ids, events = service.events.page(limit + 1, offset), []
+    """Lists the events, the most recently changed first. `search` looks in their ids and
+    descriptions."""
+    service.jobs.index.require_whole("events", REBUILD_WAIT_SECONDS)
+    ids = service.events.records.page(limit + 1, offset, search)
+    page = EventPage(events=[], next=None)
     for event_id in ids[:limit]:
-        with suppress(NotFoundError):
-            events.append(service.events.get(event_id))
-    more = f"/v1/events?limit={limit}&offset={offset + limit}" if len(ids) > limit else None
-    return EventPage(events=events, next=more)
+        try:
+            page.events.append(service.events.get(event_id))
+        except DamagedRecordError:
+            page.damaged.append(event_id)
+        except NotFoundError:
+            continue
+    if len(ids) > limit:
+        terms = {"limit": limit, "offset": offset + limit} | ({"search": search} if search else {})
+        page.next = f"/v1/events?{urlencode(terms)}"
+    return page
 
 
-@router.get("/{event_id}", responses=documented(404))
+@router.get("/{event_id}", responses=documented(404, 409))
 async def get_event(service: TheService, event_id: EventId, wait: Wait) -> Event:
     """The event and its versions. `Prefer: wait` waits for the version that is the newest now."""
     event = await run_in_threadpool(service.events.get, event_id)
@@ -161,7 +212,7 @@ def delete_event(service: TheService, event_id: EventId) -> None:
     service.events.remove(event_id)
 
 
-@router.get("/{event_id}/latest", responses=documented(404))
+@router.get("/{event_id}/latest", responses=documented(404, 409))
 def get_latest(service: TheService, event_id: EventId) -> Job:
     """The job of the newest version that has succeeded."""
     return service.events.annotated(service.events.latest(event_id))

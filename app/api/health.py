@@ -10,7 +10,7 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from app.api.bodies import TheIntake
-from app.api.dependencies import TheService
+from app.api.dependencies import REBUILD_WAIT_SECONDS, TheService
 from app.api.problems import documented
 from app.api.readers import Readers
 from app.jobs import disk
@@ -53,10 +53,11 @@ async def healthz(intake: TheIntake) -> dict[str, str]:
 
 @probes.get("/readyz", responses=documented(503, 507))
 def readyz(service: TheService) -> dict[str, str]:
-    """Checks that Redis answers, the storage takes a write, and a worker is running."""
+    """Checks that Redis has all the jobs, the storage takes a write, and a worker is running."""
     disk.check_reserve(service.settings, urgent=True)
     workers = live_workers(service.jobs.redis)
     probe(service.jobs.store)
+    service.jobs.index.require_whole("jobs", REBUILD_WAIT_SECONDS)
     if not workers:
         raise HTTPException(503, "No worker is running.")
     return {"status": "ready"}

@@ -10,17 +10,18 @@ from fastapi.concurrency import run_in_threadpool
 from redis import RedisError
 
 from app.api import downloads, examples
-from app.api.bodies import OptionsBody, TheIntake, documented_body
-from app.api.dependencies import JobId, Limit, TheService, Wait
+from app.api.bodies import ChangesBody, TheIntake, documented_body
+from app.api.dependencies import REBUILD_WAIT_SECONDS, JobId, Limit, Search, TheService, Wait
 from app.api.problems import documented
 from app.api.uploads import Upload
-from app.errors import refuses_writes
+from app.errors import DamagedRecordError, refuses_writes
+from app.jobs.index import Selection
 from app.jobs.record import ID_PATTERN, Job, Status
-from app.jobs.rerun import revised
+from app.jobs.recovery import catch_up
+from app.jobs.rerun import Changes, revised
 from app.jobs.steps import discard_outputs
 from app.service import Service
 from cesim_core.errors import NotFoundError
-from cesim_core.mapping.request import JobRequest
 from cesim_core.schema import Documented
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
@@ -37,6 +38,8 @@ class JobPage(Documented):
     jobs: list[Job]
     next: str | None
     """The path of the next page."""
+    damaged: list[str] = []
+    """The ids of this page's jobs whose records cannot be read."""
 
 
 @router.post(
@@ -59,6 +62,8 @@ async def submit_job(
     ] = "",
 ) -> Job:
     """Checks a request and queues it."""
+    if idempotency_key:
+        await run_in_threadpool(service.jobs.index.require_whole, "jobs", REBUILD_WAIT_SECONDS)
     submit = partial(Service.submit, idempotency_key=idempotency_key or None)
     job = await intake.read(request, submit, urgent=False)
     return await _accepted(service, job, wait, response)
@@ -77,7 +82,7 @@ async def rerun_job(
     service: TheService,
     job_id: JobId,
     intake: TheIntake,
-    changes: OptionsBody,
+    changes: ChangesBody,
     wait: Wait,
     response: Response,
 ) -> Job:
@@ -88,14 +93,16 @@ async def rerun_job(
     return await _accepted(service, job, wait, response)
 
 
-def _rerun(job_id: str, changes: JobRequest, service: Service, _: bytes) -> Job:
+def _rerun(job_id: str, changes: Changes, service: Service, _: bytes) -> Job:
     return service.submit(revised(service.jobs, job_id, changes), None)
 
 
 async def _accepted(service: Service, job: Job, wait: float, response: Response) -> Job:
     response.headers["Location"] = f"/v1/jobs/{job.id}"
     if wait:
-        with suppress(RedisError):  # The job is accepted, and the client must learn its id.
+        with suppress(
+            RedisError, OSError
+        ):  # The job is accepted, and the client must learn its id.
             job = await get_job(service, job.id, wait)
         response.status_code = 200 if job.ended else 202
     return job
@@ -108,25 +115,49 @@ def list_jobs(
     before: Annotated[str | None, Query(pattern=ID_PATTERN, description="A job's id")] = None,
     status: Annotated[list[Status], Query(description="Repeat it for several")] = [],  # noqa: B006
     label: Annotated[str | None, Query(max_length=200, description="The whole label")] = None,
+    search: Search = "",
 ) -> JobPage:
-    """Lists the jobs, the newest first."""
-    ids, jobs = service.jobs.page(limit + 1, before, status, label), []
+    """Lists the jobs, the newest first. `search` looks in their ids, labels, events, earthquakes
+    and files' names."""
+    service.jobs.index.require_whole("jobs", REBUILD_WAIT_SECONDS)
+    ids = service.jobs.page(limit + 1, before, Selection(status, label, search=search))
+    page = JobPage(jobs=[], next=None)
     for job_id in ids[:limit]:
-        with suppress(NotFoundError):
+        try:
             job = service.job(job_id)
+        except DamagedRecordError:
+            page.damaged.append(job_id)
+        except NotFoundError:
+            continue
+        else:
             if not status or job.status in status:  # It may have moved on.
-                jobs.append(job)
-    if len(ids) <= limit:
-        return JobPage(jobs=jobs, next=None)
-    terms = {"limit": limit, "before": ids[limit - 1], "status": status}
-    terms |= {} if label is None else {"label": label}
-    return JobPage(jobs=jobs, next=f"/v1/jobs?{urlencode(terms, doseq=True)}")
+                page.jobs.append(job)
+    if len(ids) > limit:
+        terms = {"limit": limit, "before": ids[limit - 1], "status": status}
+        terms |= {"label": label, "search": search or None}
+        given = {key: value for key, value in terms.items() if value is not None}
+        page.next = f"/v1/jobs?{urlencode(given, doseq=True)}"
+    return page
 
 
-@router.get("/{job_id}", responses=documented(404))
+@router.get("/{job_id}", responses=documented(404, 409))
 async def get_job(service: TheService, job_id: JobId, wait: Wait) -> Job:
     await service.endings.wait(job_id, wait)
-    return await run_in_threadpool(service.job, job_id)
+    return await run_in_threadpool(_current_job, service, job_id)
+
+
+def _current_job(service: Service, job_id: str) -> Job:
+    if not service.jobs.index.is_whole("jobs"):  # Redis may have come back with older data.
+        catch_up(service.jobs, job_id)
+    return service.job(job_id)
+
+
+@router.post("/{job_id}/cancel", responses=documented(404, 409, 507))
+def cancel_job(service: TheService, job_id: JobId) -> Job:
+    """Cancels the job, and never removes it. One that has ended is returned as it is."""
+    service.jobs.cancel(job_id)
+    discard_outputs(service.jobs, job_id)
+    return service.job(job_id)
 
 
 @router.delete(
@@ -134,7 +165,11 @@ async def get_job(service: TheService, job_id: JobId, wait: Wait) -> Job:
 )
 def delete_job(service: TheService, job_id: JobId) -> Job | Response:
     """Cancels a job that has not ended. Removes one that has, with its files."""
-    if service.jobs.get(job_id).ended:
+    try:
+        has_ended = service.jobs.get(job_id).ended
+    except DamagedRecordError:
+        has_ended = True
+    if has_ended:
         service.jobs.remove(job_id)
         return Response(status_code=204)
     try:

@@ -10,7 +10,7 @@ from weakref import WeakValueDictionary
 from anyio import CapacityLimiter, to_thread
 
 from app.api.uploads import Upload
-from app.jobs.readers import ReaderPool, reader_forks
+from app.jobs.readers import DOWNLOAD_SECONDS, ReaderPool, reader_forks
 from app.service import Service
 
 Lane = Literal["job", "large job", "event", "large event", "usgs"]
@@ -24,7 +24,12 @@ class Readers:
         self.forks = reader_forks(service, [listener])
         self._limiters = {lane: CapacityLimiter(width) for lane, width in WIDTHS.items()}
         self._pools = {
-            lane: ReaderPool(self.forks, service.settings, niceness=5 if lane == "large job" else 0)
+            lane: ReaderPool(
+                self.forks,
+                service.settings,
+                niceness=5 if lane == "large job" else 0,
+                download_seconds=DOWNLOAD_SECONDS if lane == "usgs" else 0,
+            )
             for lane in WIDTHS
         }
         self._events: WeakValueDictionary[tuple[Lane, str], Lock] = WeakValueDictionary()

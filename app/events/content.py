@@ -1,7 +1,9 @@
 """What counts as a change to an event."""
 
 import hashlib
-from dataclasses import replace
+import sys
+from collections.abc import Iterator
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -10,8 +12,12 @@ from cesim_core.mapping.plan import Plan
 from cesim_core.mapping.submission import Submission
 
 
-def digest(plan: Plan, submission: Submission) -> str:
-    """Return a digest of what is mapped, in whatever order and files the stations came."""
+def digests(plan: Plan, submission: Submission) -> Iterator[str]:
+    """Yield a digest of what is mapped, and then those that earlier releases may have stored.
+
+    It is the same in whatever order and files the stations came, and however the rupture's files
+    are written: some programs rewrite them with a new time stamp.
+    """
     table = plan.readings.table
     columns = [table.x, table.y, table.vs30, *table.values.values(), *table.sigmas.values()]
     columns += table.covariates.values()
@@ -25,5 +31,12 @@ def digest(plan: Plan, submission: Submission) -> str:
     # A station that cannot be used counts too: only a new version can tell its sender why.
     dropped = sorted({(row.id, row.reason) for row in table.dropped if row.reason != REPLACED})
     request = submission.request.model_copy(update={"stations": []})
-    rest = replace(submission, request=request).without("stations").digest()
-    return hashlib.sha256(repr((rows, dropped, table.geographic, rest)).encode()).hexdigest()
+    rest = replace(submission, request=request).without("stations")
+
+    def digest(*others: object) -> str:
+        return hashlib.sha256(repr((rows, dropped, table.geographic, *others)).encode()).hexdigest()
+
+    with np.printoptions(threshold=sys.maxsize, precision=12):
+        parsed = repr(astuple(plan.rupture)) if plan.rupture else None
+    yield digest(rest.without("rupture").digest(), parsed)
+    yield digest(rest.digest())

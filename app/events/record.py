@@ -1,9 +1,9 @@
 """An event as clients see it, and as it is stored."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, PrivateAttr
 
 from app.jobs.record import Format2, Status, now
 from cesim_core.schema import Documented, Noticed
@@ -19,7 +19,7 @@ class _Version(Noticed):
     created_at: datetime = Field(default_factory=now)
     stations: int
     source: str | None = None
-    """The id of the ShakeMap product that it was made from."""
+    """What a source of earthquakes gave for it, such as the id of a ShakeMap product."""
 
 
 class Version(_Version):
@@ -33,11 +33,11 @@ class StoredVersion(_Version):
 class Summary(Documented):
     id: str
     aliases: list[str] = []
-    """USGS's other ids for the earthquake. Each works in place of `id`."""
+    """The other ids that its source has for the earthquake. Each works in place of `id`."""
     description: str = ""
     magnitude: float | None = None
     withdrawn: bool = False
-    """Whether USGS has deleted the event or its ShakeMap since. The maps are kept."""
+    """Whether its source has since deleted the event, or its ShakeMap. The maps are kept."""
 
 
 class Event(Summary):
@@ -50,10 +50,18 @@ class Event(Summary):
 
 
 class Refusal(BaseModel):
-    """A ShakeMap that came after the newest version, and could not be mapped."""
+    """Data from a source that came after the newest version, and could not be mapped."""
 
     source: str
     cause: str
+
+
+class FromSource(BaseModel):
+    """What the event's source last gave, to tell that from what a client has set."""
+
+    options: dict[str, Any] = {}  # The watcher's own.
+    origin: dict[str, Any] = {}
+    roles: list[str] = []
 
 
 class Record(BaseModel):
@@ -64,6 +72,10 @@ class Record(BaseModel):
     versions: list[StoredVersion] = []
     content: str = ""  # A digest of what the newest version maps.
     refusal: Refusal | None = None
+    from_source: FromSource = FromSource()
+    origin_patched: bool = False
+    # The file that this was read from. It is saved only over that very file.
+    _text: bytes | None = PrivateAttr(None)
 
 
 class Alias(BaseModel):
@@ -71,3 +83,12 @@ class Alias(BaseModel):
 
     format_version: Literal[1] = 1
     event: str
+
+
+def precedes(source: str, other: str) -> bool:
+    """Return whether it is an earlier version of the same product. An id ends in its time."""
+    (product, stamp), (other_product, other_stamp) = (
+        name.rpartition(":")[::2] for name in (source, other)
+    )
+    both_timed = stamp.isdecimal() and other_stamp.isdecimal()
+    return product == other_product and both_timed and float(stamp) < float(other_stamp)

@@ -37,7 +37,10 @@ def claim_due(jobs: Jobs) -> str | None:
 def deliver(jobs: Jobs, job_id: str) -> None:
     try:
         events, ended = Events(jobs), jobs.get(job_id)
-        events.await_version(ended)
+        if not events.is_version(ended):
+            with jobs.editing(job_id) as job:
+                job.webhooks = []
+            return
         told = events.annotated(ended)
         due = [
             k

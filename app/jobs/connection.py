@@ -2,7 +2,9 @@
 
 import hashlib
 import os
+import secrets
 from pathlib import Path
+from typing import Any
 
 from redis import Redis
 from redis.backoff import NoBackoff
@@ -13,6 +15,7 @@ from app.settings import Settings
 # Every key starts with it, except those of the cache. A release that changes what a key holds
 # raises the version: Redis then looks empty, and is rebuilt from the store.
 NAMESPACE = "cesim:v3"
+EPOCH = f"{NAMESPACE}:epoch"
 TIMEOUT_SECONDS = 5
 MAX_SOCKET_PATH = 100  # Bytes; systems allow 104 to 108.
 
@@ -37,3 +40,20 @@ def connect(settings: Settings) -> Redis:
         socket_connect_timeout=TIMEOUT_SECONDS,
         retry=Retry(NoBackoff(), 1),
     )
+
+
+def epoch(redis: Any) -> str:
+    """Return a random name for this database, which is new whenever it has lost all its data."""
+    name = redis.get(EPOCH)
+    if name is None:
+        _, name = redis.pipeline().set(EPOCH, secrets.token_hex(16), nx=True).get(EPOCH).execute()
+    return str(name.decode())
+
+
+def identity(redis: Any) -> str:
+    """Return a name for this database, which changes when Redis restarts or loses its data.
+
+    A server that starts from a snapshot, or a replica that takes over, keeps the epoch and may
+    still lack the newest jobs.
+    """
+    return f"{epoch(redis)} {redis.info('server').get('run_id')}"

@@ -1,14 +1,19 @@
 """What Redis holds of the jobs. All of it can be rebuilt from the store."""
 
-import hashlib
+import json
+import time
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 from redis import Redis, RedisError
 
-from app.jobs.connection import NAMESPACE
-from app.jobs.record import Record, Status, now
+from app.errors import RebuildingError
+from app.jobs.connection import NAMESPACE, identity
+from app.jobs.locks import write_if_still_locked
+from app.jobs.record import Idempotency, Job, Record, Status, now
+from app.jobs.words import search_words, searchable
 
 INDEX = f"{NAMESPACE}:jobs"  # Every id, in order of age.
 OPEN = f"{NAMESPACE}:open"  # Jobs that have not ended, or whose end is not yet in the store.
@@ -16,11 +21,13 @@ DUE = f"{NAMESPACE}:deliveries"  # Jobs with a webhook to call, sorted by when i
 # Jobs that are being accepted or removed, which a crash may break off.
 UNSETTLED = f"{NAMESPACE}:unsettled"
 ENDINGS = f"{NAMESPACE}:endings"  # A channel, with the id of each job that closes.
-_TRAITS = f"{NAMESPACE}:traits"  # Each job's status and a digest of its label.
+_TRAITS = f"{NAMESPACE}:traits"  # What each job can be found by.
 _SIZES = f"{NAMESPACE}:sizes"  # Each job's bytes in the store, and under `all` their sum.
 ENDED_SECONDS = 3600  # After this, an ended job is read from the store.
 IDEMPOTENCY_SECONDS = 86_400
 BATCH = 1000
+
+Kind = Literal["jobs", "events"]
 
 # KEYS: sizes. ARGV: a job, its further bytes, the budget. Gives the bytes that are lacking.
 _GROW = """
@@ -50,9 +57,39 @@ redis.call('HINCRBY', KEYS[6], 'all', string.format('%d', 0 - size))
 """
 
 
+@dataclass(frozen=True)
+class Selection:
+    """Which jobs to list. By default all of them."""
+
+    statuses: Collection[Status] = ()
+    label: str | None = None
+    event: str | None = None
+    search: str = ""
+
+
 class Index:
     def __init__(self, redis: Redis) -> None:
         self._redis: Any = redis
+
+    def is_whole(self, kind: Kind) -> bool:
+        """Return whether the index has been rebuilt since Redis last started or lost its data."""
+        return bool(self._redis.get(f"{NAMESPACE}:whole:{kind}") == identity(self._redis).encode())
+
+    def mark_whole(self, kind: Kind, identity_at_start: str) -> None:
+        self._redis.set(f"{NAMESPACE}:whole:{kind}", identity_at_start)
+
+    def require_whole(self, kind: Kind, seconds: float = 0) -> None:
+        """Wait up to so many seconds for the index to be whole, or raise RebuildingError."""
+        deadline = time.monotonic() + seconds
+        while not self.is_whole(kind):
+            if time.monotonic() >= deadline:
+                raise RebuildingError(
+                    f"The index of the {kind} is being rebuilt from the store. Try again shortly."
+                )
+            time.sleep(0.05)
+
+    def __contains__(self, job_id: str) -> bool:
+        return self._redis.zscore(INDEX, job_id) is not None
 
     def record(self, job_id: str) -> Record | None:
         text = self._redis.get(f"{NAMESPACE}:job:{job_id}")
@@ -62,20 +99,32 @@ class Index:
         job_id = self._redis.get(f"{NAMESPACE}:idempotency:{digest}")
         return job_id.decode() if job_id else None
 
+    def begin(self, job_id: str, idempotency: Idempotency | None) -> None:
+        """Note that a job is being accepted, for a janitor or a retry to find after a crash."""
+
+        def write(batch: Any) -> None:
+            batch.sadd(UNSETTLED, job_id)
+            if idempotency:
+                key = f"{NAMESPACE}:idempotency:{idempotency.key}"
+                batch.set(key, job_id, ex=IDEMPOTENCY_SECONDS)
+
+        write_if_still_locked(self._redis, write)
+
     def put(self, record: Record, stored: bool = True) -> None:
         """Index the job. If its end is not `stored`, it stays open for the janitor to store."""
         job = record.job
         closed = job.ended and stored
         due = [d.next_attempt_at.timestamp() for d in job.webhooks if d.next_attempt_at]
         age = int((now() - job.created_at).total_seconds())
-        with self._redis.pipeline() as batch:
+
+        def write(batch: Any) -> None:
             batch.set(
                 f"{NAMESPACE}:job:{job.id}",
                 record.model_dump_json(),
                 ex=ENDED_SECONDS if closed else None,
             )
             batch.zadd(INDEX, {job.id: 0}).srem(UNSETTLED, job.id)
-            batch.hset(_TRAITS, job.id, f"{job.status} {_digest(job.label)}")
+            batch.hset(_TRAITS, job.id, _traits(job))
             if closed:
                 batch.srem(OPEN, job.id)
             else:
@@ -87,7 +136,8 @@ class Index:
             if record.idempotency and age < IDEMPOTENCY_SECONDS:
                 key = f"{NAMESPACE}:idempotency:{record.idempotency.key}"
                 batch.set(key, job.id, ex=IDEMPOTENCY_SECONDS - age)
-            batch.execute()
+
+        write_if_still_locked(self._redis, write)
         if closed:
             with suppress(RedisError):  # An account may have no right to channels.
                 self._redis.publish(ENDINGS, job.id)
@@ -96,17 +146,22 @@ class Index:
         keys = f"{NAMESPACE}:job:{job_id}", INDEX, DUE, OPEN, _TRAITS, _SIZES
         self._redis.eval(_DROP, len(keys), *keys, job_id)
 
-    def newest(
-        self, before: str | None, statuses: Collection[Status], label: str | None
-    ) -> Iterator[str]:
-        """Yield the ids of the matching jobs, the newest first. No `statuses` means any."""
-        wanted = None if label is None else _digest(label)
+    def newest(self, selection: Selection, before: str | None = None) -> Iterator[str]:
+        """Yield the ids of the selected jobs, the newest first."""
+        words = search_words(selection.search)
         while ids := self._redis.zrevrangebylex(
             INDEX, f"({before}" if before else "+", "-", 0, BATCH
         ):
             for job_id, traits in zip(ids, self._redis.hmget(_TRAITS, ids), strict=True):
-                status, _, digest = (traits or b"").decode().partition(" ")
-                if (not statuses or status in statuses) and wanted in (None, digest):
+                if traits is None:  # It has just been removed.
+                    continue
+                status, label, event, text = json.loads(traits)
+                if (
+                    (not selection.statuses or status in selection.statuses)
+                    and selection.label in (None, label)
+                    and selection.event in (None, event)
+                    and all(word in text for word in words)
+                ):
                     yield job_id.decode()
             before = ids[-1].decode()
 
@@ -129,5 +184,10 @@ class Index:
         self._redis.eval(_RESIZE, 2, _SIZES, INDEX, job_id, size)
 
 
-def _digest(label: str | None) -> str:
-    return "" if label is None else hashlib.sha256(label.encode()).hexdigest()[:24]
+def _traits(job: Job) -> str:
+    event = job.event.id if job.event else None
+    texts = [job.id, job.label, event, job.request.get("origin", {}).get("description")]
+    if job.summary and (earthquake := job.summary.earthquake):
+        texts += [earthquake.id, earthquake.description]
+    text = searchable([*texts, *(file.name for file in job.inputs)])
+    return json.dumps([job.status, job.label, event, text])

@@ -1,10 +1,12 @@
 """A submission in the store, where any worker can read it."""
 
+from collections.abc import Collection
 from contextlib import suppress
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
+from app.errors import DamagedRecordError
 from app.jobs.store import Store, read
 from cesim_core.formats.recognising import Role
 from cesim_core.mapping.inputs import Inputs, read_inputs
@@ -55,17 +57,22 @@ def save_submission(store: Store, folder: str, submission: Submission) -> None:
     store.write(f"{folder}/submission.json", manifest.model_dump_json(exclude_none=True).encode())
 
 
-def load_submission(store: Store, folder: str) -> Submission:
-    manifest = _EITHER.validate_json(read(store, f"{folder}/submission.json"))
+def load_submission(store: Store, folder: str, roles: Collection[str] | None = None) -> Submission:
+    """Return the stored submission, with all its files or only those of some `roles`."""
+    try:
+        manifest = _EITHER.validate_json(read(store, f"{folder}/submission.json"))
+    except ValidationError:
+        raise DamagedRecordError("The job's stored inputs are damaged. Send them again.") from None
     if isinstance(manifest, _FirstManifest):
-        return Submission.of(
-            manifest.request,
-            [read(store, f"{folder}/stations.{k}") for k in range(manifest.station_files)],
-            {name: read(store, f"{folder}/{name}") for name in manifest.files},
-        )
+        names = {f"stations.{k}": "stations" for k in range(manifest.station_files)}
+        names |= {role: role for role in manifest.files}
+        stored: dict[str, dict[str, Any]] = {name: {"role": role} for name, role in names.items()}
+    else:
+        stored = {f"file.{k}": dict(file) for k, file in enumerate(manifest.files)}
     files = (
-        File(data=read(store, f"{folder}/file.{k}") if file.role in PARTS else b"", **dict(file))
-        for k, file in enumerate(manifest.files)
+        File(data=read(store, f"{folder}/{name}") if facts["role"] in PARTS else b"", **facts)
+        for name, facts in stored.items()
+        if roles is None or facts["role"] in roles
     )
     return Submission(manifest.request, tuple(files))
 

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 
 from app.jobs import recovery, tenancy
+from app.jobs.connection import identity
 from app.jobs.index import OPEN
 from app.jobs.record import ID_PATTERN
 from app.jobs.registry import Jobs
@@ -21,7 +22,7 @@ GRACE_SECONDS = 3.0
 class Janitor:
     """It calls `restore_more` whenever it rebuilds the index of the jobs, to rebuild others."""
 
-    def __init__(self, jobs: Jobs, restore_more: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, jobs: Jobs, restore_more: Callable[[str], None] = lambda _: None) -> None:
         self._jobs, self._restore_more = jobs, restore_more
         self._restored = ""  # The identity that Redis had at the last rebuild.
         self._missing: dict[Task, float] = {}  # When each was first found missing.
@@ -34,11 +35,13 @@ class Janitor:
 
     def restore_indexes(self) -> None:
         """Rebuild the indexes from the store, if Redis has restarted or lost its data."""
-        if (identity := tenancy.identity(self._jobs.redis)) != self._restored:
-            tenancy.note_identity(self._jobs.settings, identity)
-            recovery.restore(self._jobs, identity)
-            self._restore_more()
-            self._restored = identity
+        current = identity(self._jobs.redis)
+        self._jobs.pairing.check()
+        if current != self._restored:
+            tenancy.note_identity(self._jobs.settings, current)
+            recovery.restore(self._jobs, current)
+            self._restore_more(current)
+            self._restored = current
 
     def _revive_lost_tasks(self) -> None:
         jobs = self._jobs
@@ -75,6 +78,8 @@ class Janitor:
         try:
             with jobs.editing(task.job) as job:  # For an ended job, this stores its record.
                 if not job.ended and not jobs.tasks.of(job.id):
+                    if job.status == "running":
+                        job.restarts += 1
                     job.status = "queued"
                     jobs.tasks.queue(job, "run", first=True)
         except NotFoundError:

@@ -75,7 +75,7 @@ class Overseer:
 
     def _begin(self, task: Task) -> None:
         self._jobs.tasks.renew(task)
-        with suppress(OSError):  # The store is away, as the task will find.
+        with suppress(ConnectionError):  # The store is away, as the task will find.
             self._prepare()
         runner = self._usable(self._idle.pop(task.urgent, None), task.urgent)
         runner.start(task)

@@ -23,7 +23,10 @@ from app.logs import described, log
 from app.settings import Settings
 
 WATCH_SECONDS = 0.05
-HUNG_SECONDS = 3600  # Beyond the longest that a ShakeMap's downloads may take.
+# A reader also waits, for locks, the store and its turn at the processor. By the clock it may take
+# twice its limit of processor time, and this much more.
+SPARE_SECONDS = 5
+DOWNLOAD_SECONDS = 3600  # Beyond the longest that a ShakeMap's downloads may take.
 MAX_GROWTH_BYTES = 2**27
 _ADVICE = "Send smaller files, or plainer ones, such as CSV."
 
@@ -40,7 +43,10 @@ def reader_forks(context: object, unwanted: Sequence[socket.socket] = ()) -> For
 class ReaderPool:
     """Readers that start on demand, one for each thread that is calling `run`."""
 
-    def __init__(self, forks: ForkServer, settings: Settings, niceness: int = 0) -> None:
+    def __init__(
+        self, forks: ForkServer, settings: Settings, niceness: int = 0, download_seconds: float = 0
+    ) -> None:
+        self._wall_seconds = 2 * settings.reader_seconds + SPARE_SECONDS + download_seconds
         self._forks, self._settings, self._niceness = forks, settings, niceness
         self._idle: list[_Reader] = []
 
@@ -51,7 +57,7 @@ class ReaderPool:
         """
         reader = self._take()
         try:
-            result: T | Problem = reader.ask(work, body, file, self._settings)
+            result: T | Problem = reader.ask(work, body, file, self._settings, self._wall_seconds)
         except BaseException:
             reader.end()
             raise
@@ -88,7 +94,14 @@ class _Reader:
             return grown < MAX_GROWTH_BYTES and not self._pipe.poll()
         return False
 
-    def ask(self, work: object, body: bytes, file: IO[bytes] | None, settings: Settings) -> Any:
+    def ask(
+        self,
+        work: object,
+        body: bytes,
+        file: IO[bytes] | None,
+        settings: Settings,
+        wall_seconds: float,
+    ) -> Any:
         with suppress(ConnectionError, psutil.Error):  # It has died, as its answer will show.
             used, started = self._processor_seconds(), time.monotonic()
             _send(self._pipe, file)
@@ -98,8 +111,8 @@ class _Reader:
                     raise _excess(f"{settings.reader_memory_bytes / 2**20:,.0f} MiB of memory")
                 if self._processor_seconds() - used > settings.reader_seconds:
                     raise _excess(f"{settings.reader_seconds:g} s")
-                if time.monotonic() - started > HUNG_SECONDS + settings.reader_seconds:
-                    raise _excess("an hour")
+                if time.monotonic() - started > wall_seconds:
+                    raise _stall(wall_seconds)
         return self._answer()
 
     def end(self) -> None:
@@ -123,6 +136,13 @@ class _Reader:
 def _excess(limit: str) -> ProblemError:
     log.warning("reader stopped", extra={"limit": limit})
     return ProblemError(problem(413, f"Reading the request takes more than {limit}. {_ADVICE}"))
+
+
+def _stall(seconds: float) -> ProblemError:
+    log.error("reader stalled", extra={"seconds": seconds})
+    return ProblemError(
+        problem(503, f"Reading the request stalled for {seconds:.0f} s. Try again.")
+    )
 
 
 def _death(exit_code: int) -> ProblemError:

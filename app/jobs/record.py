@@ -68,6 +68,9 @@ class Job(Report, _Head):
     """The state of each call."""
     retries: int = 0
     """How often a piece of it was started again, after its worker died."""
+    restarts: int = 0
+    """How often it, or a piece of it, was queued again for any reason, such as a restart of the
+    service or of Redis."""
     created_at: datetime = Field(default_factory=now)
     started_at: datetime | None = None
     ended_at: datetime | None = None

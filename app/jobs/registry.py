@@ -6,22 +6,23 @@ the live state and the indexes, all of which can be rebuilt from the store.
 
 import errno
 import hashlib
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
+from pydantic import ValidationError
 from redis import Redis, RedisError
-from redis.exceptions import LockNotOwnedError
 
-from app.errors import Problem, QueueFullError, refuses_writes
+from app.errors import DamagedRecordError, LockLapsedError, Problem, QueueFullError, refuses_writes
 from app.jobs.disk import check_reserve
-from app.jobs.index import OPEN, UNSETTLED, Index
+from app.jobs.index import OPEN, UNSETTLED, Index, Selection
 from app.jobs.inputs import READ, save_submission
-from app.jobs.locks import locked
+from app.jobs.locks import locked, retried
 from app.jobs.metrics import count_job
+from app.jobs.pairing import Pairing
 from app.jobs.record import Delivery, EventLink, Idempotency, Job, Record, Status, new_id, now
-from app.jobs.store import Store, read
+from app.jobs.store import Store
 from app.jobs.tasks import EVENT_QUEUE, Tasks
 from app.logs import log
 from app.settings import Settings
@@ -39,12 +40,14 @@ class Jobs:
         self.settings, self.store, self.tasks = settings, store, Tasks(settings, redis)
         self.redis: Any = redis
         self.index, self._needed = Index(redis), needed
+        self.pairing = Pairing(settings, redis, store)
         self._removed: set[str] = set()  # Removed from the store while Redis took no writes.
 
     def check_admission(self, size: int = 0, *, urgent: bool) -> None:
         """Raise unless there is room. Events are counted apart, so jobs cannot shut one out."""
         if not self.settings.store_url:
             check_reserve(self.settings, size, urgent=urgent)
+        self.pairing.check()
         waiting = self.redis.llen(EVENT_QUEUE) if urgent else self.redis.scard(OPEN)
         if waiting >= self.settings.max_queued_jobs:
             raise QueueFullError(
@@ -72,21 +75,26 @@ class Jobs:
             event=event,
             webhooks=[Delivery(url=url) for url in dict.fromkeys(urls) if url],
         )
-        record = Record(job=job, idempotency=idempotency)
-        with locked(self.redis, job.id) as lock:
-            self.redis.sadd(UNSETTLED, job.id)
-            try:
+        try:
+            with locked(self.redis, job.id):
+                self.index.begin(job.id, idempotency)
                 self.take_room(job.id, size)
                 save_submission(self.store, f"jobs/{job.id}/inputs", submission)
                 if read:
                     self.store.write(f"jobs/{job.id}/{READ}", read)
-                self._store(record)
-                if not lock.owned():  # A janitor may have taken the inputs for leftovers.
-                    raise LockNotOwnedError("Redis lost its data meanwhile.")
+                record = Record(job=job, idempotency=idempotency)
+                self.store.write(_key(job.id), record.model_dump_json().encode())
                 self.index.put(record)
-            except (OSError, RedisError):
+        except LockLapsedError:
+            # A janitor has since either indexed the job, or taken its inputs for leftovers.
+            with locked(self.redis, job.id):
+                if job.id in self.index:
+                    return job
                 self.store.delete(f"jobs/{job.id}")
-                raise
+            raise
+        except (OSError, RedisError):
+            self.store.delete(f"jobs/{job.id}")
+            raise
         with suppress(RedisError, OSError):  # It is accepted now, and the janitor will queue it.
             self.tasks.queue(job, "run", first=event is not None)
             self.measure(job.id)
@@ -94,22 +102,50 @@ class Jobs:
         return job
 
     @contextmanager
-    def once(self, key: str, submission: Submission) -> Iterator[tuple[Job | None, Idempotency]]:
-        """Lock an Idempotency-Key, and yield the job that it has already made, if any."""
+    def once(
+        self, key: str, submission: Submission, *, strict: bool = False
+    ) -> Iterator[tuple[Job | None, Idempotency]]:
+        """Lock an Idempotency-Key, and yield the job that it has already made, if any.
+
+        If `strict`, refuse while the index is being rebuilt and might lack that job.
+        """
         mark = Idempotency(
             key=hashlib.sha256(key.encode()).hexdigest(), submission=submission.digest()
         )
         with locked(self.redis, mark.key):
+            if strict:
+                self.index.require_whole("jobs")
             earlier = None
             if job_id := self.index.job_with_key(mark.key):
+                if self.redis.sismember(UNSETTLED, job_id):
+                    self.settle(job_id)
                 with suppress(NotFoundError):
-                    earlier = self._record(job_id)
+                    earlier = self._record(job_id) if job_id in self.index else None
             if earlier and earlier.idempotency != mark:
                 raise InputError(
                     "This Idempotency-Key came with another request before. Use a new one.",
                     "Idempotency-Key",
                 )
             yield (earlier.job if earlier else None), mark
+
+    def settle(self, job_id: str, *, restoring: bool = False) -> None:
+        """Index a job that has a record, or else remove what is left of it.
+
+        When `restoring`, outputs without a record are kept: a copy may be on its way in.
+        """
+        with locked(self.redis, job_id):
+            with suppress(DamagedRecordError):
+                record = self.stored(job_id)
+                if record and job_id not in self.index:
+                    if restoring and not record.job.ended:
+                        record.job.restarts += 1
+                    self.reindex(record)
+                    self.measure(job_id)
+                elif not record and not (restoring and self.store.size(f"jobs/{job_id}/outputs")):
+                    self.unindex(job_id)
+                    self.store.delete(f"jobs/{job_id}")
+                    log.info("leftovers removed", extra={"job": job_id})
+            self.redis.srem(UNSETTLED, job_id)
 
     def get(self, job_id: str) -> Job:
         job = self._record(job_id).job
@@ -120,22 +156,17 @@ class Jobs:
     def is_open(self, job_id: str) -> bool:
         return bool(self.redis.sismember(OPEN, job_id))
 
-    def page(
-        self,
-        limit: int,
-        before: str | None,
-        statuses: Collection[Status] = (),
-        label: str | None = None,
-    ) -> list[str]:
+    def page(self, limit: int, before: str | None, selection: Selection) -> list[str]:
         """Return ids, the newest first."""
-        return list(islice(self.index.newest(before, statuses, label), limit))
+        return list(islice(self.index.newest(selection, before), limit))
 
     @contextmanager
     def editing(self, job_id: str) -> Iterator[Job]:
         """Lock the job and yield it, then save what the block has changed."""
         with locked(self.redis, job_id):
             record = self._record(job_id)
-            closed = record.job.ended and not self.is_open(job_id)
+            had_ended = record.job.ended
+            closed = had_ended and not self.is_open(job_id)
             before = record.model_copy(deep=True) if closed else None
             yield record.job
             if record == before:  # Indexing it again would undo a sender's claim on its webhook.
@@ -143,11 +174,17 @@ class Jobs:
             stored = True
             if record.job.ended:
                 try:
-                    self._store(record)
+                    self._store_ended(record)
                 except OSError as error:  # A full disk must not keep a job from ending.
                     log.error("record not stored", extra={"job": job_id, "error": repr(error)})
                     stored = False
             self.reindex(record, stored)
+        if (job := record.job).ended and not had_ended:
+            log.info(
+                f"job {job.status}", extra={"job": job_id, "error": job.error and job.error.detail}
+            )
+            with suppress(RedisError):
+                count_job(self.redis, job)
 
     def end(self, job: Job, status: Status, error: Problem | None = None) -> None:
         """Mark the job as ended. Call it within `editing`."""
@@ -155,9 +192,8 @@ class Jobs:
         job.progress = 1.0 if status == "succeeded" else self.tasks.progress(job.id)
         for delivery in job.webhooks:
             delivery.next_attempt_at = job.ended_at
-        count_job(self.redis, job)
-        log.info(f"job {status}", extra={"job": job.id, "error": error and error.detail})
 
+    @retried
     def cancel(self, job_id: str, *, silently: bool = False) -> Job:
         """Cancel the job, unless it has ended. Its workers stop when they notice."""
         with self.editing(job_id) as job:
@@ -173,7 +209,7 @@ class Jobs:
             with despite_full_redis():
                 self.redis.sadd(UNSETTLED, job_id)
             # The record goes first, so that a crash cannot leave a job without its outputs.
-            self.store.delete(f"jobs/{job_id}/job.json")
+            self.store.delete(_key(job_id))
             self._removed.add(job_id)
             self.drop_removed()
             self.store.delete(f"jobs/{job_id}")
@@ -210,10 +246,9 @@ class Jobs:
         self.index.resize(job_id, self.store.size(f"jobs/{job_id}"))
 
     def stored(self, job_id: str) -> Record | None:
-        try:
-            return Record.model_validate_json(read(self.store, f"jobs/{job_id}/job.json"))
-        except FileNotFoundError:
-            return None
+        """Return the record that the store has, if any, or raise DamagedRecordError."""
+        text = self.store.read(_key(job_id))
+        return None if text is None else _parsed(job_id, text)
 
     def reindex(self, record: Record, stored: bool = True) -> None:
         self.index.put(record, stored)
@@ -241,8 +276,34 @@ class Jobs:
             raise NotFoundError(f"There is no job {job_id}.")
         return record
 
-    def _store(self, record: Record) -> None:
-        self.store.write(f"jobs/{record.job.id}/job.json", record.model_dump_json().encode())
+    def _store_ended(self, record: Record) -> None:
+        """Store the record, unless the job was removed or ended otherwise while the lock lapsed."""
+        job = record.job
+        if (text := self.store.read(_key(job.id))) is None:
+            self.unindex(job.id)
+            raise NotFoundError(f"There is no job {job.id}.")
+        with suppress(DamagedRecordError):
+            first = _parsed(job.id, text)
+            if first.job.ended and first.job.ended_at != job.ended_at:
+                self.reindex(first)
+                raise LockLapsedError(f"The job {job.id} had ended already.")
+        if not self.store.replace(_key(job.id), record.model_dump_json().encode(), text):
+            raise LockLapsedError(f"The record of the job {job.id} has changed.")
+
+
+def _key(job_id: str) -> str:
+    return f"jobs/{job_id}/job.json"
+
+
+def _parsed(job_id: str, text: bytes) -> Record:
+    try:
+        return Record.model_validate_json(text)
+    except ValidationError as error:
+        log.error("record unreadable", extra={"job": job_id, "error": str(error)[:500]})
+        raise DamagedRecordError(
+            f"The record of the job {job_id} is damaged, or from a newer cesim. "
+            "Restore it from a backup, or DELETE the job."
+        ) from None
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import errno
 import itertools
+import json
 import math
 import os
 import resource
@@ -17,7 +18,7 @@ from typing import IO, Literal
 
 from redis import RedisError
 
-from app.errors import Problem, problem, problem_of
+from app.errors import DamagedRecordError, Problem, problem, problem_of
 from app.jobs.cache import RedisCache
 from app.jobs.disk import check_reserve
 from app.jobs.inputs import load_inputs
@@ -34,6 +35,7 @@ from cesim_core.mapping.plan import make_plan
 from cesim_core.mapping.report import Report
 from cesim_core.numerics.threads import in_parallel
 from cesim_core.priors.estimates import Estimates
+from cesim_core.version import __version__
 
 MAX_PARTS = 256
 PART_VALUES = 10**9
@@ -43,7 +45,8 @@ STORE_PAUSE_SECONDS = 1
 
 
 class _Split(Estimates):
-    format_version: Literal[1, 2] = 2
+    format_version: Literal[3] = 3
+    release: str = __version__
     starts: list[int]  # Each part's first realization, and then their number.
 
 
@@ -111,6 +114,8 @@ def retry(jobs: Jobs, task: Task, cause: str | None) -> None:
         return fail(jobs, task, problem(500, detail))
 
     def requeue(job: Job) -> None:
+        if any(other.ticket == task.ticket and other.started for other in jobs.tasks.of(job.id)):
+            job.restarts += 1
         if cause is not None:
             job.retries += 1
         if task.name == "run":
@@ -126,6 +131,8 @@ def discard_outputs(jobs: Jobs, job_id: str) -> None:
     """Remove what a job that ended badly, or was removed, has left in the store."""
     try:
         job = jobs.get(job_id)
+    except DamagedRecordError:
+        return None
     except NotFoundError:
         return jobs.store.delete(f"jobs/{job_id}")
     if job.ended:
@@ -164,7 +171,10 @@ def _work(jobs: Jobs, task: Task, scratch: Path) -> None:
         store.write(f"{folder}/parts/split.json", split.model_dump_json().encode())
         return _follow(jobs, task, [f"part-{k}" for k in range(parts)])
 
-    split = _Split.model_validate_json(read(store, f"{folder}/parts/split.json"))
+    text = read(store, f"{folder}/parts/split.json")
+    if json.loads(text).get("release") != __version__:  # Its parts may follow another model.
+        return _start_over(jobs, task)
+    split = _Split.model_validate_json(text)
     ranges = {f"part-{k}": range(*ends) for k, ends in enumerate(itertools.pairwise(split.starts))}
     if task.name in ranges:
         numbers = ranges[task.name]
@@ -193,6 +203,15 @@ def _follow(jobs: Jobs, task: Task, names: list[str]) -> None:
         jobs.tasks.done(task)
 
     while_current(jobs, task, advance)
+
+
+def _start_over(jobs: Jobs, task: Task) -> None:
+    def requeue(job: Job) -> None:
+        job.status, job.restarts = "queued", job.restarts + 1
+        jobs.tasks.forget(job.id)
+        jobs.tasks.queue(job, "run", first=True)
+
+    while_current(jobs, task, requeue)
 
 
 def _succeed(jobs: Jobs, task: Task, scratch: Path, report: Report) -> None:

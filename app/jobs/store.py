@@ -3,9 +3,11 @@
 A key is a relative path. A file appears whole or not at all.
 """
 
+import errno
 import os
 import shutil
 import threading
+import time
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -16,10 +18,17 @@ from typing import IO, Protocol
 from app.settings import Settings
 
 FLUSH_SECONDS, FLUSH_BYTES = 0.1, 2**22
+FOLDER_LOCK_SECONDS = 10
 
 
 class Store(Protocol):
+    def read(self, key: str) -> bytes | None:
+        """Return the whole file, or None if there is none."""
+
     def write(self, key: str, data: bytes) -> None: ...
+
+    def replace(self, key: str, data: bytes, expected: bytes | None) -> bool:
+        """Write the file only if `read` would still give `expected`, and return whether it did."""
 
     def publish(self, key: str, path: Path) -> None:
         """Take over a finished file from the scratch folder."""
@@ -27,7 +36,11 @@ class Store(Protocol):
     def open(self, key: str) -> IO[bytes]:
         """Return a seekable file, or raise FileNotFoundError."""
 
-    def folders(self, prefix: str) -> list[str]: ...
+    def folders(self, prefix: str, holding: str | None = None) -> list[str]:
+        """Return the names of the folders in a folder, or of those `holding` a file of that name.
+
+        Some stores go on listing a folder whose files have all been deleted.
+        """
 
     def size(self, folder: str) -> int:
         """Return the bytes of all files in the folder."""
@@ -37,8 +50,10 @@ class Store(Protocol):
 
 
 def read(store: Store, key: str) -> bytes:
-    with store.open(key) as file:
-        return file.read()
+    """Return a file that must be there, or raise FileNotFoundError."""
+    if (data := store.read(key)) is None:
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), key)
+    return data
 
 
 def probe(store: Store) -> None:
@@ -80,19 +95,66 @@ def _sync(path: Path) -> None:
         os.fsync(file.fileno())
 
 
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Hold the system's lock on a folder, which lasts for as long as its holder lives."""
+    import fcntl  # Windows has none, and imports this module for `cesim event`.
+
+    descriptor, deadline = os.open(folder, os.O_RDONLY), time.monotonic() + FOLDER_LOCK_SECONDS
+    try:
+        while True:
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                if time.monotonic() > deadline:
+                    raise TimeoutError("another process is stuck in a write") from None
+                time.sleep(0.002)
+                continue
+            except OSError:
+                pass  # Some network file systems have no locks. The comparison is still made.
+            break
+        yield
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def _draft_of(path: Path, data: bytes) -> Iterator[Path]:
+    """Yield a hidden file beside the path, with the data safely on the disk."""
+    draft = path.with_name(f".{uuid.uuid4().hex}")
+    try:
+        draft.write_bytes(data)
+        _sync(draft)
+        yield draft
+    finally:
+        draft.unlink(missing_ok=True)
+
+
 class Folder:
     def __init__(self, root: Path) -> None:
         self._root = root.absolute()
 
+    def read(self, key: str) -> bytes | None:
+        try:
+            return (self._root / key).read_bytes()
+        except FileNotFoundError:
+            return None
+
     def write(self, key: str, data: bytes) -> None:
         path = self._root / key
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_name(f".{uuid.uuid4().hex}")
-        try:
-            draft.write_bytes(data)
-            self.publish(key, draft)
-        finally:
-            draft.unlink(missing_ok=True)
+        with _draft_of(path, data) as draft:
+            draft.replace(path)
+
+    def replace(self, key: str, data: bytes, expected: bytes | None) -> bool:
+        path = self._root / key
+        if expected is None:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        with suppress(FileNotFoundError), _draft_of(path, data) as draft, _locked(path.parent):
+            if self.read(key) == expected:
+                draft.replace(path)
+                return True
+        return False  # It has changed, or its folder has been deleted.
 
     def publish(self, key: str, path: Path) -> None:
         # Without the flush, a power cut could leave a file of the right name and full of zeros.
@@ -103,8 +165,9 @@ class Folder:
     def open(self, key: str) -> IO[bytes]:
         return (self._root / key).open("rb")
 
-    def folders(self, prefix: str) -> list[str]:
-        return sorted(path.name for path in (self._root / prefix).glob("*/"))
+    def folders(self, prefix: str, holding: str | None = None) -> list[str]:
+        found = (self._root / prefix).glob("*/")
+        return sorted(path.name for path in found if not holding or (path / holding).exists())
 
     def size(self, folder: str) -> int:
         total = 0
@@ -118,5 +181,6 @@ class Folder:
         path = self._root / key
         if path.is_dir():
             shutil.rmtree(path, ignore_errors=True)
-        else:
-            path.unlink(missing_ok=True)
+        else:  # Under the lock, or a `replace` that has just compared could bring the file back.
+            with suppress(FileNotFoundError), _locked(path.parent):
+                path.unlink()

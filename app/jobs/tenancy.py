@@ -10,32 +10,27 @@ import hashlib
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import contextmanager, nullcontext, suppress
 
 from redis import RedisError
 
-from app.jobs.connection import NAMESPACE, connect
-from app.jobs.record import new_id
+from app.jobs.connection import connect, identity
+from app.jobs.registry import Jobs
 from app.settings import Settings
 from cesim_core.errors import InputError
 
-EPOCH = f"{NAMESPACE}:epoch"  # It is new whenever Redis has lost all its data.
 PATIENCE_SECONDS = 3  # After Redis restarts, a janitor needs a moment to note its new identity.
 _USERS, _EMBEDDED = 0, 1  # The bytes of the lock file that each locks.
 
 
-def identity(redis: Any) -> str:
-    """Return a name for this database, which changes when Redis restarts or loses its data.
-
-    A server that starts from a snapshot, or a replica that takes over, keeps the epoch and may
-    still lack the newest jobs.
-    """
-    with redis.pipeline(transaction=False) as batch:
-        epoch, server = batch.get(EPOCH).info("server").execute()
-    if epoch is None:
-        _, epoch = redis.pipeline().set(EPOCH, new_id(), nx=True).get(EPOCH).execute()
-    return f"{epoch.decode()} {server.get('run_id')}"
+@contextmanager
+def joined(jobs: Jobs) -> Iterator[None]:
+    """Make this process part of a running service, or refuse if its store or Redis is another."""
+    # With a bucket, a process may have no data folder.
+    has_folder = not jobs.settings.store_url or jobs.settings.data_dir.exists()
+    with sharing(jobs.settings) if has_folder else nullcontext():
+        jobs.pairing.check_at_start()
+        yield
 
 
 def note_identity(settings: Settings, identity: str) -> None:

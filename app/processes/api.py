@@ -16,14 +16,14 @@ from app.api.uploads import Uploads
 from app.children import share_one_heap
 from app.logs import log
 from app.service import Service
-from app.settings import Settings
 
 UNHEALTHY_SECONDS = 3
 UNREAD_REPLY_SECONDS = 300
 OPEN_FILES = 2**16  # Each upload takes two, and systems often start at 1,024.
 
 
-def serve_api(settings: Settings, listener: socket.socket) -> None:
+def serve_api(service: Service, listener: socket.socket) -> None:
+    settings = service.settings
     share_one_heap()
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):
@@ -33,9 +33,9 @@ def serve_api(settings: Settings, listener: socket.socket) -> None:
         listener.setsockopt(
             socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, UNREAD_REPLY_SECONDS * 1000
         )
-    readers = Readers(Service.of(settings), listener)
+    readers = Readers(service, listener)
     try:
-        app = create_app(Service.of(settings))
+        app = create_app(service)
         uploads = {urgent: Uploads(settings, urgent=urgent) for urgent in (False, True)}
         app.state.intake = Intake(readers, uploads)
         config = uvicorn.Config(

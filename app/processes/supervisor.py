@@ -66,7 +66,8 @@ def serve(settings: Settings, on_start: Callable[[str], object]) -> None:
     """Run the service until a signal stops it. `on_start` is called with its URL."""
     check_exposure(settings)
     # Refuses bad settings here, rather than in each child for ever.
-    client = Service.of(settings).jobs.redis
+    service = Service.of(settings)
+    client = service.jobs.redis
     stopping: list[int] = []
     for number in STOP_SIGNALS:
         signal.signal(number, lambda signum, frame: stopping.append(signum))
@@ -74,13 +75,14 @@ def serve(settings: Settings, on_start: Callable[[str], object]) -> None:
     with tenancy.sharing(settings, embeds_redis=embeds), _listening(settings) as listener:
         server = partial(embedded.become_server, settings)
         redis = _Role("redis", server, partial(embedded.set_damaged_data_aside, settings))
-        others = [_Role("api", partial(serve_api, settings, listener))]
+        others = [_Role("api", partial(serve_api, service, listener), _stop_if_misconfigured)]
         others += [
-            _Role("worker", partial(_work, settings, listener)) for _ in range(settings.workers)
+            _Role("worker", partial(_work, service, listener)) for _ in range(settings.workers)
         ]
         try:
             if embeds:
                 _start_redis(settings, redis, client, stopping)
+            service.jobs.pairing.check_at_start(as_api=True)
             warm_up()
             host, port = listener.getsockname()[:2]
             on_start(f"http://{f'[{host}]' if ':' in host else host}:{port}")
@@ -95,9 +97,14 @@ def serve(settings: Settings, on_start: Callable[[str], object]) -> None:
             _stop([redis])
 
 
-def _work(settings: Settings, listener: socket.socket) -> None:
+def _stop_if_misconfigured(exit_code: int | None) -> None:
+    if exit_code == os.EX_CONFIG:
+        raise InputError("The store or Redis belongs to another service. The log says which.")
+
+
+def _work(service: Service, listener: socket.socket) -> None:
     listener.close()
-    work(Service.of(settings).jobs)
+    work(service.jobs)
 
 
 def _start_redis(settings: Settings, role: _Role, client: Redis, stopping: list[int]) -> None:

@@ -1,7 +1,9 @@
 """Coordinate reference systems: their units, and points carried from one to another."""
 
+import json
 import math
 import re
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -14,6 +16,14 @@ from cesim_core.numerics.arrays import Floats
 WGS84 = "EPSG:4326"
 _NAMES_A_FILE = re.compile(
     r'PARAMETERFILE|GEOIDMODEL|EXTENSION|grids\W|\b(file|init|model)\s*=|"PROJ[ -]|\+\w+=',
+    re.IGNORECASE,
+)
+# In a PROJ string, PROJJSON or WKT, without its quotes.
+_FILE_KEY = re.compile(r"grids\s*[=:,]|\b(file|init|model)\s*[=:]", re.IGNORECASE)
+# These look like files, and are built into PROJ.
+_BUILT_IN = re.compile(
+    r"(nadgrids=|PROJ4_GRIDS,|PARAMETERFILE\[[^,]*,)@?null(?=[\s,]*(\]|ID\[|$)|\s)"
+    r"|init[=:]\s*(epsg|esri|ignf):\w+",
     re.IGNORECASE,
 )
 
@@ -38,6 +48,26 @@ def names_a_file(wkt: str) -> bool:
     return bool(_NAMES_A_FILE.search(wkt))
 
 
+def definition_names_a_file(crs: str) -> bool:
+    """Return the same for a CRS in any form that a request may give, without opening that file."""
+
+    def stripped(text: str) -> str:
+        return _BUILT_IN.sub(" ", text.replace('"', ""))
+
+    if crs == WGS84:
+        return False
+    text = crs
+    with suppress(ValueError, RecursionError):
+        text = json.dumps(json.loads(crs), ensure_ascii=False)  # This undoes any escapes.
+    if _FILE_KEY.search(stripped(text)):  # Merely parsing it might open one of these.
+        return True
+    try:
+        wkt = stripped(CRS.from_user_input(crs).to_wkt())
+    except (ProjError, ValueError, RecursionError):
+        return False  # It is refused later, for what it is.
+    return "PARAMETERFILE" in wkt or "GEOIDMODEL" in wkt
+
+
 @lru_cache(maxsize=64)
 def km_per_unit(crs: str | None) -> float | None:
     """Return the length of the CRS's unit in km, or None for longitude and latitude."""
@@ -49,7 +79,7 @@ def km_per_unit(crs: str | None) -> float | None:
         parsed = CRS.from_user_input(crs)
         if not is_local(crs):
             _transformer(WGS84, crs)
-    except (ProjError, ValueError):
+    except (ProjError, ValueError, RecursionError):
         raise InputError(
             f"{crs!r} is not a known CRS of the Earth. Give a code such as EPSG:4326 or "
             'EPSG:32611, a PROJ string or WKT, or "local" for a plane with no place on Earth.',

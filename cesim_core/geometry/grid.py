@@ -92,7 +92,10 @@ class Grid:
     @property
     def bounds(self) -> tuple[float, ...]:
         """The least, then the greatest coordinates. Past the antimeridian, east exceeds 180."""
-        ends = [sorted((axis[0], axis[-1])) for axis in self.axes]
+        # Not from `axes`: a grid that is about to be refused may have billions of cells a side.
+        ends = [
+            sorted(axis) for axis in self.coordinates([np.array([0.0, n - 1]) for n in self.shape])
+        ]
         return tuple(float(end[side]) for side in (0, 1) for end in ends)
 
     @cached_property

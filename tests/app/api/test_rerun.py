@@ -23,10 +23,13 @@ def test_it_keeps_the_files_and_the_seed_but_not_the_webhook_and_changes_keys_wi
     changed = rerun(service, job, {"grid": {"shape": [9, 11]}, "label": None}).json()
     assert changed["request"]["grid"] == job["request"]["grid"] | {"shape": [9, 11]}
     assert changed.get("label") is None and changed["sites"]["used"] == 1
+    spaced = rerun(service, job, {"grid": {"spacing": 0.25}}).json()
+    assert spaced["request"]["grid"]["shape"] == [5, 5]
 
 
 @pytest.mark.parametrize(
-    ("changes", "words"), [({"realisations": 1}, "unknown"), ({"grid": {"spacing": 0.1}}, "either")]
+    ("changes", "words"),
+    [({"realisations": 1}, "unknown"), ({"grid": {"spacing": 0.1, "shape": [9, 9]}}, "either")],
 )
 def test_a_change_is_checked_as_any_request_is(service, changes, words):
     reply = rerun(service, service.run(plain_request(realizations=0)), changes)

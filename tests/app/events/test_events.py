@@ -7,7 +7,9 @@ import rasterio
 
 from app.api.examples import EVENTS, MORE_STATIONS
 from app.events import registry
+from app.jobs.index import Selection
 from app.jobs.record import now
+from app.jobs.tasks import QUEUES
 from app.service import Service
 from app.settings import Settings
 from cesim_core.mapping.request import parse_request
@@ -175,8 +177,8 @@ def test_a_burst_leaves_one_job_at_the_head_of_the_queue(idle, monkeypatch):
     assert statuses(event) == ["superseded"] * 19 + ["queued"]
     assert idle.http.get("/v1/events/burst/latest/outputs/mean.tif").status_code == 404
     service, reads = attached(idle), []
-    queue = service.jobs.tasks.waiting()
-    assert len(queue) == 2 and queue[0].startswith(event["versions"][-1]["job"])
+    queue = service.jobs.tasks.waiting(*QUEUES)
+    assert len(queue) == 2 and queue[0].job == event["versions"][-1]["job"]
     get = service.jobs.get
     monkeypatch.setattr(service.jobs, "get", lambda job: reads.append(job) or get(job))
     assert len(service.events.get("burst").versions) == 20 and len(reads) <= 2
@@ -196,15 +198,15 @@ def test_an_endless_stream_lets_one_running_map_finish(idle, monkeypatch):
 
 def test_a_change_that_breaks_off_after_its_job_makes_no_second_job(idle):
     service, blocker = attached(idle), idle.folder / "events/torn"
-    before = len(service.jobs.page(1000, None))
+    before = len(service.jobs.page(1000, None, Selection()))
     blocker.parent.mkdir(exist_ok=True)
     blocker.symlink_to("nowhere")
     with pytest.raises(OSError):
         service.events.put("torn", submission(1))
-    assert len(service.jobs.page(1000, None)) == before + 1
+    assert len(service.jobs.page(1000, None, Selection())) == before + 1
     blocker.unlink()
     assert service.events.put("torn", submission(1))
-    assert len(service.jobs.page(1000, None)) == before + 1
+    assert len(service.jobs.page(1000, None, Selection())) == before + 1
 
 
 def test_events_outlive_the_loss_of_redis(idle):

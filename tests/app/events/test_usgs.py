@@ -100,7 +100,7 @@ def test_the_route_maps_the_preferred_shakemap_with_its_own_prior(usgs, station)
     same = usgs.publish("sy1", files, age=OLD)
     event = ask(station, "sy1", {"realizations": 3}).json()
     assert [version["source"] for version in event["versions"]] == [same]
-    assert station.http.post("/v1/events/sy1/usgs").status_code == 202
+    assert station.http.post("/v1/events/sy1/usgs").status_code == 200  # It keeps its options.
     station.http.delete("/v1/events/sy1")
 
 

@@ -7,7 +7,8 @@ from datetime import datetime
 import pytest
 from redis import RedisError
 
-from app.jobs import janitor, tenancy
+from app.jobs import janitor
+from app.jobs.connection import EPOCH
 from app.jobs.record import new_id
 from app.jobs.tasks import JOB_QUEUE
 from app.processes import embedded
@@ -50,7 +51,7 @@ def test_a_job_is_queued_again_when_redis_comes_back_with_older_data(jobs, monke
         jobs.redis.config_set("appendonly", "no")  # What follows is lost with the server.
         job = jobs.accept(Submission(JobRequest(seed=1)), Report())
     with redis_of(jobs):
-        assert jobs.redis.exists(tenancy.EPOCH) and not jobs.is_open(job.id)
+        assert jobs.redis.exists(EPOCH) and not jobs.is_open(job.id)
         sweep()
         assert jobs.is_open(job.id) and len(jobs.tasks.waiting(JOB_QUEUE)) == 1
 
