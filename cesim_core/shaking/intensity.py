@@ -7,6 +7,7 @@ Italy and its application in ShakeMap, Geophysical Journal International 180, 11
 """
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Literal
 
 import numpy as np
@@ -61,12 +62,12 @@ class IntensityRelation:
     def intensity(self, ln_motion: ArrayLike, offset: Floats | float = 0.0) -> Floats:
         """Return the intensity, from 1 to 10, of a motion in ln g or ln cm/s."""
         on_lines = [float(a) + float(b) * np.asarray(ln_motion) for a, b in self.ln_lines]
-        return np.asarray(np.clip(np.maximum.reduce(on_lines) + offset, LOWEST, HIGHEST))
+        return np.asarray(np.clip(reduce(np.maximum, on_lines) + offset, LOWEST, HIGHEST))
 
     def ln_motion(self, intensity: ArrayLike, offset: Floats | float = 0.0) -> Floats:
         """Return the motion of an intensity, in ln g or ln cm/s."""
         on_line = np.asarray(intensity, float) - offset
-        return np.asarray(np.minimum.reduce([(on_line - a) / b for a, b in self.ln_lines]))
+        return np.asarray(reduce(np.minimum, [(on_line - a) / b for a, b in self.ln_lines]))
 
 
 @dataclass(frozen=True)

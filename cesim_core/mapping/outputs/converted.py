@@ -1,6 +1,5 @@
-"""MMI from a conditioned field of PGA or PGV: its distribution, its draws and its stations."""
+"""Intensity from a conditioned field of PGV or PGA: its distribution, draws and stations."""
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -8,76 +7,114 @@ import numpy as np
 
 from cesim_core.drawing.unconditional import CELL_SCATTER, SITE_SCATTER
 from cesim_core.mapping.conditioned import Conditioned
-from cesim_core.mapping.intensity import conversion_from
+from cesim_core.mapping.intensity import MMI, intensity_source
 from cesim_core.model.problem import Values
 from cesim_core.numerics.arrays import Floats, Ints
 from cesim_core.numerics.noise import Noise
-from cesim_core.shaking.conversion import Conversion, Intensity
+from cesim_core.priors.base import as_component
+from cesim_core.priors.places import Places
+from cesim_core.shaking.components import Component, ln_ratio
+from cesim_core.shaking.conversion import Intensity
+from cesim_core.shaking.intensity import Gmice, IntensityRelation, gmice_named
+from cesim_core.shaking.measures import Measure
 
 
 @dataclass(frozen=True)
 class Converted:
+    """The intensity of a field, converted from its measure `source` by the relations `gmice`."""
+
     field: Conditioned
-    sources: list[int]  # One or two of the field's components.
-    conversion: Conversion
+    gmice: Gmice
+    source: str
 
     @classmethod
     def of(cls, field: Conditioned) -> "Converted | None":
-        sources, layers = field.plan.mmi_sources, field.plan.conditioned_layers
-        return (
-            cls(field, sources, conversion_from([layers[c] for c in sources])) if sources else None
-        )
+        """Return the field's intensity, or None if the job converts none."""
+        motion = field.plan.options.ground_motion
+        if motion and (source := intensity_source(motion)):
+            return cls(field, gmice_named(motion.gmice), source)
+        return None
 
     def marginals(self) -> tuple[Intensity, Intensity]:
-        """On the cells and at the sites."""
-        prediction, sources = self.field.simulation.prediction, self.sources
-        mean, se, pair = prediction.mean, prediction.se, prediction.covariance
-
-        def marginal(mean: Floats, se: Floats, covariance: Floats | float) -> Intensity:
-            of_sum = np.maximum(np.sum(se[sources] ** 2, axis=0) + 2 * covariance, 0)
-            spread = np.sqrt(of_sum) / len(sources)
-            return Intensity(self.conversion, mean[sources].mean(axis=0), spread)
-
+        """Return the distributions of intensity on the cells and at the sites."""
+        mean, se = self.field.simulation.mean, self.field.simulation.se
+        k, shift, offsets = self._components[self.source], self._shift, self._offsets()
         return (
-            marginal(mean.cells, se.cells, pair.cells if pair else 0.0),
-            marginal(mean.sites, se.sites, pair.sites if pair else 0.0),
+            Intensity(self._relation, mean.cells[k] + shift, se.cells[k], offsets.cells),
+            Intensity(self._relation, mean.sites[k] + shift, se.sites[k], offsets.sites),
         )
 
     def realizations(
         self, batches: Iterable[Values], numbers: range, seed: int
     ) -> Iterator[Values]:
-        """The field's batches, with the layers that are written instead of its components."""
+        """Yield each batch of draws with the written layers in place of the field's components."""
         # Assets at one address share their scatter, as they do their shaking.
         positions = self.field.system.problem.site_positions
         addresses = np.unique(positions, axis=0, return_inverse=True)[1].ravel()
+        offsets = self._offsets()
         for batch in batches:
             own, numbers = numbers[: len(batch.cells)], numbers[len(batch.cells) :]
+            on_cells = [Noise(seed, k, CELL_SCATTER) for k in own]
+            at_sites = [Noise(seed, k, SITE_SCATTER) for k in own]
             yield Values(
-                self._written(
-                    batch.cells, [Noise(seed, k, CELL_SCATTER) for k in own], slice(None)
-                ),
-                self._written(batch.sites, [Noise(seed, k, SITE_SCATTER) for k in own], addresses),
+                self._written(batch.cells, offsets.cells, on_cells, slice(None)),
+                self._written(batch.sites, offsets.sites, at_sites, addresses),
             )
 
     def at_stations(self) -> Floats:
-        """What each station's own amplitudes convert to, without scatter."""
+        """Return the intensity of each station's own PGV, or else its PGA, without scatter."""
+        table = self.field.readings.table
+        places = Places.stations(table, self.field.plan.grid.map_crs)
+        intensity = np.full(len(table.ids), np.nan)
+        for name in ("PGA", "PGV"):
+            if name in table.values:
+                relation = self.gmice.relations[name]
+                shifts = [_to_greater(name, as_component(own)) for own in table.components]
+                ln_motion = np.log(table.values[name]) + shifts
+                own = relation.intensity(ln_motion, self._offset(relation, places))
+                intensity = np.where(np.isnan(own), intensity, own)
+        return intensity
+
+    @property
+    def _relation(self) -> IntensityRelation:
+        return self.gmice.relations[self.source]
+
+    @property
+    def _shift(self) -> float:
+        return _to_greater(self.source, self.field.prior.component)
+
+    @property
+    def _components(self) -> dict[str, int]:
+        return {layer.name: k for k, layer in enumerate(self.field.plan.conditioned_layers)}
+
+    def _offset(self, relation: IntensityRelation, places: Places) -> Floats:
+        rupture = self.field.plan.rupture
+        return relation.offset(rupture, *places.lon_lat) if rupture else np.zeros(places.shape)
+
+    def _offsets(self) -> Values:
+        """Return the relation's terms in magnitude and distance on the cells and at the sites."""
         plan = self.field.plan
-        layers, values = (
-            [plan.conditioned_layers[c] for c in self.sources],
-            self.field.readings.table.values,
-        )
-        logs = np.log([values[layer.name] for layer in layers])
-        result = self.conversion.intensity(logs.mean(axis=0))
-        for layer, own in zip(layers, logs, strict=True):
-            result = np.where(np.isnan(result), conversion_from([layer]).intensity(own), result)
+        sites = self._offset(self._relation, plan.sites.places) if plan.sites else np.empty(0)
+        return Values(self._offset(self._relation, Places.cells(plan.grid)), sites)
+
+    def _written(
+        self, draws: Floats, offset: Floats, noises: list[Noise], addresses: Ints | slice
+    ) -> Floats:
+        """Return draws of the written layers. Places with one of `addresses` share their noise."""
+        names, relation = [layer.name for layer in self.field.plan.layers], self._relation
+        components = self._components | {MMI.name: self._components[self.source]}
+        result = draws.take([components[name] for name in names], axis=1)
+        offset = offset.astype(draws.dtype)
+        for layer, noise in zip(result[:, names.index(MMI.name)], noises, strict=True):
+            normals = noise.normals(offset.size)[addresses].reshape(offset.shape)
+            scattered = offset + relation.intensity_sd * normals
+            layer[...] = relation.intensity(layer + self._shift, scattered)
         return result
 
-    def _written(self, draws: Floats, noises: list[Noise], which: Ints | slice) -> Floats:
-        plan, shape = self.field.plan, draws.shape[2:]
-        components = {layer.name: c for c, layer in enumerate(plan.conditioned_layers)}
-        result = draws.take([components.get(layer.name, 0) for layer in plan.layers], axis=1)
-        mmi = result[:, [layer.name for layer in plan.layers].index("MMI")]
-        for k, noise in enumerate(noises):
-            normals = noise.normals(math.prod(shape))[which].reshape(shape)
-            mmi[k] = self.conversion.intensity(draws[k, self.sources].mean(axis=0), normals)
-        return result
+
+def _to_greater(name: str, component: Component | None) -> float:
+    """Return the ln of the greater horizontal over `component`. An unknown one is taken for it."""
+    if component is None:
+        return 0.0
+    measure = Measure.parse(name)
+    return ln_ratio(measure, "greater of two horizontal") - ln_ratio(measure, component)

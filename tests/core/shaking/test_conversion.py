@@ -2,29 +2,23 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from cesim_core.shaking.conversion import Conversion, Intensity
-from cesim_core.shaking.intensity import WORDEN_2012
+from cesim_core.shaking.conversion import Intensity
+from cesim_core.shaking.intensity import gmice_named
 from cesim_core.summaries.marginals import exceedance
 
-OF_PGV = Conversion.of({"PGV": 0.0})
+LINES = {"worden-2012": [(3.78, 1.47), (2.89, 3.16)], "faenza-michelini-2010": [(5.11, 2.35)]}
+OF_PGV = gmice_named("worden-2012").relations["PGV"]
 
 
-def test_one_motion_converts_as_published_and_two_that_agree_keep_their_intensity():
-    assert OF_PGV.intensity(np.log([10, 50])) == pytest.approx([6.05, 8.26], abs=0.005)
-    of_pga = Conversion.of({"PGA": np.log(2)})
-    assert of_pga.intensity(np.log(50 / 980.665)) == pytest.approx(-1.60 + 3.70 * 2)
-    levels = np.array([1.5, 3, 4, 5, 7, 9.5])
-    motion = np.mean([relation.ln_motion(levels) for relation in WORDEN_2012.values()], axis=0)
-    assert Conversion.of({"PGA": 0, "PGV": 0}).intensity(motion) == pytest.approx(levels)
-
-
+@pytest.mark.parametrize("name", LINES)
 @pytest.mark.parametrize("se", [0, 0.03, 0.31, 0.77, 6.5])
-def test_the_closed_forms_are_those_of_a_fine_sum_over_the_motion(se):
+def test_the_closed_forms_are_those_of_a_fine_sum_over_the_motion(name, se):
     """From below the scale's floor, through the lines' crossing, to above its ceiling."""
-    means = np.array([-9, -4.4, -1.01, OF_PGV.crossing, 1.23, 3.3, 5.1, 7])
-    found = Intensity(OF_PGV, means, np.full(len(means), se))
+    means = np.array([-9, -4.4, -1.01, 1.213, 1.23, 3.3, 5.1, 7])
+    offsets = np.array([0, 0.63, -1.13, -0.41, 0.25, -0.07, -0.86, 1.1])
+    found = Intensity(gmice_named(name).relations["PGV"], means, np.full(len(means), se), offsets)
     log10 = (means[:, None] + se * norm.ppf((np.arange(3000) + 0.5) / 3000)) / np.log(10)
-    centres = np.maximum(3.78 + 1.47 * log10, 2.89 + 3.16 * log10)
+    centres = np.max([a + b * log10 for a, b in LINES[name]], axis=0) + offsets[:, None]
 
     def above(level):
         return norm.sf(level, centres, 0.63).mean(axis=1)
@@ -51,7 +45,9 @@ def test_the_closed_forms_are_those_of_a_fine_sum_over_the_motion(se):
 
 def test_a_places_answer_depends_on_no_other_place():
     motion = np.array([[0.4, np.nan], [-20, 2.0]])
-    found = Intensity(OF_PGV, motion, np.array([[0.5, np.nan], [900, 0.1]]))
+    found = Intensity(
+        OF_PGV, motion, np.array([[0.5, np.nan], [900, 0.1]]), np.array([[0.33, 0], [-1, 1]])
+    )
     alone, nowhere = found.at(([0], [0])), found.at(([], []))
     for answer in (lambda m: m.se, lambda m: m.quantile(0.3), lambda m: m.margins(0.5)):
         assert answer(alone) == pytest.approx(answer(found)[0, 0], abs=1e-12)

@@ -3,12 +3,15 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
+from pyproj import Geod
 
 from app.pictures.point import query
 from cesim_core import InputError
 from cesim_core.mapping.pictures.surfaces import Outputs
 from tests.site_jobs import MOTION, REQUEST, assets, in_parts
 
+ORIGIN = REQUEST["origin"]
 OBSERVED = [{"PGA": 0.14, "PGV": 9.0}, {"PGA": 0.05}, {"PGV": 2.0}, {"PGA": 0.04, "PGV": 4.0}]
 STATIONS = [s | {"values": v} for s, v in zip(REQUEST["stations"], OBSERVED, strict=True)]
 CONSTANT = {"model": "constant", "ln_median": -2, "tau": 0.4, "phi": 0.6}
@@ -20,12 +23,27 @@ def asking(*imts, **keys):
 
 
 def of_pgv(pgv):
-    return np.maximum(3.78 + 1.47 * np.log10(pgv), 2.89 + 3.16 * np.log10(pgv))
+    lines = np.maximum(3.78 + 1.47 * np.log10(pgv), 2.89 + 3.16 * np.log10(pgv))
+    return lines + 0.90 - 0.18 * ORIGIN["magnitude"]
 
 
-def of_pga(pga):
+def of_pga(pga, lon, lat):
     log = np.log10(980.665 * pga)
-    return np.maximum(1.78 + 1.55 * log, -1.60 + 3.70 * log)
+    metres = Geod(ellps="sphere").inv(*np.broadcast_arrays(ORIGIN["lon"], ORIGIN["lat"], lon, lat))[
+        2
+    ]
+    km = np.hypot(metres / 1000, ORIGIN.get("depth_km", 10)).clip(10, 300)
+    offset = -0.91 + 1.02 * np.log10(km) - 0.17 * ORIGIN["magnitude"]
+    return np.maximum(1.78 + 1.55 * log, -1.60 + 3.70 * log) + offset
+
+
+def cell_centres():
+    (west, south, east, north), (rows, columns) = (
+        REQUEST["grid"]["bounds"],
+        REQUEST["grid"]["shape"],
+    )
+    lon, lat = np.linspace(west, east, 2 * columns + 1), np.linspace(north, south, 2 * rows + 1)
+    return lon[1::2], lat[1::2, None]
 
 
 @pytest.mark.parametrize(
@@ -34,8 +52,9 @@ def of_pga(pga):
         asking("MMI", trend="constant"),
         asking("PGA", "MMI"),
         asking("MMI", ground_motion={"imts": ["MMI"]}),
+        asking("MMI", ground_motion=MOTION | {"imts": ["MMI"], "gmice": "faenza-michelini-2010"}),
     ],
-    ids=["alone with a trend", "from PGA", "by the default model"],
+    ids=["alone with a trend", "from PGA", "by the default model", "on the MCS scale"],
 )
 def test_the_closed_forms_are_those_of_the_realizations(run, keys):
     count, grid = 1000, REQUEST["grid"] | {"shape": [4, 5]}
@@ -78,12 +97,17 @@ def test_it_changes_no_other_measure_and_follows_their_draws(run, others):
             np.testing.assert_array_equal(both[layer.prefix + kind], without[layer.prefix + kind])
     tables = [pd.read_parquet(one.folder / "sites.parquet")[others] for one in (without, both)]
     pd.testing.assert_frame_equal(*tables, check_exact=True)
-    relations = {"PGA": (of_pga, 0.66), "PGV": (of_pgv, 0.63)}
-    sources = both.report.layers[0].converted_from
-    assert sources == [name for name in relations if name in others]
-    means = [relations[n][0](np.exp(both[f"{n.lower()}_realizations"])) for n in sources]
-    scatter = both["mmi_realizations"] - np.mean(means, axis=0)
-    assert scatter.std() == pytest.approx(np.mean([relations[n][1] for n in sources]), abs=0.025)
+    if "PGV" in others:
+        source, sd, expected = "PGV", 0.63, of_pgv(np.exp(both["pgv_realizations"]))
+    else:
+        source, sd, expected = (
+            "PGA",
+            0.66,
+            of_pga(np.exp(both["pga_realizations"]), *cell_centres()),
+        )
+    assert both.report.layers[0].converted_from == [source]
+    scatter = both["mmi_realizations"] - expected
+    assert scatter.std() == pytest.approx(sd, abs=0.025)
     assert -0.05 < scatter.mean() < 0.25  # With or without the step to the greater horizontal.
 
 
@@ -95,14 +119,21 @@ def test_the_prior_is_taken_to_the_greater_horizontal(run):
     assert strong.any() and result["mmi_median"][strong] == pytest.approx(expected, abs=0.01)
 
 
-def test_without_stations_it_is_converted_from_both_priors(run):
-    prior = CONSTANT | {"ln_median": {"PGA": np.log(0.3), "PGV": np.log(25)}, "tau": 0, "phi": 0.2}
+def test_the_european_relation_gives_mcs_and_says_so(run):
+    prior = CONSTANT | {"ln_median": {"PGA": np.log(0.3), "PGV": np.log(10)}, "tau": 0, "phi": 0.2}
     motion = {"imts": ["MMI"], "prior": prior, "correlation": "loth-baker-2013"}
+    motion |= {"gmice": "faenza-michelini-2010"}
     result = run(asking(ground_motion=motion, stations=[], realizations=0))
-    assert result["mmi_mean"] == pytest.approx((of_pga(0.3) + of_pgv(25)) / 2, abs=0.02)
-    # Bradley's correlation of the two, and the mean of the upper lines' ln units for each degree.
-    motion_se = 0.2 * np.sqrt((1 + 0.733) / 2) / (np.log(10) * (1 / 3.70 + 1 / 3.16) / 2)
-    assert result["mmi_se"] == pytest.approx(np.hypot(motion_se, 0.645), abs=0.003)
+    assert result["mmi_mean"] == pytest.approx(5.11 + 2.35, abs=0.003)
+    assert result["mmi_se"] == pytest.approx(np.hypot(0.2 * 2.35 / np.log(10), 0.63), abs=0.003)
+    assert result.report.layers[0].scale == "MCS" and "on the MCS scale" in result.warnings
+    with rasterio.open(result.folder / "mmi_mean.tif") as raster:
+        assert raster.tags()["quantity"] == "MCS"
+
+
+def test_an_unknown_relation_is_refused_with_the_known_ones(run):
+    with pytest.raises(InputError, match=r"worden-2012.*faenza-michelini-2010"):
+        run(asking(ground_motion={"imts": ["MMI"], "gmice": "wald-1999"}))
 
 
 def test_alone_it_is_the_only_layer_and_a_draw_depends_on_its_number(run, tmp_path):
@@ -120,8 +151,8 @@ def test_alone_it_is_the_only_layer_and_a_draw_depends_on_its_number(run, tmp_pa
     np.testing.assert_array_equal(whole.MMI[::3], whole.MMI[2::3])
     features = json.loads((alone.folder / "stations.geojson").read_text())["features"]
     found = [feature["properties"]["values"]["MMI"] for feature in features]
-    expected = [(of_pga(0.14) + of_pgv(9)) / 2, of_pga(0.05), of_pgv(2)]
-    assert found[:3] == pytest.approx(expected, abs=0.2)
+    expected = [of_pgv(9), of_pga(0.05, STATIONS[1]["lon"], STATIONS[1]["lat"]), of_pgv(2)]
+    assert found[:3] == pytest.approx(expected, abs=0.01)
 
 
 def test_beside_spectral_measures_alone_it_says_what_it_read(run):
@@ -152,4 +183,4 @@ def test_one_number_cannot_be_the_prior_of_both_its_sources(run):
         run(asking(ground_motion={"imts": ["MMI"], "prior": CONSTANT}))
     motion = {"imts": ["MMI", "PGA"], "prior": CONSTANT}
     result = run(asking(ground_motion=motion, stations=[], covariance={"range_km": 9}))
-    assert result["mmi_median"] == pytest.approx(of_pga(np.exp(-2)), abs=0.02)
+    assert result["mmi_median"][0] == pytest.approx(of_pga(np.exp(-2), *cell_centres()), abs=0.02)
