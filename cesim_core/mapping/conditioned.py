@@ -58,8 +58,7 @@ def condition(
 
     # Nearest neighbour Kriging wants every core for its own factorization.
     at_once = system.threads if method.name == "local" else 1
-    pair = plan.mmi_sources if len(plan.mmi_sources) == 2 else ()
-    predict = partial(Prediction.of, system, pair, rough=method.use_scale_mixture)
+    predict = partial(Prediction.of, system, rough=method.use_scale_mixture)
     prediction, prepared = side_by_side(predict, prepare_draws, at_once)
     sampler, spread = prepared
     sites = plan.sites.places if plan.sites else Places.nowhere(plan.grid.map_crs)

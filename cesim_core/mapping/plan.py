@@ -58,12 +58,6 @@ class Plan:
         return CovarianceChoice(options.ground_motion, options.structures, options.fit)
 
     @property
-    def mmi_sources(self) -> list[int]:
-        """The components that MMI is converted from, if it is."""
-        motion = self.options.ground_motion
-        return [motion.conditioned.index(name) for name in motion.mmi_sources] if motion else []
-
-    @property
     def values(self) -> int:
         """How many numbers the realizations come to."""
         points = self.grid.size + (len(self.sites.lon) if self.sites else 0)
@@ -120,7 +114,7 @@ def _plan(inputs: Inputs, limits: Limits) -> Plan:
     notices += grids.check_overlap(grid, table.x, table.y, table.geographic)
     readings = prior.pose(table, grid, options.trend or "none")
     _require_stations(readings.table, options)
-    notices += (*prior.station_notices(readings.table), *notices_of(prior.motion))
+    notices += (*prior.station_notices(readings.table), *notices_of(prior.motion, inputs.rupture))
     sites = on_map(inputs.sites, grid) if inputs.sites else None
     notices += sites.notices if sites else ()
     if prior.is_masked:
