@@ -30,7 +30,12 @@ from cesim_core.shaking.models.bchydro16 import hypocentral_km
 from cesim_core.shaking.point_source import with_scenario_fault
 from cesim_core.shaking.rupture import Rupture
 
-PACKAGES = ("openquake-engine==3.25.1", "fiona")
+# The peers are installed without their own lists of dependencies, which would bring in GDAL.
+PEER_PACKAGES = ("openquake-engine==3.26.2", "esi-shakelib==1.2.1")
+DEPENDENCIES = (
+    "numpy", "scipy", "pandas", "h5py", "psutil", "requests", "pyzmq", "h3", "decorator~=5.1.1",
+    "pillow", "toml", "numba~=0.61.2", "alpha_shapes", "docutils", "pyproj", "geopandas", "fiona",
+)  # fmt: skip
 PERIODS_S = (0.01, 0.05, 0.1, 0.2, 0.3, 0.43, 0.5, 1.0, 1.7, 2.0, 3.0, 5.0, 10.0)
 MEASURES = [Measure.parse(name) for name in ("PGA", "PGV", *(f"SA({t})" for t in PERIODS_S))]
 RAKES = {"SS": 0.0, "NS": -90.0, "RS": 90.0}
@@ -272,7 +277,8 @@ def ask(environment: Path, questions: list[tuple], judge: str = JUDGE) -> list:
     python = environment / "bin" / "python"
     if not python.exists():
         venv.create(environment, with_pip=True)
-        subprocess.run([python, "-m", "pip", "install", "-q", *PACKAGES], check=True)
+        for packages in (DEPENDENCIES, ("--no-deps", *PEER_PACKAGES)):
+            subprocess.run([python, "-m", "pip", "install", "-q", *packages], check=True)
     # Without CI, the engine asks its makers' server for the newest version.
     run = subprocess.run(
         [python, "-c", judge],

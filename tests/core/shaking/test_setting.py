@@ -130,6 +130,11 @@ def test_every_hypocentre_has_weights_that_sum_to_one(place, depth_km):
     assert sum(weights) == pytest.approx(1)
 
 
+@pytest.mark.parametrize("place", [(20, 40), (-100, 50), (-155, 19), (179, -20)])
+def test_a_deep_earthquake_is_in_a_slab_wherever_it_is(place):
+    assert likely_settings(hypocentre(7, *place, 600))["slab"] == pytest.approx(1)
+
+
 def test_the_table_is_small_and_holds_usgss_figures(data):
     assert TABLE.stat().st_size < 2_000_000
     rng = np.random.default_rng(3)
