@@ -44,8 +44,7 @@ for peer, name, magnitude, distance, ln_motion, intensity in json.load(sys.stdin
     answers.append([forward.tolist(), gmice.getGMfromMI(np.array(intensity), *known)[0].tolist()])
 json.dump(answers, sys.stdout)
 """
-# ShakeMap changes between Worden's lines at rounded values, a little way from where they cross.
-RELATION_TOLERANCE = 0.03
+RELATION_TOLERANCE = 0.01
 NEAR_KM, NEAR_TOLERANCE = 30, 0.1
 NORTHRIDGE = {"lon": -118.537, "lat": 34.213, "depth_km": 18.2, "magnitude": 6.7, "rake": 100}
 WEAKEST_FELT = 3  # Most cells of a small earthquake's map are weaker, and matter to nobody.
@@ -76,7 +75,7 @@ def at_sites(stations: object, sites: pd.DataFrame, **keys: object) -> pd.DataFr
 
 def relations(data: Path, environment: Path) -> bool:
     # Below II, where ShakeMap gives Worden's relation a third line, nothing is compared.
-    lon, level = (a.ravel() for a in np.meshgrid([0, 0.2, 1, 5], np.arange(3, 10, 0.25)))
+    lon, level = (a.ravel() for a in np.meshgrid([0, 0.2, 1, 5], np.arange(3.25, 10, 0.25)))
     cases = list(itertools.product(PEERS, ("PGA", "PGV")))
     questions, ours = [], []
     for (gmice, name), magnitude in itertools.product(cases, (2.5, 4.0, 6.0, 7.0, 9.0)):

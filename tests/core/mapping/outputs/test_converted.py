@@ -42,8 +42,7 @@ def cell_centres():
         REQUEST["grid"]["bounds"],
         REQUEST["grid"]["shape"],
     )
-    lon, lat = np.linspace(west, east, 2 * columns + 1), np.linspace(north, south, 2 * rows + 1)
-    return lon[1::2], lat[1::2, None]
+    return np.linspace(west, east, columns), np.linspace(north, south, rows)[:, None]
 
 
 @pytest.mark.parametrize(
