@@ -10,6 +10,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cesim_core.errors import InputError
 from cesim_core.numerics.arrays import Floats
 from cesim_core.shaking.rupture import FaultGeometry, Rupture, Setting
 from cesim_core.shaking.scaling import area_km2
@@ -27,6 +28,7 @@ _SUBDUCTION_DIPS = {"interface": (10, 28), "slab": (30, 90)}
 # Ruptures seldom start at an edge, and more often in the lower half: Mai, Spudich and Boatwright
 # (2005), Hypocenter locations in finite-source rupture models, BSSA 95(3).
 _ALONG_STRIKE, _DOWN_DIP = (0.1, 0.9), (0.25, 0.95)
+_LONGEST_KM = 3000  # About twice the longest rupture on record.
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,12 @@ def with_scenario_fault(rupture: Rupture, setting: Setting, strike: float, dip: 
     median = np.array([0.5])
     area = area_km2(rupture.magnitude, setting)
     fault = _fitted_in_layer(rupture, setting, np.radians([dip]), area, (median, median, median))
+    if max(fault.length_km[0], fault.width_km[0]) > _LONGEST_KM:
+        raise InputError(
+            f"The {setting} fault of magnitude {rupture.magnitude:g} and this dip would be over "
+            f"{_LONGEST_KM:,} km long. Check the magnitude, the dip and the setting.",
+            "origin",
+        )
     along = np.array([0, 1, 1, 0]) * fault.length_km - fault.behind_km
     down = np.array([0, 0, 1, 1]) * fault.width_km - fault.above_km
     across, depth_km = down * np.cos(fault.dip), fault.depth_km + down * np.sin(fault.dip)

@@ -57,15 +57,18 @@ _DEPTH_SCORES = ndtri((np.arange(41) + 0.5) / 41)
 _EAST_SCORES, _NORTH_SCORES = ndtri((np.indices((7, 7)).reshape(2, -1) + 0.5) / 7)
 
 
-def likely_settings(rupture: Rupture) -> Settings:
-    """Return each setting's probability, from the hypocentre, magnitude, mechanism and dip."""
+def likely_settings(rupture: Rupture, dip: float | None = None) -> Settings:
+    """Return each setting's probability, from the hypocentre, magnitude, mechanism and dip.
+
+    `dip` is in degrees, and stands in for that of a fault that has not been drawn.
+    """
     depths_km = _possible_depths_km(rupture)
     shares = _shares_of_crust(rupture, depths_km)
     crust = _below(depths_km, *CRUST_ENDS_KM).mean()
     mantle = MANTLE_RATE * (1 - _below(depths_km, *MANTLE_BEGINS_KM)).mean()
     interface, slab = _subduction_rates(rupture, depths_km)
     rates = {setting: share * crust for setting, share in shares.items()}
-    rates["interface"] = interface * _interface_factor(rupture)
+    rates["interface"] = interface * _interface_factor(rupture, dip or rupture.dip)
     rates["slab"] = slab + shares["crustal"] * mantle
     return {setting: float(rate / sum(rates.values())) for setting, rate in rates.items()}
 
@@ -118,11 +121,11 @@ def _subduction_rates(rupture: Rupture, depths_km: Floats) -> tuple[float, float
     return interface, slab
 
 
-def _interface_factor(rupture: Rupture) -> float:
+def _interface_factor(rupture: Rupture, dip: float | None) -> float:
     """Return how well the magnitude, the dip and the mechanism suit a megathrust."""
     factor = float(np.interp(rupture.magnitude, *INTERFACE_RATE))
-    if rupture.dip is not None:
-        factor *= FITS_INTERFACE * float(_below(rupture.dip, *INTERFACE_DIP_ENDS))
+    if dip is not None:
+        factor *= FITS_INTERFACE * float(_below(dip, *INTERFACE_DIP_ENDS))
     if rupture.mechanism_known and rupture.mechanism != "U":
         factor *= FITS_INTERFACE if rupture.mechanism == "RS" else MISFITS_INTERFACE
     return factor

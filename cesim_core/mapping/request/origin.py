@@ -106,12 +106,13 @@ class Origin(Strict):
 
 def _with_fault(rupture: Rupture, strike: float, dip: float) -> tuple[Rupture, Notices]:
     # The setting decides the fault's size, and the dip is evidence of the setting.
-    weights = likely_settings(with_scenario_fault(rupture, "crustal", strike, dip))
+    weights = likely_settings(rupture, dip)
     setting = rupture.setting or max(weights, key=weights.__getitem__)
     rupture = with_scenario_fault(rupture, setting, strike, dip)
+    rounded_km2 = float(f"{area_km2(rupture.magnitude, setting):.2g}")
     text = (
-        f"The fault is drawn through the hypocentre from `strike` and `dip`, with the median area "
-        f"of {setting} earthquakes of this magnitude: {area_km2(rupture.magnitude, setting):,.0f} "
-        "km². The map's uncertainty takes that fault as known."
+        "The fault is drawn through the hypocentre from `strike` and `dip`, with the median area "
+        f"of {setting} earthquakes of this magnitude: {rounded_km2:,.7g} km². The map's "
+        "uncertainty takes that fault as known."
     )
     return rupture, (info("fault_from_strike", text),)

@@ -1,6 +1,7 @@
 import pytest
 from pydantic import ValidationError
 
+from cesim_core import InputError, make_map
 from cesim_core.mapping.request.origin import Origin
 from cesim_core.shaking.rupture import Rupture
 
@@ -42,7 +43,21 @@ def test_strike_and_dip_draw_a_fault_of_the_settings_size_unless_a_file_has_one(
     origin = Origin(**TOHOKU, strike=195, dip=13)
     rupture, (notice,) = origin.applied_to(origin.point())
     # Strasser et al. (2010): 10 ** (-3.476 + 0.952 * 9).
-    assert "interface earthquakes of this magnitude: 123,595 km²" in notice.text
+    assert "interface earthquakes of this magnitude: 120,000 km²" in notice.text
     assert rupture.dip == pytest.approx(13, abs=0.01)
     kept, (notice,) = Origin(strike=0, dip=90).applied_to(rupture)
     assert (kept.rings, notice.code) == (rupture.rings, "faults_differ")
+
+
+def test_a_fault_longer_than_any_on_earth_is_refused():
+    origin = Origin(lon=20, lat=45, magnitude=9.8, strike=0, dip=90)
+    with pytest.raises(InputError, match="over 3,000 km long"):
+        origin.applied_to(origin.point())
+
+
+def test_a_scenario_shakes_most_along_its_strike():
+    origin = {"lon": 30.0, "lat": 40.0, "magnitude": 7.4, "strike": 90, "dip": 90}
+    grid = {"bounds": [29.5, 39.6, 30.5, 40.4], "shape": [3, 3]}
+    pga = make_map(origin=origin, grid=grid, realizations=0).mean["PGA"]
+    assert pga[1, 0] == pytest.approx(pga[1, 2], abs=0.01)
+    assert pga[1, 0] > pga[0, 1] + 1
