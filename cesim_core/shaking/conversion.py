@@ -27,7 +27,7 @@ _STEPS = np.array([[0.04], [0.04], [0.1]])
 # They thin out beyond this distance from the bend in the relation, from an SE of 0 and from 0.
 _EVEN_WITHIN = np.array([[4.0], [1.0], [4.0]])
 _TAIL = 1e-12  # Owen's sum of terms near 1 resolves no smaller probability.
-_HALVINGS = 20  # A quantile is found by so many steps of bisection.
+_HALVINGS = 16  # A quantile is found by so many steps of bisection, to within 0.0001.
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 
 
@@ -35,13 +35,13 @@ _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 class Intensity:
     """The `Marginal` of intensity at places where U has the mean `motion` and the SE `motion_se`.
 
-    `offset` has the relation's terms in magnitude and distance at each place.
+    `offset` has the relation's terms in magnitude and distance: at each place, or one for all.
     """
 
     relation: IntensityRelation
     motion: Floats
     motion_se: Floats
-    offset: Floats
+    offset: Floats | float
 
     @property
     def mean(self) -> Floats:
@@ -66,12 +66,13 @@ class Intensity:
         return self._lattice[1](-ndtri(self._below(level).clip(_TAIL, 1 - _TAIL)))
 
     def at(self, index: Any) -> "Intensity":
-        arrays = (self.motion, self.motion_se, self.offset)
-        return Intensity(self.relation, *(array[index] for array in arrays))
+        offset = self.offset[index] if isinstance(self.offset, np.ndarray) else self.offset
+        return Intensity(self.relation, self.motion[index], self.motion_se[index], offset)
 
     def _below(self, level: Floats | float) -> Floats:
         """Return P(intensity <= level) at the lattice's nodes, before it is clipped."""
-        (mean, se, offset), scatter = self._lattice[0], self.relation.intensity_sd
+        (mean, se, *offsets), scatter = self._lattice[0], self.relation.intensity_sd
+        offset = offsets[0] if offsets else self.offset
         se = np.maximum(se, 1e-4)  # At 0 the pair is degenerate.
         lines = self.relation.ln_lines
         sds = [np.hypot(slope * se, scatter) for slope in lines[:, 1]]
@@ -106,14 +107,18 @@ class Intensity:
 
     @cached_property
     def _lattice(self) -> tuple[Floats, Callable[[Floats], Floats]]:
-        """The nodes around the places, shaped (3, nodes), and a function to interpolate from them.
+        """The nodes around the places, shaped (axes, nodes), and a function to interpolate them.
 
-        The nodes are the same for any places, so one place's answer does not depend on others.
+        The axes are U's mean, its SE and, if it varies, the offset. The nodes are the same for any
+        places, so one place's answer does not depend on others.
         """
         known = np.isfinite(self.motion)
-        places = np.array([self.motion[known], self.motion_se[known], self.offset[known]])
-        centre = np.array([[self._bend], [0], [0]])
-        positions = np.arcsinh((places - centre) / _EVEN_WITHIN) * (_EVEN_WITHIN / _STEPS)
+        axes = [self.motion - self._bend, self.motion_se]
+        if isinstance(self.offset, np.ndarray):
+            axes.append(self.offset)
+        steps, even_within = _STEPS[: len(axes)], _EVEN_WITHIN[: len(axes)]
+        places = np.array([axis[known] for axis in axes])
+        positions = np.arcsinh(places / even_within) * (even_within / steps)
         first = np.floor(positions.min(axis=1, keepdims=True, initial=0))
         positions -= first
         corners = positions.astype(int)
@@ -121,7 +126,8 @@ class Intensity:
         needed[tuple(corners)] = True
         for axis in range(needed.ndim):
             needed |= np.roll(needed, 1, axis)
-        nodes = np.sinh((np.argwhere(needed).T + first) * (_STEPS / _EVEN_WITHIN)) * _EVEN_WITHIN
+        nodes = np.sinh((np.argwhere(needed).T + first) * (steps / even_within)) * even_within
+        nodes[0] += self._bend
 
         def at_places(values: Floats) -> Floats:
             table, result = np.zeros(needed.shape), np.full(known.shape, np.nan)
@@ -129,4 +135,4 @@ class Intensity:
             result[known] = scipy.ndimage.map_coordinates(table, positions, order=1)
             return result
 
-        return nodes + centre, at_places
+        return nodes, at_places

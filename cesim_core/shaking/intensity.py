@@ -80,7 +80,7 @@ class Gmice:
     relations: dict[str, IntensityRelation]
 
 
-WORDEN_2012 = {
+_WORDEN_2012 = {
     "PGA": IntensityRelation(
         lines=((1.78, 1.55), (-1.60, 3.70)),
         cm_per_unit=CM_S2_PER_G,
@@ -106,7 +106,7 @@ _FAENZA_MICHELINI_2010 = {
     "PGV": IntensityRelation(((5.11, 2.35),), 1.0, 0.63, 0.22 * _LN_10),
 }
 _GMICES: dict[GmiceName, Gmice] = {
-    "worden-2012": Gmice("Worden et al. (2012)", "MMI", "California", WORDEN_2012),
+    "worden-2012": Gmice("Worden et al. (2012)", "MMI", "California", _WORDEN_2012),
     "faenza-michelini-2010": Gmice(
         "Faenza and Michelini (2010)", "MCS", "Italy", _FAENZA_MICHELINI_2010
     ),

@@ -38,10 +38,11 @@ class Converted:
     def marginals(self) -> tuple[Intensity, Intensity]:
         """Return the distributions of intensity on the cells and at the sites."""
         mean, se = self.field.simulation.mean, self.field.simulation.se
-        k, shift, offsets = self._components[self.source], self._shift, self._offsets()
+        k, shift = self._components[self.source], self._shift
+        cell_offsets, site_offsets = self._offsets()
         return (
-            Intensity(self._relation, mean.cells[k] + shift, se.cells[k], offsets.cells),
-            Intensity(self._relation, mean.sites[k] + shift, se.sites[k], offsets.sites),
+            Intensity(self._relation, mean.cells[k] + shift, se.cells[k], cell_offsets),
+            Intensity(self._relation, mean.sites[k] + shift, se.sites[k], site_offsets),
         )
 
     def realizations(
@@ -51,14 +52,14 @@ class Converted:
         # Assets at one address share their scatter, as they do their shaking.
         positions = self.field.system.problem.site_positions
         addresses = np.unique(positions, axis=0, return_inverse=True)[1].ravel()
-        offsets = self._offsets()
+        cell_offsets, site_offsets = self._offsets()
         for batch in batches:
             own, numbers = numbers[: len(batch.cells)], numbers[len(batch.cells) :]
             on_cells = [Noise(seed, k, CELL_SCATTER) for k in own]
             at_sites = [Noise(seed, k, SITE_SCATTER) for k in own]
             yield Values(
-                self._written(batch.cells, offsets.cells, on_cells, slice(None)),
-                self._written(batch.sites, offsets.sites, at_sites, addresses),
+                self._written(batch.cells, cell_offsets, on_cells, slice(None)),
+                self._written(batch.sites, site_offsets, at_sites, addresses),
             )
 
     def at_stations(self) -> Floats:
@@ -87,26 +88,28 @@ class Converted:
     def _components(self) -> dict[str, int]:
         return {layer.name: k for k, layer in enumerate(self.field.plan.conditioned_layers)}
 
-    def _offset(self, relation: IntensityRelation, places: Places) -> Floats:
+    def _offset(self, relation: IntensityRelation, places: Places) -> Floats | float:
+        """Return the terms in magnitude and distance, as one number if they do not vary."""
         rupture = self.field.plan.rupture
-        return relation.offset(rupture, *places.lon_lat) if rupture else np.zeros(places.shape)
+        if rupture and relation.per_log_distance:
+            return relation.offset(rupture, *places.lon_lat)
+        return float(relation.offset(rupture, 0, 0))
 
-    def _offsets(self) -> Values:
-        """Return the relation's terms in magnitude and distance on the cells and at the sites."""
+    def _offsets(self) -> list[Floats | float]:
+        """Return the offsets on the cells and at the sites."""
         plan = self.field.plan
-        sites = self._offset(self._relation, plan.sites.places) if plan.sites else np.empty(0)
-        return Values(self._offset(self._relation, Places.cells(plan.grid)), sites)
+        sites = plan.sites.places if plan.sites else Places.nowhere(plan.grid.map_crs)
+        return [self._offset(self._relation, at) for at in (Places.cells(plan.grid), sites)]
 
     def _written(
-        self, draws: Floats, offset: Floats, noises: list[Noise], addresses: Ints | slice
+        self, draws: Floats, offset: Floats | float, noises: list[Noise], addresses: Ints | slice
     ) -> Floats:
         """Return draws of the written layers. Places with one of `addresses` share their noise."""
         names, relation = [layer.name for layer in self.field.plan.layers], self._relation
         components = self._components | {MMI.name: self._components[self.source]}
         result = draws.take([components[name] for name in names], axis=1)
-        offset = offset.astype(draws.dtype)
         for layer, noise in zip(result[:, names.index(MMI.name)], noises, strict=True):
-            normals = noise.normals(offset.size)[addresses].reshape(offset.shape)
+            normals = noise.normals(layer.size)[addresses].reshape(layer.shape)
             scattered = offset + relation.intensity_sd * normals
             layer[...] = relation.intensity(layer + self._shift, scattered)
         return result
