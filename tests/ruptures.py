@@ -63,6 +63,71 @@ def quakeml(more="", kind="Mww"):
 </magnitude></event></eventParameters></q:quakeml>""".encode()
 
 
+def seiscomp(events=("xx2020a",)):
+    """Each further event is an hour later. Depths are in km."""
+    origins = "".join(
+        f"""<origin publicID="O{n}"><time><value>2020-02-03T0{4 + n}:05:06.789Z</value></time>
+<latitude><value>40.0</value></latitude><longitude><value>20.05</value></longitude>
+<depth><value>5</value></depth>
+<stationMagnitude publicID="S{n}"><magnitude><value>5.1</value></magnitude></stationMagnitude>
+<magnitude publicID="L{n}"><magnitude><value>6.2</value></magnitude><type>MLv</type></magnitude>
+<magnitude publicID="M{n}"><magnitude><value>6.6</value></magnitude><type>Mw</type></magnitude>
+</origin>"""
+        for n in range(len(events))
+    )
+    listed = "".join(
+        f"""<event publicID="{name}"><preferredOriginID>O{n}</preferredOriginID>
+<preferredMagnitudeID>M{n}</preferredMagnitudeID><originReference>O{n}</originReference></event>"""
+        for n, name in enumerate(events)
+    )
+    return f"<seiscomp><EventParameters>{origins}{listed}</EventParameters></seiscomp>".encode()
+
+
+def fdsn_text(*more):
+    header = (
+        "#EventID|Time|Latitude|Longitude|Depth/km|Author|Catalog|Contributor|ContributorID|"
+        "MagType|Magnitude|MagAuthor|EventLocationName"
+    )
+    row = "xx2020a|2020-02-03T04:05:06.789|40.0|20.05|5|XX||||Mw|6.6|XX|Synthetic coast"
+    return "\n".join([header, row, *more, ""]).encode()
+
+
+def emsc_event(height=-5.0, **more):
+    stated = {"time": "2020-02-03T04:05:06.7Z", "lat": 40.0, "lon": 20.05, "depth": 5.0}
+    stated |= {"unid": "xx2020a", "mag": 6.6, "magtype": "mw", "flynn_region": "SYNTHETIC"}
+    point = {"type": "Point", "coordinates": [20.05, 40.0, height]}
+    return json.dumps({"type": "Feature", "geometry": point, "properties": stated | more}).encode()
+
+
+def mesh(rows=3, columns=4):
+    """The fault's nodes, shaped (rows, columns, 3)."""
+    depth, lat = np.meshgrid(
+        np.linspace(0, 10, rows), np.linspace(39.9, 40.1, columns), indexing="ij"
+    )
+    return np.stack([20 + depth * EAST_KM, lat, depth], axis=-1).round(5)
+
+
+def pos_list(points):
+    return f"<gml:posList>{' '.join(map(str, np.ravel(points)))}</gml:posList>"
+
+
+def kite(profiles):
+    lines = "".join(f"<profile>{pos_list(line)}</profile>" for line in profiles)
+    return nrml(f"<kiteSurface>{lines}</kiteSurface>", "multiPlanesRupture")
+
+
+def gridded(points):
+    return nrml(f"<griddedSurface>{pos_list(points)}</griddedSurface>", "griddedRupture")
+
+
+def openquake_csv(*meshes, trt="Active Shallow Crust"):
+    surfaces = json.dumps([np.moveaxis(one, -1, 0).tolist() for one in meshes])
+    return f'''#,,,,,,,,,,"trts=['{trt}']"
+seed,mag,rake,lon,lat,dep,multiplicity,trt,kind,mesh,extra
+7,6.6,90,20.05,40.0,5,1,{trt},Rupture Surface,"{surfaces}","{{""occurrence_rate"": 1.0}}"
+'''.encode()
+
+
 def point_on_plane(row, column):
     """In cells from the plane's top southern corner."""
     return [round(20 + 5 * row * EAST_KM, 4), round(39.85 + 0.05 * column, 4), 5 * row]

@@ -8,8 +8,10 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
+from cesim_core.formats.rupture.record import NO_TIME, has_clock
 from cesim_core.formats.shakemap_grid import column_name
 from cesim_core.geometry.grid import Grid
+from cesim_core.notices import Notices, info
 from cesim_core.numerics.arrays import Floats
 from cesim_core.shaking.measures import Measure
 from cesim_core.shaking.rupture import Rupture
@@ -34,7 +36,8 @@ def write_shakemap(
     stations: int,
     layers: Sequence[tuple[Measure, Floats, Floats]],
     vs30: Floats | None,
-) -> None:
+    legend: Mapping[str, str],
+) -> Notices:
     """Write both files. Each of `layers` has its median, in g, cm/s or intensity, and its SE."""
     medians: Fields = {}
     sigmas: Fields = {}
@@ -44,12 +47,23 @@ def write_shakemap(
         sigmas[f"STD{name}", f"ln({units})" if measure.is_logarithmic else units] = se
     if vs30 is not None:
         medians["SVEL", "m/s"] = vs30
-    head = _head(grid, rupture, stations)
+    head = _head(grid, rupture, stations, legend)
     _write(folder / "grid.xml", head, grid, medians)
     _write(folder / "uncertainty.xml", head, grid, sigmas)
+    if has_clock(rupture.time):
+        return ()
+    text = (
+        f"grid.xml needs the earthquake's time, and has the placeholder {_event_time(rupture)}. "
+        "Give origin.time if its reader uses the time of day, as PAGER does."
+    )
+    return (info("shakemap_time", text),)
 
 
-def _head(grid: Grid, rupture: Rupture, stations: int) -> str:
+def _event_time(rupture: Rupture) -> str:
+    return _timestamp(datetime.fromisoformat(rupture.time or NO_TIME))
+
+
+def _head(grid: Grid, rupture: Rupture, stations: int, legend: Mapping[str, str]) -> str:
     (west, south, east, north), event_id = grid.bounds, rupture.id or "cesim"
     root = {
         "xmlns": NAMESPACE,
@@ -61,6 +75,7 @@ def _head(grid: Grid, rupture: Rupture, stations: int) -> str:
         "shakemap_originator": "cesim",
         "map_status": "automatic",
         "shakemap_event_type": "ACTUAL" if stations else "SCENARIO",
+        **legend,  # Additions to the format, which its readers ignore.
     }
     event = {
         "event_id": event_id,
@@ -68,7 +83,7 @@ def _head(grid: Grid, rupture: Rupture, stations: int) -> str:
         "depth": rupture.depth_km,
         "lat": rupture.lat,
         "lon": rupture.lon,
-        "event_timestamp": rupture.time and _timestamp(datetime.fromisoformat(rupture.time)),
+        "event_timestamp": _event_time(rupture),
         "event_description": rupture.description,
         "seismic_stations": stations,
         "point_source": not rupture.rings,

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import cast, get_args
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -148,12 +149,10 @@ class ShakeMapGrid:
 
 
 def read_shakemap_grid(data: bytes, field: str, name: str = "") -> ShakeMapGrid:
-    """Read either file, plain or zipped. `field` names the request part in messages.
-
-    The format has no place for the component, so RotD50 shows only as a word in the file's `name`
-    or its header.
-    """
+    """Read either file, plain or zipped. `field` names the request part in messages."""
     content = unzipped(data, field)
+    if content.startswith(b"\x89HDF"):
+        raise _damaged(field, "is HDF5, such as shake_result.hdf, which is not read")
     if marked_encoding(content) not in (None, "utf-8"):
         # The mark overrules whatever encoding the XML declares.
         content = decoded(content, field).encode("utf-8-sig")
@@ -182,7 +181,6 @@ def read_shakemap_grid(data: bytes, field: str, name: str = "") -> ShakeMapGrid:
             field, f"has data row {placed.argmin() + 1:,} away from its <grid_specification> node"
         )
     event = root.find("event")
-    is_rotd50 = re.search(r"(?i)rotd[_ -]?50", f"{name} {head.decode('latin-1')}")
     return ShakeMapGrid(
         field=field,
         event_id=root.get("event_id", ""),
@@ -192,8 +190,17 @@ def read_shakemap_grid(data: bytes, field: str, name: str = "") -> ShakeMapGrid:
         event={} if event is None else event.attrib,
         columns=columns,
         units=units,
-        component="RotD50" if is_rotd50 else "greater of two horizontal",
+        component=_component(root, f"{name} {head.decode('latin-1')}"),
     )
+
+
+def _component(root: Element, name_and_header: str) -> Component:
+    """Return the component that cesim's export states. ShakeMap's own files can only hint at it."""
+    for component in get_args(Component):
+        if root.get("component") == component:
+            return cast(Component, component)
+    is_rotd50 = re.search(r"(?i)rotd[_ -]?50", name_and_header)
+    return "RotD50" if is_rotd50 else "greater of two horizontal"
 
 
 def column_name(measure: Measure) -> str:

@@ -4,10 +4,17 @@ import tempfile
 from pathlib import Path
 
 from checks import exports
-from checks.exports import netcdf, oasis, openquake, pelicun
+from checks.exports import cf, mapio, netcdf, oasis, openquake, pelicun
 from checks.exports.peers import Export, Peer
 
-TOOLS = {"openquake": openquake, "oasis": oasis, "pelicun": pelicun, "xarray": netcdf}
+TOOLS = {
+    "openquake": openquake,
+    "oasis": oasis,
+    "pelicun": pelicun,
+    "xarray": netcdf,
+    "cf": cf,
+    "mapio": mapio,
+}
 
 
 def main() -> None:

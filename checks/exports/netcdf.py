@@ -11,7 +11,7 @@ PACKAGE = "xarray"
 READ = """
 import sys, numpy, rioxarray, xarray
 data = xarray.open_dataset(sys.argv[1], engine="netcdf4", decode_coords="all")
-assert data.pga_realizations.dims[0] == "realization" and data.pga_median.units == "g"
+assert data.pga_realizations.dims[0] == "realization" and data.pga_median.cesim_units == "g"
 numpy.savez("fields.npz", x=data[data.rio.x_dim], y=data[data.rio.y_dim], **data.data_vars)
 print(data.rio.crs.to_wkt())
 """

@@ -16,9 +16,9 @@ PACKAGE = "oasislmf"
 HALF_LOSS_G = 0.5
 VALUE = 1e6
 LOOK_UP = """
-import json, pandas
+import json, pandas, sys
 from oasislmf.lookup.builtin import Lookup
-exposure = pandas.read_csv("exposure.csv")
+exposure = pandas.read_csv("exposure.csv", dtype=dict.fromkeys(sys.argv[1:], str))
 Lookup(json.load(open("lookup.json")), ".").process_locations(exposure).to_csv("keys.csv")
 """
 
@@ -37,7 +37,7 @@ def check(export: Export, peer: Peer) -> Iterator[Gap]:
         archive.extractall(work)
     bins = pd.read_csv(work / "pga/intensity_bin_dict.csv")
     order = np.random.default_rng(1).permutation(len(export.sites))
-    _write_model(peer, bins, _areas(peer, export.sites.id[order]))
+    _write_model(peer, bins, _areas(peer, order))
     peer.run("csvtobin", "eve", "-i", "events.csv", "-o", "input/events.bin")
     footprint = ["-i", "pga/footprint.csv", "-o", "static/footprint.bin"]
     peer.run("csvtobin", "footprint", *footprint, "-x", "static/footprint.idx", "-m", len(bins))
@@ -54,16 +54,18 @@ def check(export: Export, peer: Peer) -> Iterator[Gap]:
     yield Gap.of("Each event's loss, without bins", found.sum(axis=1), exact, 0.01)
 
 
-def _areas(peer: Peer, ids: pd.Series) -> np.ndarray:
-    """By Oasis's own lookup."""
+def _areas(peer: Peer, order: np.ndarray) -> np.ndarray:
+    """Return the area that Oasis's own lookup gives each site, in this order."""
+    keys = pd.read_csv(peer.work / "areaperil_dict.csv", dtype=str).filter(like="Number")
     given = {"peril_id": "QEQ", "coverage_type": 1, "vulnerability_id": 1}
-    exposure = pd.DataFrame({"loc_id": range(len(ids)), "LocNumber": list(ids), **given})
+    exposure = keys.iloc[order].assign(loc_id=range(len(order)), **given)
     exposure.to_csv(peer.work / "exposure.csv", index=False)
     parameters = {"file_path": "areaperil_dict.csv", "id_columns": ["area_peril_id"]}
-    step = {"type": "merge", "columns": ["LocNumber", *given], "parameters": parameters}
+    parameters["dtype"] = dict.fromkeys(keys, "str")
+    step = {"type": "merge", "columns": [*keys, *given], "parameters": parameters}
     config = {"step_definition": {"area": step}, "strategy": ["area"]}
     (peer.work / "lookup.json").write_text(json.dumps(config))
-    peer.python(LOOK_UP)
+    peer.python(LOOK_UP, *keys)
     return pd.read_csv(peer.work / "keys.csv").sort_values("loc_id").area_peril_id.to_numpy()
 
 

@@ -109,12 +109,18 @@ OUTPUTS = {
         when="sites",
     ),
     "sites_dropped.csv": Output(
-        "Those outside the map, or under a ShakeMap's mask.",
-        {"id": SITE_ID, "row": "Its place among the sites that were sent, from 0."},
+        "The sites outside the map, or under a ShakeMap's mask.",
+        {
+            "id": SITE_ID,
+            "row": "Its place among the sites that were sent, from 0.",
+            "name": "Its name, guarded like its id.",
+            "reason": "`outside the map` or `where the ShakeMap is masked`.",
+        },
         when="sites that have no values",
     ),
     "sites.parquet": Output(
-        "A row for each realization and site. The metadata key `cesim` has the version and units.",
+        "A row for each realization and site. The metadata key `cesim` has the version, the "
+        "units, and a `legend` with the columns of `gmf_measures.csv`.",
         REALIZATION
         | {
             "site": "The row of `sites_summary.csv`, from 0.",

@@ -4,13 +4,20 @@ Oasis counts from 1: event k + 1 is realization k, and area peril j + 1 is site 
 """
 
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from cesim_core.formats.loss_exports.parquet import SiteDraws
-from cesim_core.formats.loss_exports.tables import add_csv, archive, as_text, header, write_rows
+from cesim_core.formats.loss_exports.tables import (
+    Columns,
+    add_csv,
+    archive,
+    as_text,
+    header,
+    write_rows,
+)
 from cesim_core.notices import Notices, info, warning
 from cesim_core.numerics.arrays import Floats
 from cesim_core.shaking.measures import Measure
@@ -27,30 +34,50 @@ _EDGES = {
 def write_oasis(
     path: Path,
     draws: SiteDraws,
-    ids: Sequence[str],
+    keys: Mapping[str, Sequence[str]],
     lon: Floats,
     lat: Floats,
     measures: Sequence[Measure],
+    legend: Columns,
 ) -> Notices:
-    notices = _repeated(ids)
+    """Write the archive. `keys` has the sites' LocNumber, and any PortNumber and AccNumber."""
+    names = list(zip(*keys.values(), strict=True))
+    # An exposure repeats a location for each peril. With two areas, Oasis would count it twice.
+    first: dict[object, int] = {}
+    for site, location in enumerate(zip(names, lon.tolist(), lat.tolist(), strict=True)):
+        first.setdefault(location, site)
+    rows = np.array(list(first.values()))
+    columns = {name: as_text(cells).take(rows) for name, cells in keys.items()}
+    # Oasis's lookup joins on every name that the exposure has too, which lon and lat are not.
+    areas = {"area_peril_id": rows + 1, "LocNumber": columns["LocNumber"]}
+    notices = _check_keys(keys, len(set(names)), len(rows))
     with archive(path) as zipped:
         add_csv(zipped, "events.csv", {"event_id": np.arange(draws.realizations) + 1})
-        # Oasis's lookup joins on every name that an exposure has too, which is LocNumber alone.
-        areas = {"area_peril_id": np.arange(draws.sites) + 1, "LocNumber": as_text(ids)}
-        add_csv(zipped, "areaperil_dict.csv", areas | {"lon": lon, "lat": lat})
+        places = {"lon": lon[rows], "lat": lat[rows]}
+        add_csv(zipped, "areaperil_dict.csv", areas | places | columns)
+        add_csv(zipped, "measures.csv", legend)
         for measure in measures:
             notices += _add_footprint(zipped, draws, measure)
     return notices
 
 
-def _repeated(ids: Sequence[str]) -> Notices:
-    if not (again := len(ids) - len(set(ids))):
-        return ()
-    text = (
-        f"{again:,} sites repeat an earlier id. Joined on LocNumber, areaperil_dict.csv in "
-        "oasis.zip gives such a location several areas, and Oasis counts it several times."
-    )
-    return (warning("oasis_repeated_ids", text),)
+def _check_keys(keys: Mapping[str, Sequence[str]], locations: int, areas: int) -> Notices:
+    """Return a notice if a join on the keys, or on LocNumber alone, would find several areas."""
+    joined = ", ".join(keys)
+    if locations < areas:
+        text = (
+            f"{areas - locations:,} sites repeat the {joined} of a site elsewhere. "
+            "areaperil_dict.csv in oasis.zip gives such a location several areas, and Oasis "
+            "counts it several times."
+        )
+        return (warning("oasis_repeated_ids", text),)
+    if len(set(keys["LocNumber"])) < locations:
+        text = (
+            f"A LocNumber repeats between accounts. List {joined} in the `columns` of the merge "
+            "step in Oasis's lookup, or it will give locations each other's shaking."
+        )
+        return (warning("oasis_keys", text),)
+    return ()
 
 
 def _add_footprint(zipped: zipfile.ZipFile, draws: SiteDraws, measure: Measure) -> Notices:

@@ -1,7 +1,7 @@
 """`sites.parquet`: every value of every realization, and the way to read it back in pieces."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,18 +20,25 @@ class ParquetWriter:
 
     `site` is the position in `ids`, from 0, and `id` is verbatim. With no `measures`, there is
     one column, `value`, written as it comes. The metadata key `cesim` holds JSON with the format's
-    `version` and the columns' `units`.
+    `version`, the columns' `units` and the `legend`.
     """
 
-    def __init__(self, path: Path, ids: Sequence[str], measures: Sequence[Measure] = ()) -> None:
+    def __init__(
+        self,
+        path: Path,
+        ids: Sequence[str],
+        measures: Sequence[Measure] = (),
+        legend: Mapping[str, list[str]] = {},
+    ) -> None:
         import pyarrow as pa  # It is slow to load.
         import pyarrow.parquet
 
         units: dict[str, str | None] = {m.name: m.units for m in measures} or {"value": None}
+        about = {"version": _PARQUET_VERSION, "units": units, "legend": dict(legend)}
         keys = {"realization": pa.int32(), "site": pa.int32(), "id": pa.string()}
         self._schema = pa.schema(
             keys | dict.fromkeys(units, pa.float32()),
-            {"cesim": json.dumps({"version": _PARQUET_VERSION, "units": units})},
+            {"cesim": json.dumps(about)},
         )
         self._ids = pa.array(ids, pa.string())
         self._measures, self._written = measures, 0

@@ -7,7 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from cesim_core.formats.loss_exports.parquet import SiteDraws
-from cesim_core.formats.loss_exports.tables import add_csv, archive, as_text, header, write_rows
+from cesim_core.formats.loss_exports.tables import (
+    Columns,
+    add_csv,
+    archive,
+    as_text,
+    header,
+    write_rows,
+)
 from cesim_core.numerics.arrays import Floats
 from cesim_core.shaking.measures import Measure
 
@@ -25,12 +32,14 @@ def write_simcenter(
     lon: Floats,
     lat: Floats,
     measures: Sequence[Measure],
+    legend: Columns,
 ) -> None:
     names = [f"site_{site}.csv" for site in range(draws.sites)]
     head = header([f"SA_{m.period_s}" if m.is_spectral else m.name for m in measures])
     with archive(path) as zipped:
         grid = {"GP_file": names, "Longitude": lon, "Latitude": lat, "id": as_text(ids)}
         add_csv(zipped, "EventGrid.csv", grid)
+        add_csv(zipped, "measures.csv", legend)
         bodies = (body for block in _by_site(draws, measures) for body in _printed(block))
         for name, body in zip(names, bodies, strict=True):
             with zipped.open(name, "w") as file:

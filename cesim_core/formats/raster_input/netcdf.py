@@ -21,7 +21,8 @@ from cesim_core.formats.raster_input.source import Source, damaged, refers_elsew
 from cesim_core.geometry.crs import WGS84
 from cesim_core.numerics.arrays import Floats
 
-CLASSIC, HDF5 = (b"CDF\x01", b"CDF\x02"), b"\x89HDF"
+CLASSIC, CDF5, HDF5 = (b"CDF\x01", b"CDF\x02"), b"CDF\x05", b"\x89HDF"
+SIGNATURES = (*CLASSIC, CDF5, HDF5)
 # Coordinates in single precision are uneven by less than this many cells.
 _UNEVEN_CELLS = 0.1
 # What NetCDF leaves in a cell that was never written.
@@ -32,7 +33,7 @@ _FAULTS = (ArithmeticError, LookupError, MemoryError, OSError, RuntimeError, Typ
 # Deflate, shuffle, Fletcher-32, szip, n-bit and scale-offset. Others are looked for on disk.
 _BUILT_IN_FILTERS = range(1, 7)
 _ATTRIBUTES = (
-    *("_FillValue", "missing_value", "scale_factor", "add_offset", "node_offset"),
+    *("_FillValue", "missing_value", "scale_factor", "add_offset", "node_offset", "_Unsigned"),
     *("units", "axis", "standard_name", "grid_mapping", "crs_wkt", "spatial_ref"),
 )
 
@@ -48,6 +49,9 @@ class Variable(NamedTuple):
 @contextmanager
 def opened(file: bytes | Path, head: bytes, field: str, max_cells: int) -> Iterator[Source]:
     """Open a grid. `max_cells` bounds what an upload may inflate to; a path is read in parts."""
+    if head.startswith(CDF5):
+        cause = "is NetCDF in its CDF-5 form, which is not read. Convert it with nccopy -k nc4"
+        raise InputError(f"The {field} file {cause}.", field)
     stream = file if isinstance(file, Path) else io.BytesIO(file)
     try:
         if head.startswith(CLASSIC):
@@ -68,6 +72,12 @@ def opened(file: bytes | Path, head: bytes, field: str, max_cells: int) -> Itera
 
             with h5py.File(stream, locking=False) as source:
                 found = _hdf5_variables(source, field)
+                if {"arrays", "dictionaries"} <= set(source):
+                    raise InputError(
+                        f"The {field} file is ShakeMap's shake_result.hdf, which is not read. "
+                        "Send the grid.xml and uncertainty.xml that `shake gridxml` makes of it.",
+                        field,
+                    )
                 if isinstance(file, bytes):
                     _check_inflation(found, field, max_cells)
                 yield _source(found, field)
@@ -221,11 +231,16 @@ def _axis(axis: Variable, name: str, field: str) -> tuple[float, float, int]:
 def _unpacked(band: Variable, window: tuple[object, ...]) -> Floats:
     stored, attributes = np.asarray(band.values[window]), band.attributes
     stored = stored.reshape(stored.shape[-2:])
+    # NetCDF 3 has no unsigned integers, so an attribute says how to take the bits.
+    kind = {"true": "u", "false": "i"}.get(str(attributes.get("_Unsigned")).lower())
+    meant = stored
+    if kind and stored.dtype.kind in "iu":
+        meant = stored.astype(f"{kind}{stored.dtype.itemsize}")
     with np.errstate(all="ignore"):
-        values: Floats = stored.astype(np.result_type(np.float32, stored.dtype))
+        values: Floats = meant.astype(np.result_type(np.float32, meant.dtype))
         blank = ~(np.abs(values) < _UNWRITTEN)
         for key in {"_FillValue", "missing_value"} & attributes.keys():
-            blank |= stored == float(attributes[key])
+            blank |= (stored == float(attributes[key])) | (meant == float(attributes[key]))
         values *= float(attributes.get("scale_factor", 1))
         values += float(attributes.get("add_offset", 0))
     values[blank | np.isinf(values)] = np.nan

@@ -13,7 +13,7 @@ _SMALL_BYTES = 2**20
 
 
 def is_bare_raster(data: bytes) -> bool:
-    return data.startswith((*gdal.DRIVERS, *netcdf.CLASSIC, netcdf.HDF5)) or is_text_grid(data)
+    return data.startswith((*gdal.DRIVERS, *netcdf.SIGNATURES)) or is_text_grid(data)
 
 
 def opened(file: bytes | Path, field: str, max_cells: int) -> AbstractContextManager[Source]:
@@ -21,7 +21,7 @@ def opened(file: bytes | Path, field: str, max_cells: int) -> AbstractContextMan
     head = _head(file, field) if isinstance(file, Path) else file[:HEAD_BYTES]
     if head[:4] in gdal.DRIVERS:
         return gdal.opened(file, gdal.DRIVERS[head[:4]], field)
-    if head.startswith((*netcdf.CLASSIC, netcdf.HDF5)):
+    if head.startswith(netcdf.SIGNATURES):
         return netcdf.opened(file, head, field, max_cells)
     if is_text_grid(head):
         # A cell takes two bytes of text at the least, and usually under a dozen.

@@ -14,7 +14,9 @@ from cesim_core.mapping.outputs.rasters import closed_forms, provenance
 from cesim_core.mapping.report import Layer
 from cesim_core.numerics.arrays import Floats
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# CF takes its units from UDUNITS, in which "g" is a gram. Any other unit of a layer is a number.
+_UDUNITS = {"g": "9.80665 m s-2", "cm/s": "cm s-1"}
 
 
 def netcdf_writer(path: Path, maps: Maps) -> AbstractContextManager[Callable[[Floats], None]]:
@@ -33,7 +35,17 @@ def dataset(maps: Maps, drawn: bool) -> Any:
     batches = maps.realizations(range(maps.plan.options.realizations if drawn else 0))
     cells = [batch.cells for batch in batches]
     draws = list(np.concatenate(cells).swapaxes(0, 1)) if cells else []
-    return xr.Dataset(dict(_variables(maps, draws)), _coordinates(maps, bool(cells)), _about(maps))
+    data = xr.Dataset(dict(_variables(maps, draws)), _coordinates(maps, bool(cells)), _about(maps))
+    for coordinate in data.coords.values():
+        coordinate.encoding["_FillValue"] = None  # CF forbids the one that to_netcdf would add.
+    return data
+
+
+def _units(units: str, logarithm_of: str = "") -> dict[str, str]:
+    """Return the attributes for `units`, which a plain job's values may lack."""
+    if logarithm_of:
+        return {"units": f"ln(re {_UDUNITS[logarithm_of]})", "cesim_units": units}
+    return {"units": _UDUNITS.get(units, "1"), "cesim_units": units} if units else {}
 
 
 def _axes(maps: Maps) -> tuple[str, str]:
@@ -50,48 +62,63 @@ def _coordinates(maps: Maps, drawn: bool) -> dict[str, Variable]:
     }
     if drawn:
         numbers = np.arange(options.realizations, dtype=np.int32)
-        axes["realization"] = numbers, {"standard_name": "realization"}
+        axes["realization"] = numbers, {"standard_name": "realization", "units": "1"}
     if options.quantiles:
-        axes["quantile"] = np.array(options.quantiles), {"long_name": "probability", "units": "1"}
+        axes["quantile"] = np.unique(options.quantiles), {"long_name": "probability", "units": "1"}
     for layer in maps.layers:
         if layer.thresholds:
-            about = {"long_name": f"{layer.description}: threshold", "units": layer.units}
-            axes[f"{layer.prefix}threshold"] = np.array(layer.thresholds, float), about
+            about = {
+                "long_name": f"{layer.description or layer.name}: threshold",
+                **_units(layer.units),
+            }
+            axes[f"{layer.prefix}threshold"] = np.unique(np.array(layer.thresholds, float)), about
     named = {name: Variable((name,), *axis) for name, axis in axes.items()}
     return named | {"crs": Variable((), np.int32(0), crs.to_cf())}
 
 
 def _variables(maps: Maps, draws: Sequence[Floats | None]) -> Iterator[tuple[str, Variable]]:
     def variable(
-        layer: Layer, statistic: str, units: str, values: Floats | None, *bands: str
+        layer: Layer, statistic: str, units: dict[str, str], values: Floats | None, *bands: str
     ) -> Variable:
         about = {
-            "long_name": f"{layer.description}: {statistic}",
-            "units": "1" if units == "probability" else units,
-            "component": layer.component,
+            "long_name": f"{layer.description or layer.name}: {statistic}",
+            **units,
+            "component": maps.component_of(layer),
             "grid_mapping": "crs",
         }
         return Variable((*bands, *_axes(maps)), values, {k: v for k, v in about.items() if v})
 
     for layer, marginal in zip(maps.layers, maps.cells, strict=True):
-        stacked = {"quantiles": ["quantile"], "exceedance": [f"{layer.prefix}threshold"]}
+        # A coordinate must be in order, which the request's levels need not be.
+        stacked = {
+            "quantiles": ("quantile", maps.plan.options.quantiles),
+            "exceedance": (f"{layer.prefix}threshold", layer.thresholds),
+        }
         for raster in closed_forms(maps.plan, layer, marginal):
-            values, bands = np.array(raster.bands, np.float32), stacked.get(raster.kind, [])
-            own = variable(
-                layer, raster.statistic, raster.units, values if bands else values[0], *bands
-            )
+            values = np.array(raster.bands, np.float32)
+            # The standard error of a logarithm is a pure number.
+            is_log = layer.logarithmic and raster.kind == "mean"
+            units = _units(raster.units, layer.units if is_log else "")
+            if raster.kind in stacked:
+                dimension, levels = stacked[raster.kind]
+                in_order = values[np.unique(levels, return_index=True)[1]]
+                own = variable(layer, raster.statistic, units, in_order, dimension)
+            else:
+                own = variable(layer, raster.statistic, units, values[0])
             yield layer.prefix + raster.kind, own
     for layer, cells in zip(maps.layers, draws, strict=False):
         statistic = "log realization" if layer.logarithmic else "realization"
-        own = variable(layer, statistic, layer.field_units, cells, "realization")
-        yield f"{layer.prefix}realizations", own
+        units = _units(layer.field_units, layer.units if layer.logarithmic else "")
+        yield f"{layer.prefix}realizations", variable(layer, statistic, units, cells, "realization")
 
 
 def _about(maps: Maps) -> dict[str, Any]:
     tags = provenance(maps.field)
     return {
         "Conventions": "CF-1.8",
+        "title": f"Conditional simulation of {', '.join(layer.name for layer in maps.layers)}",
+        "history": f"Made by {tags['software']} from the attribute `request`.",
         "source": tags["software"],
         "request": tags["request"],
-        "format_version": FORMAT_VERSION,
+        "format_version": np.int32(FORMAT_VERSION),
     }

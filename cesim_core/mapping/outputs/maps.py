@@ -73,6 +73,25 @@ class Maps:
         assert self.plan.sites
         return self.site_ids, self.plan.sites.lon, self.plan.sites.lat
 
+    @property
+    def component(self) -> str:
+        """The horizontal component of the amplitudes. Where it is not one known kind, its label."""
+        prior = self.field.prior
+        return prior.component or prior.component_label
+
+    @property
+    def legend(self) -> dict[str, list[str]]:
+        """A table of what each layer is, for the files whose format has no place for that."""
+        return {
+            "measure": [layer.name for layer in self.layers],
+            "quantity": [layer.description for layer in self.layers],
+            "units": [layer.units for layer in self.layers],
+            "component": [self.component_of(layer) for layer in self.layers],
+        }
+
+    def component_of(self, layer: Layer) -> str:
+        return self.component if layer.logarithmic else layer.component
+
     def medians(self) -> list[Floats]:
         return [linear(x, m.quantile(0.5)) for x, m in zip(self.layers, self.cells, strict=True)]
 

@@ -30,7 +30,7 @@ def write_realizations(
                 rasters.append(files.enter_context(band_writer(path, plan.grid, about)))
         if plan.sites and names:
             draws = SiteDraws(folder / "sites.parquet", len(names), len(maps.site_ids))
-            parquet = ParquetWriter(draws.path, maps.site_ids, maps.measures)
+            parquet = ParquetWriter(draws.path, maps.site_ids, maps.measures, maps.legend)
             files.callback(parquet.close)
         exports = chosen_exports(plan)
         streams = [files.enter_context(one.stream(folder, maps)) for one in exports if one.stream]

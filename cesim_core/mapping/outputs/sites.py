@@ -10,6 +10,8 @@ import numpy as np
 from cesim_core.formats.loss_exports.parquet import SiteDraws
 from cesim_core.formats.loss_exports.tables import as_text, write_csv
 from cesim_core.geometry.crs import is_local
+from cesim_core.geometry.grid import Grid
+from cesim_core.mapping import grids
 from cesim_core.mapping.inputs.sites import Sites
 from cesim_core.mapping.outputs.maps import INTERVAL_90, Maps, levels_of, linear
 from cesim_core.mapping.report import Layer, SitesAbove, Spread
@@ -57,8 +59,19 @@ def write_site_summary(folder: Path, maps: Maps, openquake: Mapping[str, Any]) -
     texts = {key: as_text(columns[key]) for key in ("id", "name")}
     write_csv(folder / "sites_summary.csv", columns | texts)
     if not sites.rows.all():
-        lost = as_text(list(itertools.compress(sites.table.ids, ~sites.rows)))
-        write_csv(folder / "sites_dropped.csv", {"id": lost, "row": np.flatnonzero(~sites.rows)})
+        write_csv(folder / "sites_dropped.csv", _dropped_columns(sites, maps.plan.grid))
+
+
+def _dropped_columns(sites: Sites, grid: Grid) -> dict[str, Any]:
+    table, rows = sites.table, np.flatnonzero(~sites.rows)
+    x, y = grids.in_crs(table.x, table.y, table.geographic, grid.map_crs, "sites")
+    is_inside = grids.covers(grid, x, y)[rows]
+    return {
+        "id": as_text([table.ids[row] for row in rows]),
+        "row": rows,
+        "name": as_text([table.names[row] for row in rows]),
+        "reason": np.where(is_inside, "where the ShakeMap is masked", "outside the map").tolist(),
+    }
 
 
 def write_site_exceedance(

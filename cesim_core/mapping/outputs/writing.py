@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 
 from cesim_core.mapping.conditioned import Conditioned
-from cesim_core.mapping.outputs.exports import chosen_exports
+from cesim_core.mapping.outputs.exports import chosen_exports, component_notices
 from cesim_core.mapping.outputs.maps import Maps
 from cesim_core.mapping.outputs.rasters import write_rasters
 from cesim_core.mapping.outputs.realizations import write_realizations
@@ -57,7 +57,7 @@ def write_outputs(
         for export in chosen_exports(plan):
             if export.write:
                 remarks += export.write(folder, maps, draws)
-        return found, remarks
+        return found, remarks + component_notices(maps)
 
     (diagnostics, more), writing = timed(write_the_rest)
     return Written(diagnostics, notices + more, {"realizations": drawing, "outputs": writing})

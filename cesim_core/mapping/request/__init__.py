@@ -93,7 +93,8 @@ class Options(Strict):
     keep_realizations: bool = True
     """Whether to write them as rasters. Their statistics and values at sites are always kept."""
     seed: int | None = Field(None, ge=0, le=MAX_SEED)
-    """Realization k depends only on the inputs, the seed and k. By default a random seed."""
+    """Realization k depends only on the inputs, the seed and k. By default a random seed.
+    Give each earthquake its own: the realizations of two with one seed are correlated."""
     thresholds: OrByMeasure[Levels] = []
     """Levels for exceedance, contours and areas; for shaking in g or cm/s."""
     quantiles: list[Annotated[float, Field(gt=0, lt=1)]] = Field([], max_length=20)

@@ -134,10 +134,17 @@ def stored(folder, draws):
     return SiteDraws(folder / "all.parquet", len(draws), len(IDS))
 
 
+LEGEND = {"measure": [measure.name for measure in MEASURES]}
+
+
+def oasis(folder, draws, keys, lon=LON, lat=LAT):
+    return write_oasis(folder / "o.zip", stored(folder, draws), keys, lon, lat, MEASURES, LEGEND)
+
+
 def test_an_oasis_bin_holds_its_value_or_a_notice_says_that_it_does_not(tmp_path, draws):
     draws[:, 1:] = abs(draws[:, 1:]) + 1
     draws[0, 0, :2], draws[6, 1, 4] = np.log(1e-6), np.log(2e4)
-    notices = write_oasis(tmp_path / "o.zip", stored(tmp_path, draws), IDS, LON, LAT, MEASURES)
+    notices = oasis(tmp_path, draws, {"LocNumber": IDS})
     assert [(n.level, n.text.split(", where")[0]) for n in notices] == [
         ("info", "2 values of SA(0.3) lie below 0.0001 g"),
         ("warning", "1 values of PGV lie above 10000 cm/s"),
@@ -156,10 +163,20 @@ def test_an_oasis_bin_holds_its_value_or_a_notice_says_that_it_does_not(tmp_path
         assert ((bins.bin_from < bins.interpolation) & (bins.interpolation < bins.bin_to)).all()
 
 
-def test_oasis_is_warned_of_ids_that_repeat(tmp_path):
-    ones = stored(tmp_path, np.ones((7, 3, 5), np.float32))
-    [notice] = write_oasis(tmp_path / "o.zip", ones, list("abaca"), LON, LAT, MEASURES)
-    assert (notice.code, notice.text[:7]) == ("oasis_repeated_ids", "2 sites")
+@pytest.mark.parametrize(
+    ("keys", "lon", "areas", "codes"),
+    [
+        ({"LocNumber": "abcde"}, [1, 2, 3, 4, 5], [1, 2, 3, 4, 5], []),
+        ({"LocNumber": "abaca"}, [1, 2, 3, 4, 5], [1, 2, 3, 4, 5], ["oasis_repeated_ids"]),
+        ({"LocNumber": "abaca"}, [1, 2, 1, 4, 1], [1, 2, 4], []),
+        ({"AccNumber": "AABBC", "LocNumber": "ababa"}, [1] * 5, [1, 2, 3, 4, 5], ["oasis_keys"]),
+    ],
+)
+def test_an_oasis_location_has_one_area_or_a_warning(tmp_path, keys, lon, areas, codes):
+    keys, ones = {name: list(cells) for name, cells in keys.items()}, np.ones((7, 3, 5), np.float32)
+    notices = oasis(tmp_path, ones, keys, np.array(lon, float), np.zeros(5))
+    table = pd.read_csv(zipfile.ZipFile(tmp_path / "o.zip").open("areaperil_dict.csv"))
+    assert (table.area_peril_id.tolist(), [notice.code for notice in notices]) == (areas, codes)
 
 
 @pytest.mark.parametrize("limits", [{}, {"_PASS_VALUES": 70, "_TEXT_VALUES": 45}])
@@ -168,7 +185,9 @@ def test_simcenter_gets_a_file_for_each_site_in_any_number_of_passes(
 ):
     for name, value in limits.items():
         monkeypatch.setattr(simcenter, name, value)
-    simcenter.write_simcenter(tmp_path / "s.zip", stored(tmp_path, draws), IDS, LON, LAT, MEASURES)
+    simcenter.write_simcenter(
+        tmp_path / "s.zip", stored(tmp_path, draws), IDS, LON, LAT, MEASURES, LEGEND
+    )
     with zipfile.ZipFile(tmp_path / "s.zip") as archive:
         grid = pd.read_csv(archive.open("EventGrid.csv"))
         files = [pd.read_csv(archive.open(name), dtype=np.float32) for name in grid.GP_file]

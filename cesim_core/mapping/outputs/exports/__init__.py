@@ -1,7 +1,10 @@
 """The table of exports, read by the request, OpenAPI, the command, the disk estimate and page."""
 
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +15,7 @@ from cesim_core.formats.loss_exports.oasis import write_oasis
 from cesim_core.formats.loss_exports.openquake import OpenQuakeWriter
 from cesim_core.formats.loss_exports.parquet import SiteDraws
 from cesim_core.formats.loss_exports.simcenter import MAX_SITES, write_simcenter
+from cesim_core.formats.loss_exports.tables import write_csv
 from cesim_core.formats.shakemap_export import has_column, write_shakemap
 from cesim_core.geometry.crs import WGS84, transform
 from cesim_core.mapping.outputs.described import (
@@ -30,6 +34,7 @@ from cesim_core.mapping.outputs.exports.record import (
     shaking_on_earth,
 )
 from cesim_core.notices import Notices, info
+from cesim_core.shaking.components import ln_ratio
 
 if TYPE_CHECKING:
     from cesim_core.mapping.outputs.maps import Maps
@@ -38,11 +43,21 @@ if TYPE_CHECKING:
 SAME_DEGREES = 1e-4  # About 10 m, and the last digit of a ShakeMap's own coordinates.
 # OpenQuake reads these from any grid, and takes one that is absent as 0.
 USUAL_COLUMNS = ("PGA", "SA(0.3)", "SA(1.0)")
+_MEASURES = Output(
+    "What the export holds. The tool does not read this file.",
+    {
+        "measure": "The layer's name.",
+        "quantity": "The same, except that a converted intensity has its scale: MMI or MCS.",
+        "units": "g, cm/s or intensity.",
+        "component": "The horizontal component, which should be that of the vulnerability curves.",
+    },
+)
 _NODE = {"LON": "The node's longitude, from -180 to 180.", "LAT": "Its latitude."}
 
 
 @contextmanager
 def _openquake(folder: Path, maps: "Maps") -> Iterator[Stream]:
+    write_csv(folder / "gmf_measures.csv", maps.legend)
     with closing(OpenQuakeWriter(folder, *maps.site_places, maps.measures)) as writer:
         yield Stream(lambda batch: writer.write(batch.sites), writer.notices, writer.columns)
 
@@ -74,13 +89,18 @@ OPENQUAKE = Export(
             },
             label="OpenQuake fields",
         ),
+        "gmf_measures.csv": replace(_MEASURES, label="Their units"),
     },
 )
 
 
 def _oasis(folder: Path, maps: "Maps", draws: SiteDraws | None) -> Notices:
-    assert draws
-    return write_oasis(folder / "oasis.zip", draws, *maps.site_places, maps.measures)
+    sites = maps.plan.sites
+    assert draws and sites
+    keys = {name: list(compress(cells, sites.rows)) for name, cells in sites.table.oed_keys.items()}
+    keys.setdefault("LocNumber", maps.site_ids)
+    path = folder / "oasis.zip"
+    return write_oasis(path, draws, keys, sites.lon, sites.lat, maps.measures, maps.legend)
 
 
 OASIS = Export(
@@ -93,9 +113,16 @@ OASIS = Export(
         "oasis.zip": Output("Footprints for Oasis LMF. Its files follow.", label="Oasis"),
         "oasis.zip/events.csv": Output("The events.", {"event_id": "The realization plus 1."}),
         "oasis.zip/areaperil_dict.csv": Output(
-            "An area for each site, for a `merge` step of Oasis's lookup.",
-            {"area_peril_id": "The site's row plus 1.", "LocNumber": SITE_ID, **LON_LAT},
+            "An area for each location, for a `merge` step of Oasis's lookup.",
+            {
+                "area_peril_id": "The site's row plus 1.",
+                "LocNumber": "As in the sites file, or else the site's id.",
+                **LON_LAT,
+                "PortNumber": "The portfolio, if the sites file has this column.",
+                "AccNumber": "The account, if the sites file has this column.",
+            },
         ),
+        "oasis.zip/measures.csv": _MEASURES,
         "oasis.zip/{folder}/intensity_bin_dict.csv": Output(
             "A measure's bins, the same in every job. Its folder is its prefix without the `_`.",
             {
@@ -125,7 +152,9 @@ def _few_enough_sites(plan: "Plan") -> Iterable[str]:
 
 def _simcenter(folder: Path, maps: "Maps", draws: SiteDraws | None) -> Notices:
     assert draws
-    write_simcenter(folder / "simcenter.zip", draws, *maps.site_places, maps.measures)
+    write_simcenter(
+        folder / "simcenter.zip", draws, *maps.site_places, maps.measures, maps.component
+    )
     return ()
 
 
@@ -143,6 +172,7 @@ SIMCENTER = Export(
             "A row for each site.",
             {"GP_file": "Its file.", "Longitude": "WGS84.", "Latitude": "WGS84.", "id": SITE_ID},
         ),
+        "simcenter.zip/measures.csv": _MEASURES,
         "simcenter.zip/site_{number}.csv": Output(
             "One site, numbered by its row, with a row for each realization.",
             {"{measure}": "PGA in g, PGV in cm/s, or MMI.", "SA_{period}": "In g, as in `SA_1.0`."},
@@ -205,15 +235,17 @@ def _shakemap(folder: Path, maps: "Maps", _: object) -> Notices:
     assert plan.rupture
     layers = list(zip(maps.measures, maps.medians(), errors, strict=True))
     stations = len(maps.field.readings.table.ids)
-    write_shakemap(folder, plan.grid, plan.rupture, stations, layers, maps.vs30())
+    legend = {"component": maps.component}
+    legend |= {"intensity_scale": x.description for x in maps.layers if x.name == "MMI"}
+    notices = write_shakemap(folder, plan.grid, plan.rupture, stations, layers, maps.vs30(), legend)
     names = [measure.name for measure in maps.measures]
     if not (absent := [name for name in USUAL_COLUMNS if name not in names]):
-        return ()
+        return notices
     text = (
         f"grid.xml has no {' or '.join(absent)}, which readers of ShakeMaps may expect, or take "
         "as 0. Add them to ground_motion.imts if yours does."
     )
-    return (info("shakemap_columns", text),)
+    return (*notices, info("shakemap_columns", text))
 
 
 SHAKEMAP = Export(
@@ -253,6 +285,22 @@ def chosen_exports(plan: "Plan") -> list[Export]:
     if (names := plan.options.exports) is not None:
         return [export for name, export in EXPORTS.items() if name in names]
     return [one for one in EXPORTS.values() if one.is_default and not one.obstacle(plan)]
+
+
+def component_notices(maps: "Maps") -> Notices:
+    """Return a notice of the exports' horizontal component, which can move a loss by a quarter."""
+    amplitudes = [measure for measure in maps.measures if measure.is_logarithmic]
+    if not (amplitudes and chosen_exports(maps.plan)):
+        return ()
+    known, measure = maps.field.prior.component, amplitudes[0]
+    text = f"The exports' horizontal component is {maps.component!r}."
+    if known is None:
+        text += " The station files do not state one known component."
+    elif known != "geometric mean":
+        excess = math.expm1(ln_ratio(measure, known) - ln_ratio(measure, "geometric mean"))
+        text += f" For {measure.name} it is about {excess:.0%} above the geometric mean."
+    text += " A loss model's curves should be for the same one: see ground_motion.component."
+    return (info("export_component", text),)
 
 
 def check_exports(plan: "Plan") -> None:

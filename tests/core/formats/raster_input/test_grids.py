@@ -121,6 +121,24 @@ def test_a_bad_text_grid_is_refused_with_the_cause(text, message):
         read_raster(text.encode(), "vs30", 99)
 
 
+@pytest.mark.parametrize("fill", [np.int8(-1), np.int16(255)])
+def test_unsigned_bytes_are_not_read_as_negative(fill):
+    packed = np.nan_to_num(VALUES / 2.5, nan=255).astype("uint8").view("int8")
+    about = {"_Unsigned": "true", "scale_factor": 2.5, "_FillValue": fill}
+    axes = {"x": (["x"], LON, {}), "y": (["y"], LAT, {})}
+    data = classic({"x": 4, "y": 3}, z=(["y", "x"], packed, about), **axes)
+    assert packed.min() < -1
+    np.testing.assert_array_equal(at_nodes(data), VALUES)
+
+
+def test_known_kinds_of_netcdf_and_hdf5_that_are_not_read_are_refused_by_name():
+    with pytest.raises(InputError, match=r"CDF-5.*nccopy"):
+        at_nodes(b"CDF\x05" + bytes(60))
+    groups = netcdf4(LON, LAT, lambda file: [*map(file.create_group, ("arrays", "dictionaries"))])
+    with pytest.raises(InputError, match=r"shake_result\.hdf.*grid\.xml"):
+        at_nodes(groups)
+
+
 def test_uneven_coordinates_are_refused():
     axes = {"x": (["x"], [10.0, 11, 12, 15], {}), "y": (["y"], LAT, {})}
     with pytest.raises(InputError, match="not evenly spaced"):

@@ -1,10 +1,13 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
 from cesim_core.errors import InputError
-from cesim_core.formats.rupture import merge_records, read_record, read_rupture
+from cesim_core.formats.rupture import is_rupture, merge_records, read_record, read_rupture
+from cesim_core.shaking.rupture import Rupture
 from tests import ruptures
-from tests.ruptures import EAST_KM, EVENT_XML, GEOMETRY, KM, fault_text, fsp, nrml, quakeml
+from tests.ruptures import EAST_KM, EVENT_XML, GEOMETRY, KM, fault_text, fsp, mesh, nrml, quakeml
 
 # Above the fault, 10 km west of its trace, 20 km east of its bottom, and 30 km beyond each end.
 LON = [20.05, 20 - 10 * EAST_KM, 20 + 30 * EAST_KM, 20.05, 20.05]
@@ -37,6 +40,17 @@ def hypocentre(rupture):
         ([nrml(ruptures.PLANE * 2, "multiPlanesRupture")], "RS", []),
         ([nrml(ruptures.SIMPLE, "simpleFaultRupture")], "RS", []),
         ([nrml(ruptures.COMPLEX, "complexFaultRupture")], "RS", []),
+        ([ruptures.seiscomp(), GEOMETRY], "U", []),
+        ([ruptures.fdsn_text(), GEOMETRY], "U", []),
+        ([ruptures.emsc_event(), GEOMETRY], "U", []),
+        ([ruptures.kite(mesh().swapaxes(0, 1))], "RS", []),
+        ([ruptures.kite([mesh(2)[:, 0], mesh(5)[::-1, -1]])], "RS", []),
+        ([ruptures.gridded(mesh(2, 2))], "RS", []),
+        ([ruptures.gridded(mesh(30, 40))], "RS", []),
+        ([ruptures.openquake_csv(mesh(100, 120))], "RS", []),
+        ([ruptures.openquake_csv(mesh(2, 2).reshape(1, 4, 3))], "RS", []),
+        ([ruptures.openquake_csv(mesh(3, 5)[:, :3], mesh(3, 5)[:, 2:])], "RS", []),
+        ([fsp().replace(b"% LAT LON", b"  LAT LON")], "RS", ["rupture_trimmed"]),
         ([fsp()], "RS", ["rupture_trimmed"]),
         ([fsp("top-center")], "RS", ["rupture_trimmed"]),
         ([fsp(segments=2)], "RS", ["rupture_trimmed"]),
@@ -45,6 +59,7 @@ def hypocentre(rupture):
     ids=lambda value: "",
 )
 def test_every_source_gives_the_same_earthquake(files, mechanism, codes):
+    assert all(is_rupture(file.decode()) for file in files if not file.startswith(b"{"))
     rupture, found = read(*files)
     assert (hypocentre(rupture), rupture.mechanism, found) == (
         (6.6, 20.05, 40, 5),
@@ -58,6 +73,53 @@ def test_every_source_gives_the_same_earthquake(files, mechanism, codes):
 def test_times_come_from_whichever_file_has_one():
     assert read(fsp())[0].time == read(ruptures.ffm_geojson())[0].time == "2020-02-03"
     assert read(EVENT_XML, fsp(), quakeml())[0].time == "2020-02-03T04:05:06Z"
+
+
+def at(time, file=EVENT_XML):
+    return file.replace(b"/>", f' time="{time}"/>'.encode())
+
+
+@pytest.mark.parametrize(
+    ("time", "codes"),
+    [
+        ("2020-02-03T04:05:31Z", []),
+        ("2020-02-04", []),
+        ("2020-02-03T00:00:00Z", []),
+        ("1970-01-01T00:00:00Z", []),
+        ("2020-02-03T06:05:07", ["origin_times_differ"]),
+    ],
+)
+def test_times_that_may_be_of_one_earthquake_are_taken(time, codes):
+    assert read(at(time), quakeml())[1] == codes
+
+
+@pytest.mark.parametrize("time", ["2020-02-03T04:09:00Z", "2020-02-11T04:05:06Z", "2020-02-06"])
+def test_origins_at_different_times_are_two_earthquakes(time):
+    with pytest.raises(InputError, match="they are two earthquakes"):
+        read(at(time), quakeml())
+
+
+def test_a_bent_surface_keeps_its_shape():
+    nodes = mesh(21, 31)
+    nodes[..., 2] = nodes[..., 2] ** 2 / 5  # It steepens with depth, to 20 km.
+    nodes[..., 0] += 5 * EAST_KM * np.sin(np.linspace(0, np.pi, 31))
+    dense = Rupture(
+        6.6, 20.05, 40, 5, "U", tuple(np.vstack([a, b[::-1]]) for a, b in pairwise(nodes))
+    )
+    lon, lat = np.random.default_rng(1).uniform((19.8, 39.8), (20.5, 40.2), (100, 2)).T
+    for file in (ruptures.openquake_csv(nodes), ruptures.kite(nodes.swapaxes(0, 1))):
+        found = read_rupture(file)
+        assert sum(map(len, found.rings)) < 300
+        np.testing.assert_allclose(found.rupture_km(lon, lat), dense.rupture_km(lon, lat), atol=0.2)
+    found = read_rupture(ruptures.gridded(nodes))
+    np.testing.assert_allclose(found.rupture_km(lon, lat), dense.rupture_km(lon, lat), atol=1)
+
+
+def test_openquakes_csv_states_the_setting_and_may_have_holes():
+    nodes = mesh(5, 5)
+    nodes[-1, 0] = np.nan
+    found = read_rupture(ruptures.openquake_csv(nodes, trt="Subduction Interface"))
+    assert (found.setting, found.dip) == ("interface", pytest.approx(45, abs=0.2))
 
 
 def test_the_origin_file_overrules_the_origin_beside_a_fault():
@@ -125,6 +187,9 @@ def test_quakeml_gives_the_mechanism_of_its_nodal_planes(dip, rake, mechanism):
         ([fsp().rsplit(b"\n", 3)[0]], "16 of the 18 cells"),
         ([fsp(segments=2).rpartition(b"% SEGMENT")[0]], "1 of its 2 segments"),
         ([quakeml("</event><event>")], "holds 2 events"),
+        ([ruptures.gridded(mesh()[0])], "lie on one line"),
+        ([ruptures.kite([mesh()[:, 0]])], "two profiles"),
+        ([ruptures.openquake_csv(mesh()[..., :2])], "`mesh` is no list of surfaces"),
         ([nrml("")], "has no planarSurface"),
     ],
     ids=lambda value: "",

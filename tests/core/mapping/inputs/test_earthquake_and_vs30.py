@@ -44,6 +44,51 @@ def test_the_fault_comes_from_one_source_and_the_origin_from_another(keys, mecha
     assert mapped(**keys).mean["PGA"][1, 0] == bssa14(10, mechanism)
 
 
+def test_a_setting_stands_alone_beside_a_rupture_file_but_not_without_one():
+    keys = {"grid": GRID, "realizations": 0, "origin": {"setting": "stable"}}
+    alone = make_map(rupture=EVENT_XML, **keys)
+    whole = make_map(**keys | {"origin": ORIGIN | {"rake": None, "setting": "stable"}})
+    crustal = make_map(rupture=EVENT_XML, **keys | {"origin": {"setting": "crustal"}})
+    np.testing.assert_array_equal(alone.mean["PGA"], whole.mean["PGA"])
+    assert np.abs(alone.mean["PGA"] - crustal.mean["PGA"]).min() > 0.01
+    with pytest.raises(InputError, match="`magnitude`, or send a rupture file"):
+        make_map(**keys)
+
+
+def test_a_strike_and_a_dip_give_the_origin_of_a_file_a_fault():
+    # The fault runs east and west through the hypocentre, and is over 20 km long.
+    result = mapped(rupture=EVENT_XML, origin={"strike": 90, "dip": 90})
+    assert result.mean["PGA"][1, 1] == bssa14(0, "U")
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({}, None),
+        ({"magnitude": 6.63}, "M6.63 instead of M6.6"),
+        ({"lat": 40.02}, "2 km from 20.05, 40"),
+        ({"depth_km": 10}, "10 km instead of 5 km"),
+        ({"rake": 0}, "another style of faulting"),
+    ],
+)
+def test_an_origin_that_overrides_a_file_says_so(changes, words):
+    notices = mapped(rupture=ruptures.nrml(), origin=ORIGIN | changes).notices
+    found = [(n.level, words in n.text) for n in notices if n.code == "origins_differ"]
+    assert found == ([("warning", True)] if words else [])
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"station_file": {"event": "xx2020b"}},
+        {"origin": ORIGIN | {"rake": None, "time": "2020-02-03T05:05:10Z"}},
+    ],
+)
+def test_the_request_picks_one_of_several_events(keys):
+    result = mapped(rupture=ruptures.seiscomp(["xx2020a", "xx2020b"]), **keys)
+    assert any("xx2020b (M6.6 2020-02-03T05:05:06Z) is taken" in text for text in result.warnings)
+
+
 def test_the_default_rake_of_shakemap_is_strike_slip_to_bssa14():
     stated = b'"mag": 6.6, "lon": 20.05, "lat": 40, "depth": 5, "mech": "ALL", "rake": 0.0, "ref'
     assert mapped(GEOMETRY.replace(b'"ref', stated)).mean["PGA"][1, 0] == bssa14(10, "SS")

@@ -1,3 +1,5 @@
+import io
+import json
 import shutil
 import zipfile
 from types import SimpleNamespace
@@ -6,6 +8,7 @@ from xml.etree.ElementTree import parse
 import h5py
 import numpy as np
 import pandas as pd
+import pyarrow.parquet
 import pytest
 import rasterio
 
@@ -18,7 +21,7 @@ from tests.service import plain_request
 from tests.site_jobs import EXPORTS, MOTION, REQUEST, assets, in_parts, mapped
 
 FILES = {
-    "openquake": {"sites.csv", "gmf_data.csv"},
+    "openquake": {"sites.csv", "gmf_data.csv", "gmf_measures.csv"},
     "oasis": {"oasis.zip"},
     "simcenter": {"simcenter.zip"},
     "netcdf": {"fields.nc"},
@@ -102,6 +105,71 @@ def test_the_netcdf_file_is_the_librarys_dataset(tmp_path, keep):
             np.testing.assert_array_equal(file[name], variable)
             assert tuple(axis[0].name[1:] for axis in file[name].dims) == variable.dims
             assert file[name].attrs["units"].decode() == variable.units
+
+
+def test_the_netcdf_file_has_the_units_of_udunits_and_ordered_coordinates(run):
+    motion = MOTION | {"imts": ["PGA", "PGV", "MMI"]}
+    keys = {"thresholds": {"PGA": [0.2, 0.05]}, "quantiles": [0.9, 0.1], "ground_motion": motion}
+    result = run(REQUEST | keys | {"exports": ["netcdf"]})
+    with h5py.File(result.folder / "fields.nc") as file:
+        names = ("pga_median", "pga_mean", "pga_se", "pgv_realizations", "mmi_mean")
+        assert [file[name].attrs["units"].decode() for name in names] == [
+            *("9.80665 m s-2", "ln(re 9.80665 m s-2)", "1", "ln(re cm s-1)", "1")
+        ]
+        assert (list(file["pga_threshold"]), list(file["quantile"])) == ([0.05, 0.2], [0.1, 0.9])
+        for name in ("pga_exceedance", "pga_quantiles"):
+            np.testing.assert_array_equal(file[name], result[name][::-1])
+
+
+def test_each_oed_location_gets_its_own_area_though_its_number_repeats(run):
+    rows = ["P,A,1,35.4,-117.9", "P,A,2,20,-100", "P,B,1,35.8,-117.5", "Q,B,1,36.1,-117.3"]
+    sites = "\n".join(["PortNumber,AccNumber,LocNumber,Latitude,Longitude", *rows]).encode()
+    result = run(REQUEST | {"exports": ["oasis"]}, sites=sites)
+    areas = pd.read_csv(zipfile.ZipFile(result.folder / "oasis.zip").open("areaperil_dict.csv"))
+    joined = pd.read_csv(io.BytesIO(sites)).merge(areas)  # As Oasis does, on the shared names.
+    assert joined.area_peril_id.tolist() == [1, 2, 3]
+    np.testing.assert_allclose(joined[["lon", "lat"]], joined[["Longitude", "Latitude"]])
+    assert "List PortNumber, AccNumber, LocNumber in the `columns`" in result.warnings
+    dropped = pd.read_csv(result.folder / "sites_dropped.csv")
+    assert (dropped.row.tolist(), dropped.reason.tolist()) == ([1], ["outside the map"])
+
+
+@pytest.mark.parametrize(
+    ("component", "remark"),
+    [("greater of two horizontal", "about 13% above the geometric"), ("geometric mean", "A loss")],
+)
+def test_every_export_states_its_horizontal_component(run, component, remark):
+    motion = REQUEST["ground_motion"] | {"component": component}
+    result = run(REQUEST | {"ground_motion": motion, "exports": EXPORTS}, sites=assets())
+    folder = result.folder
+    zips = [
+        zipfile.ZipFile(folder / f"{n}.zip").open("measures.csv") for n in ("oasis", "simcenter")
+    ]
+    stated = [pd.read_csv(file).component[0] for file in (folder / "gmf_measures.csv", *zips)]
+    about = json.loads(pyarrow.parquet.read_schema(folder / "sites.parquet").metadata[b"cesim"])
+    with h5py.File(folder / "fields.nc") as file:
+        stated += [file["pga_median"].attrs["component"].decode(), about["legend"]["component"][0]]
+    stated.append(read_shakemap_grid((folder / "grid.xml").read_bytes(), "").component)
+    assert stated == [component] * 6
+    assert f"component is {component!r}." in result.warnings and remark in result.warnings
+
+
+@pytest.mark.parametrize(
+    ("time", "written", "read_back"),
+    [
+        (None, "1970-01-01T00:00:00", ""),
+        ("2020-02-03", "2020-02-03T00:00:00", "2020-02-03T00:00:00Z"),
+        ("2020-02-03T04:05:06+01:00", "2020-02-03T03:05:06", "2020-02-03T03:05:06Z"),
+    ],
+)
+def test_the_shakemap_grid_always_has_a_time_and_says_if_it_is_made_up(
+    run, time, written, read_back
+):
+    origin = REQUEST["origin"] | {"time": time}
+    result = run(REQUEST | {"origin": origin, "exports": ["shakemap"], "realizations": 0})
+    grid = read_shakemap_grid((result.folder / "grid.xml").read_bytes(), "")
+    assert (grid.event["event_timestamp"], grid.rupture.time) == (written, read_back)
+    assert ("placeholder" in result.warnings) == written.endswith("T00:00:00")
 
 
 def test_the_shakemap_grid_holds_medians_in_percent_of_g_and_the_users_text(run):
