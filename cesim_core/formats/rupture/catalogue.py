@@ -61,7 +61,7 @@ class ListedEvent:
         if self.kind != WITHDRAWN:
             return self.record
         text = f"The file marks the earthquake {self.id} as not existing: its agency withdrew it."
-        return replace(self.record, notices=(severe("origin_withdrawn", text),))
+        return replace(self.record, event_notices=(severe("origin_withdrawn", text),))
 
 
 def short_id(public_id: str) -> str:
@@ -98,7 +98,7 @@ def pick_event(
         raise InputError(_no_choice(events, name, fitting or named), FIELD)
     record = fitting[0].checked_record()
     text = f"Of the {len(events):,} earthquakes that are listed, {_shown(fitting[0])} is taken."
-    return replace(record, notices=(*record.notices, info("event_picked", text)))
+    return replace(record, event_notices=(*record.event_notices, info("event_picked", text)))
 
 
 def _is_same(event: ListedEvent, other: Rupture) -> bool:

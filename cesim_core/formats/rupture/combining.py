@@ -44,6 +44,7 @@ def merge_records(records: Mapping[str, SourceRecord]) -> tuple[Rupture, Notices
         )
     (best, origin), *others = origins.items()
     notices = [n for name in dict.fromkeys([best, *faults[:1]]) for n in ranked[name].notices]
+    notices += [notice for record in ranked.values() for notice in record.event_notices]
     if origin.magnitude_type and origin.magnitude_scale != "moment":
         magnitude = f"{origin.magnitude_type} of {origin.magnitude:.3g}"
         notices.append(

@@ -54,7 +54,8 @@ class SourceRecord:
     origin: Rupture | None = None
     rings: tuple[Floats, ...] = ()
     mechanism: Mechanism = "U"
-    notices: Notices = ()
+    notices: Notices = ()  # About its origin and fault, which matter only if those are taken.
+    event_notices: Notices = ()  # About which earthquake it is, which matter in any case.
 
     @classmethod
     def of(cls, precedence: Precedence, origin: Rupture, **more: Any) -> "SourceRecord":

@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import zipfile
 from contextlib import closing
@@ -74,6 +75,7 @@ def test_parquet_keeps_every_row_with_its_id_and_units(tmp_path, draws):
     table = pyarrow.parquet.read_table(tmp_path / "all.parquet")
     assert json.loads(table.schema.metadata[b"cesim"]) == {
         "version": 1,
+        "legend": {},
         "units": {"SA(0.3)": "g", "PGV": "cm/s", "MMI": "intensity"},
     }
     assert table.num_rows == 35
@@ -175,7 +177,9 @@ def test_an_oasis_bin_holds_its_value_or_a_notice_says_that_it_does_not(tmp_path
 def test_an_oasis_location_has_one_area_or_a_warning(tmp_path, keys, lon, areas, codes):
     keys, ones = {name: list(cells) for name, cells in keys.items()}, np.ones((7, 3, 5), np.float32)
     notices = oasis(tmp_path, ones, keys, np.array(lon, float), np.zeros(5))
-    table = pd.read_csv(zipfile.ZipFile(tmp_path / "o.zip").open("areaperil_dict.csv"))
+    table = pd.read_csv(
+        io.BytesIO(zipfile.Path(tmp_path / "o.zip", "areaperil_dict.csv").read_bytes())
+    )
     assert (table.area_peril_id.tolist(), [notice.code for notice in notices]) == (areas, codes)
 
 

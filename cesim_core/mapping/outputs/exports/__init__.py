@@ -152,9 +152,7 @@ def _few_enough_sites(plan: "Plan") -> Iterable[str]:
 
 def _simcenter(folder: Path, maps: "Maps", draws: SiteDraws | None) -> Notices:
     assert draws
-    write_simcenter(
-        folder / "simcenter.zip", draws, *maps.site_places, maps.measures, maps.component
-    )
+    write_simcenter(folder / "simcenter.zip", draws, *maps.site_places, maps.measures, maps.legend)
     return ()
 
 
@@ -236,7 +234,9 @@ def _shakemap(folder: Path, maps: "Maps", _: object) -> Notices:
     layers = list(zip(maps.measures, maps.medians(), errors, strict=True))
     stations = len(maps.field.readings.table.ids)
     legend = {"component": maps.component}
-    legend |= {"intensity_scale": x.description for x in maps.layers if x.name == "MMI"}
+    for layer in maps.layers:
+        if not layer.logarithmic:
+            legend["intensity_scale"] = layer.description
     notices = write_shakemap(folder, plan.grid, plan.rupture, stations, layers, maps.vs30(), legend)
     names = [measure.name for measure in maps.measures]
     if not (absent := [name for name in USUAL_COLUMNS if name not in names]):

@@ -49,7 +49,7 @@ def test_an_event_has_its_type_and_the_time_of_its_last_change():
     event = list_events(two_in_quakeml())[1]
     assert (event.kind, event.updated) == ("not existing", "2020-02-04T01:02:03Z")
     withdrawn = pick_event(list_events(quakeml("<type>not existing</type>")))
-    assert [notice.code for notice in withdrawn.notices] == ["origin_withdrawn"]
+    assert [notice.code for notice in withdrawn.event_notices] == ["origin_withdrawn"]
 
 
 @pytest.mark.parametrize(

@@ -32,6 +32,11 @@ FROM_FERRO = {"crs": "EPSG:4805", "bounds": [-100.4, 35.3, -99.5, 36.2], "shape"
 CONSTANT = {"prior": {"model": "constant", "ln_median": -2, "tau": 0.4, "phi": 0.6}}
 
 
+def zipped_table(path, name):
+    with zipfile.ZipFile(path) as archive:
+        return pd.read_csv(archive.open(name))
+
+
 def test_each_export_adds_just_its_files(run):
     def names(**keys):
         return {path.name for path in run(REQUEST | keys, sites=assets()).folder.iterdir()}
@@ -125,7 +130,7 @@ def test_each_oed_location_gets_its_own_area_though_its_number_repeats(run):
     rows = ["P,A,1,35.4,-117.9", "P,A,2,20,-100", "P,B,1,35.8,-117.5", "Q,B,1,36.1,-117.3"]
     sites = "\n".join(["PortNumber,AccNumber,LocNumber,Latitude,Longitude", *rows]).encode()
     result = run(REQUEST | {"exports": ["oasis"]}, sites=sites)
-    areas = pd.read_csv(zipfile.ZipFile(result.folder / "oasis.zip").open("areaperil_dict.csv"))
+    areas = zipped_table(result.folder / "oasis.zip", "areaperil_dict.csv")
     joined = pd.read_csv(io.BytesIO(sites)).merge(areas)  # As Oasis does, on the shared names.
     assert joined.area_peril_id.tolist() == [1, 2, 3]
     np.testing.assert_allclose(joined[["lon", "lat"]], joined[["Longitude", "Latitude"]])
@@ -142,10 +147,10 @@ def test_every_export_states_its_horizontal_component(run, component, remark):
     motion = REQUEST["ground_motion"] | {"component": component}
     result = run(REQUEST | {"ground_motion": motion, "exports": EXPORTS}, sites=assets())
     folder = result.folder
-    zips = [
-        zipfile.ZipFile(folder / f"{n}.zip").open("measures.csv") for n in ("oasis", "simcenter")
+    tables = [
+        zipped_table(folder / f"{name}.zip", "measures.csv") for name in ("oasis", "simcenter")
     ]
-    stated = [pd.read_csv(file).component[0] for file in (folder / "gmf_measures.csv", *zips)]
+    stated = [table.component[0] for table in (pd.read_csv(folder / "gmf_measures.csv"), *tables)]
     about = json.loads(pyarrow.parquet.read_schema(folder / "sites.parquet").metadata[b"cesim"])
     with h5py.File(folder / "fields.nc") as file:
         stated += [file["pga_median"].attrs["component"].decode(), about["legend"]["component"][0]]
