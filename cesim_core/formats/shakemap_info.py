@@ -11,7 +11,8 @@ from cesim_core.shaking.rupture import Rupture
 
 _FIELD = "shakemap_info"
 _PROBABILITIES = {
-    "crustal": ("Active", "Volcanic", "SubductionCrustal"),
+    "crustal": ("Active", "SubductionCrustal"),
+    "volcanic": ("Volcanic",),
     "interface": ("SubductionInterface",),
     "slab": ("SubductionIntraslab",),
     "stable": ("Stable",),

@@ -9,11 +9,11 @@ from cesim_core.formats.rupture.catalogue import ListedEvent, limited, pick_even
 from cesim_core.formats.rupture.combining import merge_records
 from cesim_core.formats.rupture.event_geojson import geojson_events
 from cesim_core.formats.rupture.fault_text import is_fault_text, read_fault_text
-from cesim_core.formats.rupture.fdsn_text import fdsn_events, is_fdsn_text
+from cesim_core.formats.rupture.fdsn_text import fdsn_events, fdsn_header
 from cesim_core.formats.rupture.fsp import is_fsp, read_fsp
 from cesim_core.formats.rupture.geojson import event_features, read_geojson
 from cesim_core.formats.rupture.nrml import read_nrml
-from cesim_core.formats.rupture.openquake_csv import is_openquake_csv, openquake_events
+from cesim_core.formats.rupture.openquake_csv import openquake_events, openquake_header
 from cesim_core.formats.rupture.quakeml import quakeml_event
 from cesim_core.formats.rupture.record import (
     FIELD,
@@ -52,7 +52,7 @@ _QUAKEML_ROOTS = ("quakeml", "eventParameters")
 def is_rupture(head: str) -> bool:
     """Return whether XML or text that starts with `head` holds an origin or a fault."""
     if not head.lstrip().startswith("<"):
-        return any(test(head) for test in (is_fsp, is_fdsn_text, is_openquake_csv, is_fault_text))
+        return any(test(head) for test in (is_fsp, fdsn_header, openquake_header, is_fault_text))
     root, child, *_ = elements = [*_elements(head), "", ""]
     if root == "nrml":
         return child.endswith("Rupture")
@@ -99,10 +99,10 @@ def _read(data: bytes) -> SourceRecord | Iterable[ListedEvent]:
         )
     # A wrong guess at the encoding can garble only the earthquake's description.
     text = utf8_or_western(data, FIELD, None, "")[0].decode().lstrip("\ufeff").rstrip("\x1a\0")
-    if is_fdsn_text(text):
-        return fdsn_events(text)
-    if is_openquake_csv(text):
-        return openquake_events(text)
+    if header := fdsn_header(text):
+        return fdsn_events(text, header)
+    if header := openquake_header(text):
+        return openquake_events(text, header)
     return read_fsp(text) if is_fsp(text) else read_fault_text(text)
 
 

@@ -13,6 +13,8 @@ from cesim_core.shaking.rupture import Rupture
 # The most that USGS's and EMSC's event services give in one reply.
 MAX_EVENTS = 20_000
 WITHDRAWN = "not existing"  # QuakeML's type for an event that its agency has deleted.
+# EMSC gives the type as one of ISC's codes: a known, suspected, felt or damaging earthquake.
+_EARTHQUAKE_CODES = ("ke", "se", "fe", "de")
 _SHOWN = 5
 # Two agencies' epicentres of one earthquake are nearer to each other than this.
 _SAME_EVENT_KM = 200
@@ -39,7 +41,9 @@ class ListedEvent:
         updated: str = "",
     ) -> "ListedEvent":
         """Return the event that `read` gives. An InputError spoils this event and no other."""
-        event = cls(short_id(public_id), None, "", kind.strip().lower(), updated, document)
+        kind = kind.strip().lower()
+        kind = "earthquake" if kind in _EARTHQUAKE_CODES else kind
+        event = cls(short_id(public_id), None, "", kind, updated, document)
         try:
             return replace(event, record=read())
         except InputError as error:

@@ -8,7 +8,6 @@ from typing import Any
 
 from cesim_core.errors import InputError
 from cesim_core.formats.rupture.catalogue import ListedEvent, short_id
-from cesim_core.formats.rupture.fdsn_text import EVENT_TYPES
 from cesim_core.formats.rupture.record import (
     FIELD,
     Precedence,
@@ -39,7 +38,7 @@ def geojson_events(features: list[Any]) -> Iterator[ListedEvent]:
         kind = str(stated.get("type") or stated.get("evtype") or "")
         updated = _time(stated.get("updated") or stated.get("lastupdate"))
         read, document = partial(_record, feature, public_id), json.dumps(feature).encode()
-        yield ListedEvent.read(public_id, read, document, EVENT_TYPES.get(kind, kind), updated)
+        yield ListedEvent.read(public_id, read, document, kind, updated)
 
 
 def _member(parent: Any, key: str) -> Any:

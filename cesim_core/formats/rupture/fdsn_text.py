@@ -1,21 +1,16 @@
 """The `format=text` of an FDSN event service: a row for each event, with `|` between cells."""
 
-import csv
-import re
 from collections.abc import Iterator
 from functools import partial
 
 from cesim_core.errors import InputError
 from cesim_core.formats.rupture.catalogue import ListedEvent, short_id
 from cesim_core.formats.rupture.record import FIELD, Precedence, SourceRecord, point_rupture
+from cesim_core.formats.rupture.rows import Header
 
-# A spreadsheet saves the same columns with another separator.
-_HEADER = re.compile(
-    r'^[ \t"#]*EventID[ "]*([|,;\t])[ "]*Time[ "]*\1[ "]*Latitude\b.*Magnitude.*',
-    re.IGNORECASE | re.MULTILINE,
-)
+_REQUIRED = {"eventid", "time", "latitude", "depth/km", "magnitude"}
+_STANDARD_COLUMNS = 14
 _KEYS = {
-    "time": "time",
     "lat": "latitude",
     "lon": "longitude",
     "depth": "depth/km",
@@ -23,45 +18,31 @@ _KEYS = {
     "magtype": "magtype",
     "locstring": "eventlocationname",
 }
-_ALIASES = {"depth": "depth/km", "depth(km)": "depth/km", "magnitudetype": "magtype"}
-# EMSC writes ISC's codes, in which the first letter says whether the type is known or suspected.
-EVENT_TYPES = {"ke": "earthquake", "se": "earthquake", "fe": "earthquake", "de": "earthquake"}
 
 
-def is_fdsn_text(text: str) -> bool:
-    return bool(_HEADER.search(text[:4096]))
+def fdsn_header(text: str) -> Header | None:
+    header = Header.find(text, _REQUIRED)
+    # A table of readings may have the events' columns beside its own.
+    if header and header.separator != "|" and len(header.names) > _STANDARD_COLUMNS:
+        return None
+    return header
 
 
-def fdsn_events(text: str) -> Iterator[ListedEvent]:
-    text = "\n".join(text.splitlines())
-    found = _HEADER.search(text)
-    assert found
-    header, separator = found[0], found[1]
-    names = [re.sub(r"[#\s]", "", name).lower() for name in _cells(header, separator)]
-    names = [_ALIASES.get(name, name) for name in names]
-    for line in text[found.end() :].split("\n"):
-        cells = _cells(line, separator)
-        if any(cells) and not cells[0].startswith("#"):
-            row = dict(zip(names, cells, strict=False))
-            kind = row.get("eventtype", "")
-            read = partial(_record, row, len(cells) - len(names))
-            document = f"{header}\n{line}\n".encode()
-            yield ListedEvent.read(cells[0], read, document, EVENT_TYPES.get(kind, kind))
+def fdsn_events(text: str, header: Header) -> Iterator[ListedEvent]:
+    for line in header.lines_below(text):
+        row = header.row(line)
+        read, kind = partial(_record, row, header), row.get("eventtype", "")
+        yield ListedEvent.read(row.get("eventid", ""), read, header.document(line), kind)
 
 
-def _cells(line: str, separator: str) -> list[str]:
-    if separator == "|" and not line.startswith('"'):  # The services quote nothing.
-        return [cell.strip() for cell in line.split("|")]
-    try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator), [])]
-    except csv.Error as error:
-        raise InputError(f"The list of events cannot be read: {error}.", FIELD) from None
-
-
-def _record(row: dict[str, str], surplus: int) -> SourceRecord:
+def _record(row: dict[str, str], header: Header) -> SourceRecord:
     # A row that ends at its magnitude may have been cut off within it.
-    if surplus < 0 and list(row)[-1] == "magnitude":
+    if len(row) < len(header.names) and list(row)[-1] == "magnitude":
         raise InputError("The event's row is cut short. Fetch it again.", FIELD)
     origin = {key: row.get(name) or None for key, name in _KEYS.items()}
-    point = point_rupture(origin | {"id": short_id(row["eventid"])})
+    time = row.get("time", "")
+    more = {"id": short_id(row.get("eventid", "")), "time": time.replace("/", "-")}
+    point = point_rupture(origin | more)
+    if time and not point.time:
+        raise InputError(f"The event's time is {time[:60]!r}. Give it in ISO 8601.", FIELD)
     return SourceRecord.of(Precedence.CATALOGUE, point)

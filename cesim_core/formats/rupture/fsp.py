@@ -17,11 +17,11 @@ from cesim_core.formats.rupture.subfaults import CellShape, place_cells
 from cesim_core.notices import Notice, Notices, severe
 from cesim_core.numerics.arrays import Floats
 
-_ENTRY = re.compile(r"\b(\w{1,9})[ \t]*=[ \t]*([-+.\d][-+.\deE]*)")
-_SEGMENT = re.compile(r"^%[ \t]*SEGMENT[ \t]*#", re.MULTILINE)
+_ENTRY = re.compile(r"\b(\w{1,9}) ?= ?([-+.\d][-+.\deE]*)")
+_SEGMENT = re.compile(r"^% ?SEGMENT ?#", re.MULTILINE)
 # GeoNet leaves out the % before the columns' names.
-_HEADINGS = re.compile(r"^%?[ \t]*(LAT[ \t]+LON\b.*)", re.MULTILINE)
-_EVENT = re.compile(r"^%[ \t]*Eve?nt[ \t]*:(.{0,300})", re.MULTILINE)
+_HEADINGS = re.compile(r"^%? ?(LAT LON\b.*)", re.MULTILINE)
+_EVENT = re.compile(r"^% ?Eve?nt ?:(.{0,300})", re.MULTILINE)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(T[\d:]{8})?")
 _MONTH_FIRST = re.compile(r"(\d\d?)/(\d\d?)/(\d{4})")
 # The format's marks for a value that varies over the fault, and for one that is not known.
@@ -29,11 +29,11 @@ _NO_VALUE = (-99, 999)
 
 
 def is_fsp(text: str) -> bool:
-    return text.lstrip().startswith("%") and "FINITE-SOURCE RUPTURE MODEL" in text[:2000]
+    return text.lstrip().startswith("%") and "FINITE-SOURCE" in text[:2000]
 
 
 def read_fsp(text: str) -> SourceRecord:
-    text = "\n".join(line.strip() for line in text.splitlines())
+    text = "\n".join(" ".join(line.split()) for line in text.splitlines())
     head, *segments = _SEGMENT.split(text)
     general = _entries(head)
     if len(segments or [head]) < checked_number(general.get("NSG", 1), "Nsg", 0, 10_000):

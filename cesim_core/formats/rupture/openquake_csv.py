@@ -1,6 +1,5 @@
 """OpenQuake's ruptures as CSV: a row for each, with its surfaces as meshes in JSON."""
 
-import csv
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -21,41 +20,25 @@ from cesim_core.formats.rupture.record import (
     setting_named,
 )
 from cesim_core.formats.rupture.rings import check_count, ordered_ring
+from cesim_core.formats.rupture.rows import Header
 from cesim_core.numerics.arrays import Floats
 
-_HEADER = re.compile(
-    r'^.{0,40}\bmag"?([,;\t]) *"?rake\b.{0,200}\bmesh\b.*', re.IGNORECASE | re.MULTILINE
-)
 # The csv module refuses a cell of more than 128 kB, which a mesh can be.
 _MESH = re.compile(r"\[\s*\[\s*\[\s*\[[^\"]*\]")
 
 
-def is_openquake_csv(text: str) -> bool:
-    return bool(_HEADER.search(text[:4096]))
+def openquake_header(text: str) -> Header | None:
+    return Header.find(text, {"mag", "rake", "mesh"})
 
 
-def openquake_events(text: str) -> Iterator[ListedEvent]:
+def openquake_events(text: str, header: Header) -> Iterator[ListedEvent]:
     """Yield each rupture, with its `rup_id` or else its `seed` as its id."""
-    text = "\n".join(text.splitlines())
-    found = _HEADER.search(text)
-    assert found
-    header, separator = found[0], found[1]
-    names = [name.lower() for name in _cells(header, separator)]
-    for line in text[found.end() :].split("\n"):
-        cells = _cells(_MESH.sub("", line, count=1), separator)
-        if any(cells) and not cells[0].startswith("#"):
-            row, mesh = dict(zip(names, cells, strict=False)), _MESH.search(line)
-            read = partial(_record, row, mesh[0] if mesh else "[]")
-            name = row.get("rup_id") or row.get("seed", "")
-            yield ListedEvent.read(name, read, f"{header}\n{line}\n".encode())
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error as error:
-        raise InputError(f"The rupture's row cannot be read: {error}.", FIELD) from None
-    return [cell.strip() for cell in cells]
+    for line in header.lines_below(text):
+        row, mesh = header.row(_MESH.sub("", line, count=1)), _MESH.search(line)
+        read = partial(_record, row, mesh[0] if mesh else "[]")
+        yield ListedEvent.read(
+            row.get("rup_id") or row.get("seed", ""), read, header.document(line)
+        )
 
 
 def _record(row: dict[str, str], meshes: str) -> SourceRecord:

@@ -26,7 +26,8 @@ _SETTING_WORDS: dict[Setting, str] = {
     "slab": "slab",
     "interface": "interface|sinter",
     "stable": "stable",
-    "crustal": "crust|active|volcanic",
+    "volcanic": "volcanic",
+    "crustal": "crust|active",
 }
 _CLOCK = ("year", "month", "day", "hour", "minute", "second")
 

@@ -30,6 +30,7 @@ def collection(*features):
         two_in_quakeml(),
         fdsn_text(NO_MAGNITUDE),
         fdsn_text(NO_MAGNITUDE).replace(b"|", b" | ").replace(b"\n", b"\r\n"),
+        fdsn_text(NO_MAGNITUDE).replace(b"|", b";").replace(b"\n", b"\r"),
         collection(emsc_event(), emsc_event(unid="xx2020b", mag=None)),
         b"six".join(seiscomp(["xx2020a", "xx2020b"]).rsplit(b"6.6", 1)),
     ],
@@ -53,7 +54,8 @@ def test_an_event_has_its_type_and_the_time_of_its_last_change():
 
 
 @pytest.mark.parametrize(
-    "reply", [b"", b"<quakeml><eventParameters/></quakeml>", collection(), fdsn_text()[:123]]
+    "reply",
+    [b"", b"<quakeml><eventParameters/></quakeml>", collection(), fdsn_text().splitlines()[0]],
 )
 def test_a_reply_may_have_no_events(reply):
     assert list_events(reply) == []
@@ -96,11 +98,13 @@ def test_emscs_third_coordinate_is_a_height(height, stated, depth):
     ("event", "cause"),
     [
         (emsc_event(-30), "'depth' is 5 km, and its third coordinate -30"),
+        (fdsn_text().replace(b"2020-02-03T", b"03.02.2020 "), "time is '03.02.2020 04"),
+        (fdsn_text().partition(b".6|XX")[0], "cut short"),
         (emsc_event(lat=41), "'lat' is 41, and its coordinate 40"),
         (emsc_event(-8, depth=None).replace(b"flynn_region", b"place"), "looks like a height"),
     ],
 )
-def test_an_event_that_contradicts_itself_is_refused(event, cause):
+def test_an_event_that_is_damaged_or_contradicts_itself_is_refused(event, cause):
     with pytest.raises(InputError, match=cause):
         read_rupture(event)
 

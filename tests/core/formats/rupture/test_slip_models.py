@@ -41,6 +41,7 @@ def stacked(degrees):
         (model(PLANE[::-1]), []),
         (model(PLANE.swapaxes(0, 1), SLIP.T), []),
         (model(strike=95), []),
+        (model().replace(b" ", "\N{NO-BREAK SPACE}".encode()), []),
         (model(size=("nan", "nan")), []),
         (model(place=stacked), ["slip_cells_from_xy"]),
         (model(size=(90, 15)), ["slip_area_differs"]),
