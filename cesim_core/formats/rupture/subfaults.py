@@ -52,19 +52,19 @@ def place_cells(
 ) -> tuple[Floats, Ints, Notices]:
     """Return a segment's cells along strike and then down dip, and the table's rows so ordered."""
     points = np.column_stack([table["LON"], table["LAT"], table["Z"]])
-    if surface := _one_surface(points, shape):
-        return *surface, ()
-    if _are_spread(points, shape):
-        return shape.corners(points), np.arange(len(points)), ()
+    cells, order, planes = _best_fit(points, shape)
+    if planes == 1 or _are_spread(points, shape):
+        return cells, order, ()
     if {"X", "Y"} <= table.keys():
         origin = np.tile([epicentre.lon, epicentre.lat, 0], (len(points), 1))
         local = shifted(origin, np.column_stack([table["X"], table["Y"], table["Z"]]))
-        if surface := _one_surface(local, shape):
+        cells, order, planes = _best_fit(local, shape)
+        if planes == 1:
             text = (
                 "The LAT and LON of the slip model's cells do not span its fault, so their X and "
                 "Y from the epicentre are taken. Check the fault on the map."
             )
-            return *surface, (warning("slip_cells_from_xy", text),)
+            return cells, order, (warning("slip_cells_from_xy", text),)
     places = len(np.unique(points[:, :2], axis=0))
     raise InputError(
         f"The slip model's {len(points):,} cells of {shape.length_km:g} by {shape.width_km:g} km "
@@ -75,17 +75,17 @@ def place_cells(
     )
 
 
-def _one_surface(points: Floats, shape: CellShape) -> tuple[Floats, Ints] | None:
-    for cells, order in _candidates(points, shape):
-        if len(list(planes_of(cells))) == 1:
-            return cells, order
-    return None
+def _best_fit(points: Floats, shape: CellShape) -> tuple[Floats, Ints, int]:
+    """Return the first candidate whose cells join into the fewest planes, and their number."""
+    fits = [(cells, order, len([*planes_of(cells)])) for cells, order in _candidates(points, shape)]
+    return min(fits, key=lambda fit: fit[2])
 
 
 def _candidates(points: Floats, shape: CellShape) -> Iterator[tuple[Floats, Ints]]:
-    """Yield the header's cells as listed, then in order, then cells shaped by their neighbours."""
+    """Yield the header's cells as listed and as sorted, then cells shaped by their neighbours."""
     cells, km = shape.corners(points), local_km(points)
     yield cells, np.arange(len(points))
+    yield cells[:, [1, 0, 3, 2]], np.arange(len(points))  # Each row runs against the strike.
     strike = np.radians(shape.strike)
     order = np.lexsort((km[:, :2] @ [np.sin(strike), np.cos(strike)], points[:, 2]))
     yield cells[order], order
