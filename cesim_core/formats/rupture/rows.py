@@ -22,7 +22,8 @@ class Header:
         """Return the line near the start of `text` that has all the `required` names."""
         for line in text[:_HEAD_CHARACTERS].splitlines():
             for separator in "|,;\t":
-                names = re.sub(r'[#" \xa0]', "", line.lower()).split(separator)
+                cells = next(csv.reader([line.lower()], delimiter=separator), [])
+                names = [re.sub(r'[#"\s]', "", cell) for cell in cells]
                 if required <= set(names):
                     return cls(line, separator, names)
         return None
