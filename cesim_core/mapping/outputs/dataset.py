@@ -9,6 +9,7 @@ import numpy as np
 from pyproj import CRS
 
 from cesim_core.formats.netcdf import Variable, write_netcdf
+from cesim_core.geometry.crs import is_local
 from cesim_core.mapping.outputs.maps import Maps
 from cesim_core.mapping.outputs.rasters import closed_forms, provenance
 from cesim_core.mapping.report import Layer
@@ -84,7 +85,8 @@ def _variables(maps: Maps, draws: Sequence[Floats | None]) -> Iterator[tuple[str
             "long_name": f"{layer.description or layer.name}: {statistic}",
             **units,
             "component": maps.component_of(layer),
-            "grid_mapping": "crs",
+            # CF has no grid mapping for a plane with no place on Earth.
+            "grid_mapping": "" if is_local(maps.plan.grid.crs) else "crs",
         }
         return Variable((*bands, *_axes(maps)), values, {k: v for k, v in about.items() if v})
 
