@@ -84,6 +84,10 @@ def _compare_origins(
     magnitudes = abs(origin.magnitude - other.magnitude)
     distinct = km > _OTHER_EVENT_KM or magnitudes > _OTHER_EVENT_MAGNITUDE
     if records[best].precedence == Precedence.REQUEST:
+        # A ShakeMap's folder repeats its origin in several files, and one notice is enough.
+        earlier = list(records)[1 : list(records).index(name)]
+        if not distinct and any(records[key].origin for key in earlier):
+            return []
         return _overridden(origin, name, other, km, severe if distinct else warning)
     if km < _SAME_KM and magnitudes < _SAME_MAGNITUDE:
         return []

@@ -233,10 +233,8 @@ def _shakemap(folder: Path, maps: "Maps", _: object) -> Notices:
     assert plan.rupture
     layers = list(zip(maps.measures, maps.medians(), errors, strict=True))
     stations = len(maps.field.readings.table.ids)
-    legend = {"component": maps.component}
-    for layer in maps.layers:
-        if not layer.logarithmic:
-            legend["intensity_scale"] = layer.description
+    scale = next((layer.description for layer in maps.layers if not layer.logarithmic), "")
+    legend = {"component": maps.component, "intensity_scale": scale}
     notices = write_shakemap(folder, plan.grid, plan.rupture, stations, layers, maps.vs30(), legend)
     names = [measure.name for measure in maps.measures]
     if not (absent := [name for name in USUAL_COLUMNS if name not in names]):
