@@ -78,9 +78,11 @@ def test_the_outputs_and_columns_are_just_those_that_jobs_write(service, documen
     }
     utm = {"crs": "EPSG:32611", "bounds": [410e3, 3910e3, 480e3, 4000e3], "shape": [10, 8]}
     plain = plain_request(grid=utm, thresholds=[0.5], exports=["netcdf"])
+    header, *rows = assets(5).split(b"\n")
+    sites = b"\n".join([header + b",PortNumber,AccNumber", *(row + b",P,A" for row in rows)])
     written = {}
     for request in (shaking, plain):
-        job = service.run(request, sites=assets(5))
+        job = service.run(request, sites=sites)
         for output, path in job["outputs"].items():
             reply = service.http.get(path)
             assert (
