@@ -30,6 +30,8 @@ _OTHER_EVENT_MAGNITUDE, _OTHER_EVENT_KM = 1.5, 200
 _ROUNDED_MAGNITUDE, _ROUNDED_KM = 0.005, 1
 # An epicentre lies on its fault, to within the errors of both.
 _ON_FAULT_KM, _OFF_FAULT_KM = 25, 100
+# A catalogue that cannot tell a depth fixes it at 10 to 35 km.
+_OFF_FAULT_DEPTH_KM = 30
 
 
 def merge_records(records: Mapping[str, SourceRecord]) -> tuple[Rupture, Notices]:
@@ -201,6 +203,17 @@ def _with_fault(name: str, record: SourceRecord, origin: Rupture) -> tuple[Ruptu
             f"The epicentre is {off_km:,.0f} km from the fault of {name}. Do they belong together?"
         )
         notices.append(level("epicentre_off_fault", text))
+    depths = np.concatenate(rupture.rings)[:, 2]
+    if (
+        not depths.min() - _OFF_FAULT_DEPTH_KM
+        <= origin.depth_km
+        <= depths.max() + _OFF_FAULT_DEPTH_KM
+    ):
+        text = (
+            f"The hypocentre is {origin.depth_km:g} km deep, but the fault of {name} lies "
+            f"{depths.min():.3g} to {depths.max():.3g} km deep. Check both depths and their units."
+        )
+        notices.append(warning("depth_doubtful", text))
     return rupture, notices
 
 

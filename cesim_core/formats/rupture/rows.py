@@ -37,9 +37,11 @@ class Header:
         """Return a line's cells by their names. A short line lacks the last ones."""
         # FDSN's services quote nothing, and a place's name may hold a quotation mark.
         is_quoted = self.separator != "|" or line.startswith('"')
-        quoting = csv.QUOTE_MINIMAL if is_quoted else csv.QUOTE_NONE
         reader = csv.reader(
-            [line], delimiter=self.separator, quoting=quoting, skipinitialspace=True
+            [line],
+            delimiter=self.separator,
+            quoting=csv.QUOTE_MINIMAL if is_quoted else csv.QUOTE_NONE,
+            skipinitialspace=True,
         )
         try:
             return dict(zip(self.names, map(str.strip, next(reader)), strict=False))

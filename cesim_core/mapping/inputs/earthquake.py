@@ -42,7 +42,7 @@ def _records(
     for number, file in enumerate(submission.files_for("rupture"), 1):
         name = file.name or "The rupture file"
         if name in records or name in catalogues:
-            name = f"{name} ({number})"
+            name = f"file {number}, {name}"
         with naming(file.name):
             if len(events := read_events(file.data)) > 1:
                 catalogues[name] = file.name, events

@@ -157,6 +157,11 @@ def test_an_epicentre_far_from_its_fault_is_severe():
     assert (notice.level, "222 km from the fault" in notice.text) == ("severe", True)
 
 
+def test_a_hypocentre_far_below_its_fault_is_pointed_out():
+    assert read(GEOMETRY, EVENT_XML.replace(b'"5"', b'"33"'))[1] == []
+    assert read(GEOMETRY, EVENT_XML.replace(b'"5"', b'"80"'))[1] == ["depth_doubtful"]
+
+
 def test_quakeml_gives_its_preferred_solution_or_says_which_it_took():
     ids = "<preferredOriginID>o2</preferredOriginID><preferredMagnitudeID>m2</preferredMagnitudeID>"
     rupture, codes = read(quakeml(OTHER_SOLUTION + ids))

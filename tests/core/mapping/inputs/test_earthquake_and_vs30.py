@@ -1,5 +1,7 @@
 """Whole jobs: files that say the same give the same map."""
 
+import json
+
 import numpy as np
 import pygmm
 import pytest
@@ -87,6 +89,22 @@ def test_an_origin_that_overrides_a_file_says_so(changes, words):
 def test_the_request_picks_one_of_several_events(keys):
     result = mapped(rupture=ruptures.seiscomp(["xx2020a", "xx2020b"]), **keys)
     assert any("xx2020b (M6.6 2020-02-03T05:05:06Z) is taken" in text for text in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("second", "cause"),
+    [({"time": "2020-02-11T04:05:06Z"}, "two earthquakes"), ({"mag": 6.2}, "of one earthquake")],
+)
+def test_the_files_of_two_earthquakes_are_refused_though_they_have_one_name(
+    tmp_path, second, cause
+):
+    first = {"mag": 6.6, "lon": 20.05, "lat": 40, "depth": 5, "time": "2020-02-03T04:05:06Z"}
+    paths = [tmp_path / name / "rupture.json" for name in "ab"]
+    for path, metadata in zip(paths, (first, first | second), strict=True):
+        path.parent.mkdir()
+        path.write_text(json.dumps(json.loads(GEOMETRY) | {"metadata": metadata}))
+    with pytest.raises(InputError, match=cause):
+        mapped(*paths)
 
 
 def test_the_default_rake_of_shakemap_is_strike_slip_to_bssa14():
