@@ -1,7 +1,7 @@
 """Writes ShakeMap's `grid.xml` and `uncertainty.xml`, in the layout of its version 4."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from xml.sax.saxutils import escape
@@ -15,10 +15,12 @@ from cesim_core.notices import Notices, info
 from cesim_core.numerics.arrays import Floats
 from cesim_core.shaking.measures import Measure
 from cesim_core.shaking.rupture import Rupture
+from cesim_core.summaries.marginals import Marginal
 from cesim_core.version import __version__
 
 NAMESPACE = "http://earthquake.usgs.gov/eqcenter/shakemap"
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+_TIME_FORMAT = "%Y-%m-%dT%H:%M:%S"  # Always in UTC.
 _BLOCK_CELLS = 2**16  # Printed at a time.
 
 Fields = dict[tuple[str, str], Floats]  # By name and units, each shaped like the grid.
@@ -34,14 +36,16 @@ def write_shakemap(
     grid: Grid,
     rupture: Rupture,
     stations: int,
-    layers: Sequence[tuple[Measure, Floats, Floats]],
+    layers: Mapping[Measure, Marginal],
     vs30: Floats | None,
     legend: Mapping[str, str],
 ) -> Notices:
-    """Write both files. Each of `layers` has its median, in g, cm/s or intensity, and its SE."""
+    """Write both files. `layers` has the distribution of ln(g), ln(cm/s) or intensity."""
     medians: Fields = {}
     sigmas: Fields = {}
-    for measure, median, se in sorted(layers, key=lambda layer: column_name(layer[0])):
+    for measure in sorted(layers, key=column_name):
+        median, se = layers[measure].quantile(0.5), layers[measure].se
+        median = np.exp(median) if measure.is_logarithmic else median
         name, units = column_name(measure), measure.units
         medians[name, "%g" if units == "g" else units] = median * (100 if units == "g" else 1)
         sigmas[f"STD{name}", f"ln({units})" if measure.is_logarithmic else units] = se
@@ -60,7 +64,7 @@ def write_shakemap(
 
 
 def _event_time(rupture: Rupture) -> str:
-    return _timestamp(datetime.fromisoformat(rupture.time or NO_TIME))
+    return datetime.fromisoformat(rupture.time or NO_TIME).strftime(_TIME_FORMAT)
 
 
 def _head(grid: Grid, rupture: Rupture, stations: int, legend: Mapping[str, str]) -> str:
@@ -71,7 +75,7 @@ def _head(grid: Grid, rupture: Rupture, stations: int, legend: Mapping[str, str]
         "shakemap_id": event_id,
         "shakemap_version": 1,
         "code_version": f"cesim {__version__}",
-        "process_timestamp": _timestamp(datetime.now(UTC)),
+        "process_timestamp": datetime.now(UTC).strftime(_TIME_FORMAT),
         "shakemap_originator": "cesim",
         "map_status": "automatic",
         "shakemap_event_type": "ACTUAL" if stations else "SCENARIO",
@@ -125,10 +129,6 @@ def _attributes(values: Mapping[str, object]) -> str:
     texts = {key: _NOT_XML.sub(" ", str(value)) for key, value in values.items()}
     quotes = {'"': "&quot;"}
     return "".join(f' {key}="{escape(text, quotes)}"' for key, text in texts.items() if text)
-
-
-def _timestamp(time: datetime) -> str:
-    return (time.astimezone(UTC) if time.tzinfo else time).strftime("%Y-%m-%dT%H:%M:%S")
 
 
 def _wrapped(lon: Floats | float) -> Floats:

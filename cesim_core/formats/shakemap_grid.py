@@ -14,6 +14,7 @@ from cesim_core.errors import InputError
 from cesim_core.formats.containers import parse_xml, unzipped
 from cesim_core.formats.rupture import point_rupture
 from cesim_core.formats.text import decoded, marked_encoding
+from cesim_core.formats.unread import refuse_binary
 from cesim_core.notices import Notice, warning
 from cesim_core.numerics.arrays import Floats
 from cesim_core.shaking.components import Component
@@ -151,8 +152,7 @@ class ShakeMapGrid:
 def read_shakemap_grid(data: bytes, field: str, name: str = "") -> ShakeMapGrid:
     """Read either file, plain or zipped. `field` names the request part in messages."""
     content = unzipped(data, field)
-    if content.startswith(b"\x89HDF"):
-        raise _damaged(field, "is HDF5, such as shake_result.hdf, which is not read")
+    refuse_binary(content, field)
     if marked_encoding(content) not in (None, "utf-8"):
         # The mark overrules whatever encoding the XML declares.
         content = decoded(content, field).encode("utf-8-sig")

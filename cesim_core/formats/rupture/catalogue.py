@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 from cesim_core.errors import InputError
 from cesim_core.formats.ceilings import exceeded
@@ -76,11 +77,8 @@ def short_id(public_id: str) -> str:
 
 
 def limited(events: Iterable[ListedEvent]) -> list[ListedEvent]:
-    listed: list[ListedEvent] = []
-    for event in events:
-        if len(listed) == MAX_EVENTS:
-            raise exceeded(FIELD, MAX_EVENTS, "earthquakes")
-        listed.append(event)
+    if len(listed := list(islice(events, MAX_EVENTS + 1))) > MAX_EVENTS:
+        raise exceeded(FIELD, MAX_EVENTS, "earthquakes")
     return listed
 
 

@@ -25,15 +25,18 @@ _HIGHEST_KM = 5
 
 def is_event(feature: Any) -> bool:
     """Return whether the feature is a point with a magnitude."""
-    keys, geometry = _properties(feature).keys(), _member(feature, "geometry")
+    keys, geometry = _properties(feature).keys(), json_object(feature, "geometry")
     has_magnitude = "mag" in keys or keys >= {"magnitude", "depth", "time"}
-    return has_magnitude and _member(geometry, "type") in ("Point", None) and bool(geometry)
+    return has_magnitude and bool(geometry) and geometry.get("type", "Point") == "Point"
 
 
 def geojson_events(features: list[Any]) -> Iterator[ListedEvent]:
     for feature in features:
         stated = _properties(feature)
-        ids = (_member(feature, "id"), *map(stated.get, ("unid", "eventid", "publicid")))
+        ids = (
+            feature.get("id") if stated else "",
+            *map(stated.get, ("unid", "eventid", "publicid")),
+        )
         public_id = str(next(filter(None, ids), ""))
         kind = str(stated.get("type") or stated.get("evtype") or "")
         updated = _time(stated.get("updated") or stated.get("lastupdate"))
@@ -41,18 +44,19 @@ def geojson_events(features: list[Any]) -> Iterator[ListedEvent]:
         yield ListedEvent.read(public_id, read, document, kind, updated)
 
 
-def _member(parent: Any, key: str) -> Any:
-    return parent.get(key) if isinstance(parent, dict) else None
+def json_object(parent: Any, key: str) -> dict[str, Any]:
+    """Return the member `key` if both it and `parent` are objects, or else an empty one."""
+    found = parent.get(key) if isinstance(parent, dict) else None
+    return found if isinstance(found, dict) else {}
 
 
 def _properties(feature: Any) -> dict[str, Any]:
     """Return the properties by their names in lower case, since agencies differ in case."""
-    found = _member(feature, "properties")
-    return {key.lower(): value for key, value in found.items()} if isinstance(found, dict) else {}
+    return {key.lower(): value for key, value in json_object(feature, "properties").items()}
 
 
 def _record(feature: Any, public_id: str) -> SourceRecord:
-    stated, place = _properties(feature), _member(_member(feature, "geometry"), "coordinates")
+    stated, place = _properties(feature), json_object(feature, "geometry").get("coordinates")
     if not isinstance(place, list) or len(place) < 2:
         raise InputError("The earthquake is no GeoJSON point with 'coordinates'.", FIELD)
     names = map(stated.get, ("place", "flynn_region", "locality"))

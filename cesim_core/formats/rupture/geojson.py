@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cesim_core.errors import InputError
-from cesim_core.formats.rupture.event_geojson import is_event
+from cesim_core.formats.rupture.event_geojson import is_event, json_object
 from cesim_core.formats.rupture.record import (
     FIELD,
     Precedence,
@@ -82,17 +82,12 @@ def _parts(document: Any) -> tuple[dict[str, Any], list[Any]]:
     if not isinstance(document, dict):
         return {}, []
     if "action" in document:  # A message from EMSC's websocket.
-        document = _object(document, "data")
+        document = json_object(document, "data")
     features = document.get("features", [])
     if "geometry" in document or "coordinates" in document:
         features = [document if "geometry" in document else {"geometry": document}]
     listed = features if isinstance(features, list) else [features]
-    return _object(document, "metadata"), listed
-
-
-def _object(parent: Any, key: str) -> dict[str, Any]:
-    found = parent.get(key) if isinstance(parent, dict) else None
-    return found if isinstance(found, dict) else {}
+    return json_object(document, "metadata"), listed
 
 
 def _rings(geometry: Any) -> list[Any]:
@@ -121,7 +116,7 @@ def _spans_depths(ring: Any) -> bool:
 def _is_slip_model(features: list[Any]) -> bool:
     """Return whether every feature is a cell with four corners and a slip."""
     return len(features) > 1 and all(
-        "slip" in _object(feature, "properties")
+        "slip" in json_object(feature, "properties")
         and [len(ring) for ring in _rings(feature["geometry"])] == [5]
         for feature in features
     )
@@ -138,7 +133,7 @@ def _slip_model(metadata: dict[str, Any], features: list[Any]) -> SourceRecord:
     slip, rakes = (np.array([_property(f, key) for f in features]) for key in ("slip", "rake"))
     rings, notice = trimmed(np.array(cells), slip)
     rake = {"rake": mean_rake(rakes, slip) if np.isfinite(rakes).all() else None}
-    if not (epicentre := _object(metadata, "epicenter")):
+    if not (epicentre := json_object(metadata, "epicenter")):
         return SourceRecord(
             Precedence.SLIP_GEOJSON, None, rings, stated_mechanism(rake)[0], (notice,)
         )

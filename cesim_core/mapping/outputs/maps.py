@@ -14,7 +14,6 @@ from cesim_core.mapping.plan import Plan
 from cesim_core.mapping.report import Layer
 from cesim_core.model.problem import Values
 from cesim_core.numerics.arrays import Floats
-from cesim_core.priors.places import Places
 from cesim_core.shaking.measures import Measure
 from cesim_core.summaries.marginals import Marginal, Normal
 
@@ -91,13 +90,6 @@ class Maps:
 
     def component_of(self, layer: Layer) -> str:
         return self.component if layer.logarithmic else layer.component
-
-    def medians(self) -> list[Floats]:
-        return [linear(x, m.quantile(0.5)) for x, m in zip(self.layers, self.cells, strict=True)]
-
-    def vs30(self) -> Floats | None:
-        """Return the cells' Vs30 in m/s, if the prior has one."""
-        return self.field.prior.vs30_at(Places.cells(self.plan.grid))
 
     def realizations(self, numbers: range, batch_size: int | None = None) -> Iterator[Values]:
         """Return float32 batches shaped (draws, layers, ...). Draw k depends on the seed and k."""

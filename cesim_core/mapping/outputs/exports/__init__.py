@@ -34,6 +34,7 @@ from cesim_core.mapping.outputs.exports.record import (
     shaking_on_earth,
 )
 from cesim_core.notices import Notices, info
+from cesim_core.priors.places import Places
 from cesim_core.shaking.components import ln_ratio
 
 if TYPE_CHECKING:
@@ -229,13 +230,13 @@ def _fits_shakemap_layout(plan: "Plan") -> Iterable[str]:
 
 
 def _shakemap(folder: Path, maps: "Maps", _: object) -> Notices:
-    plan, errors = maps.plan, [marginal.se for marginal in maps.cells]
+    plan, vs30 = maps.plan, maps.field.prior.vs30_at(Places.cells(maps.plan.grid))
     assert plan.rupture
-    layers = list(zip(maps.measures, maps.medians(), errors, strict=True))
+    layers = dict(zip(maps.measures, maps.cells, strict=True))
     stations = len(maps.field.readings.table.ids)
     scale = next((layer.description for layer in maps.layers if not layer.logarithmic), "")
     legend = {"component": maps.component, "intensity_scale": scale}
-    notices = write_shakemap(folder, plan.grid, plan.rupture, stations, layers, maps.vs30(), legend)
+    notices = write_shakemap(folder, plan.grid, plan.rupture, stations, layers, vs30, legend)
     names = [measure.name for measure in maps.measures]
     if not (absent := [name for name in USUAL_COLUMNS if name not in names]):
         return notices
