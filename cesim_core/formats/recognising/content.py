@@ -197,6 +197,8 @@ def _of_table(file: Sent, content: bytes, options: ReadOptions) -> Finding:
         return Finding("vs30")
     if content.startswith(b"PK") and file.path.suffix == ".zip":
         return Finding(what="a zip with nothing that is read", may_hold_data=not file.in_folder)
+    if file.in_folder:
+        is_table = file.path.suffix in _TABLE_SUFFIXES
+        return Finding(keyed=keyed, what="not a table with coordinates", may_hold_data=is_table)
     what = f"not readable. {why_no_table(file.data, options)}".rstrip(".")
-    meant = file.path.suffix in _TABLE_SUFFIXES or not file.in_folder
-    return Finding(keyed=keyed, what=what, may_hold_data=meant)
+    return Finding(keyed=keyed, what=what, may_hold_data=True)
