@@ -31,6 +31,14 @@ def run(
             rich_help_panel=JOB_PANEL,
         ),
     ] = None,
+    exports: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAMES",
+            help="Files for other tools, such as oasis,netcdf. A wrong name lists them all.",
+            rich_help_panel=JOB_PANEL,
+        ),
+    ] = None,
     request: Annotated[
         str,
         typer.Option(
@@ -47,7 +55,7 @@ def run(
         from cesim_core.mapping.inputs.paths import local_submission
 
     settings = settings_with()
-    flags = measures, realizations, seed, thresholds, bounds, origin
+    flags = measures, realizations, seed, thresholds, bounds, origin, exports
     options = with_flags(read_request(request), *flags)
     submission = local_submission(options, files or [], by_role, settings.limits)
     run_here(submission, out, settings, figure=figure)

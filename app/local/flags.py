@@ -18,10 +18,13 @@ def with_flags(
     thresholds: list[str] | None,
     bounds: str | None,
     origin: str | None = None,
+    exports: list[str] | None = None,
 ) -> JobRequest:
     keys: dict[str, Any] = {"realizations": realizations, "seed": seed}
     if measures:
         keys["ground_motion"] = {"imts": ",".join(measures).split(",")}
+    if exports:
+        keys["exports"] = ",".join(exports).split(",")
     if thresholds:
         keys["thresholds"] = _thresholds(thresholds)
     if bounds is not None:

@@ -58,9 +58,10 @@ def column_readings(
     if not measure.is_logarithmic:
         _warn_of_other_scale(table, found.header.units)
     # The peak of one channel often keeps its sign.
-    signed = label not in COMBINED if label else by_channel and measure.is_logarithmic
+    of_one_channel = bool(label) and label not in COMBINED
+    signed = of_one_channel or (by_channel and measure.is_logarithmic and bool((numbers > 0).any()))
     codes = [*NO_DATA_CODES, 9999.0, 99999.0]
-    if not signed and not any(unit.logarithmic for unit in units):
+    if not of_one_channel and not any(unit.logarithmic for unit in units):
         codes += [
             code for code in (-1.0, -9.0, -99.0) if {*numbers[numbers < 0].tolist()} == {code}
         ]

@@ -14,6 +14,7 @@ from cesim_core.formats.table.headers import folded, name_and_units, role
 from cesim_core.formats.table.points import Coordinates
 
 _AMPLITUDE = re.compile("value|amp|amplitude|(?:peak|im|imt|amplitude)value|iml")
+_MOST_PLACES_A_ROW = 0.8  # With more, a few stations share sites, and rows are not channels.
 _SPECTRAL = re.compile("p?sa")
 
 
@@ -62,12 +63,13 @@ def channels_of_rows(
     table: Table, points: Coordinates, unread: Callable[[], list[Column]]
 ) -> list[str]:
     """Return each row's channel, or "": from its column, whatever that is called, or its id."""
-    names = ["" if names_a_sensor(name) else name for name in table.texts("channel")]
+    texts = table.texts("channel")
+    tidied = {text: folded(text).upper().rstrip(".") for text in set(texts)}
+    names = ["" if names_a_sensor(tidied[text]) else tidied[text] for text in texts]
     if not any(names):
         names = [split_seed_id(text)[1] for text in table.texts("id")]
-    if not any(names) and len({*zip(points.x.tolist(), points.y.tolist(), strict=True)}) < len(
-        table
-    ):
+    places = set(zip(points.x.tolist(), points.y.tolist(), strict=True))
+    if not any(names) and len(places) < _MOST_PLACES_A_ROW * len(table):
         columns = (c.texts() for c in (*table.columns, *unread()) if not role(c.header))
         names = next(filter(_are_channels, columns), names)
     return names

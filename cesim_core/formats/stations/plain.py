@@ -5,8 +5,8 @@ import numpy as np
 from cesim_core.formats.stations.measure_columns import measure_header
 from cesim_core.formats.stations.result import Reading
 from cesim_core.formats.table import Table
-from cesim_core.formats.table.columns import Column
-from cesim_core.formats.table.headers import name_and_units
+from cesim_core.formats.table.columns import Column, listed
+from cesim_core.formats.table.headers import folded, name_and_units
 from cesim_core.formats.table.numerals import NO_DATA_CODES, is_marker
 from cesim_core.numerics.arrays import Floats
 
@@ -31,6 +31,20 @@ def plain_readings(table: Table) -> list[Reading]:
             "sigma_units_assumed",
             f"The column {sigma_column.header!r} is taken to be in the units of "
             f"{column.header!r}. If it is not, convert it.",
+        )
+    units = table.texts("units")
+    stated = sorted(
+        {
+            folded(unit)
+            for unit, value in zip(units, values, strict=True)
+            if unit and not np.isnan(value)
+        }
+    )
+    if len(stated) > 1:
+        table.warn(
+            "mixed_units",
+            f"The rows of the stations file are in {listed(stated)}, and are mapped together as "
+            "they are. Convert them, or choose one in station_file.where.",
         )
     marked = is_marker(values)
     if (coded := np.isin(values, NO_DATA_CODES) & ~marked).any():

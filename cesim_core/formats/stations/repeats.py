@@ -25,6 +25,7 @@ from cesim_core.formats.table.points import Coordinates
 # they need the larger share; one station that repeats needs the smaller.
 _FEW_PLACES = 3
 _SHARE_OF_ONE_STATION, _SHARE_OF_SEVERAL = 0.1, 0.3
+_MANY_AT_THE_ONLY_PLACE = 10
 # Two sensors at one site agree within this factor, or this share of a plain job's spread.
 _TWIN_FACTOR, _TWIN_SHARE_OF_SD = 1.25, 0.1
 # A dimension tells apart at least this share of the rows that share a place.
@@ -104,7 +105,9 @@ def check_repeats(
     repeated = [r for r in shared if np.ptp(values[r]) > (0 if is_one_station(r) else twin_gap)]
     one_station = sum(map(is_one_station, repeated)) > len(repeated) / 2
     share = _SHARE_OF_ONE_STATION if one_station else _SHARE_OF_SEVERAL
-    if len(groups) < 2 or len(repeated) < max(min(_FEW_PLACES, len(groups)), share * len(groups)):
+    if len(repeated) < max(1, min(_FEW_PLACES, len(groups)), share * len(groups)):
+        return
+    if len(groups) == 1 and len(groups[0]) < _MANY_AT_THE_ONLY_PLACE:
         return
     felt = sum(motions.felt[rows[0]] for rows in repeated) > len(repeated) / 2
     candidates = [

@@ -29,6 +29,7 @@ from cesim_core.formats.stations.sensors import (
 )
 from cesim_core.formats.stations.vertical import check_not_vertical
 from cesim_core.formats.table import Table
+from cesim_core.formats.table.columns import listed
 from cesim_core.formats.table.headers import folded
 from cesim_core.formats.table.numerals import is_blank
 from cesim_core.formats.table.points import read_ids
@@ -138,7 +139,7 @@ def _by_station(
     table: Table, by_row: Columns, measure: Measure, row_channels: list[str], groups: Groups
 ) -> Columns:
     """Return a long table's readings for each station, with its channels reduced to one value."""
-    names, doubts = with_locations(table, row_channels), []
+    names, doubts, unknown = with_locations(table, row_channels), [], set[str]()
     found: Columns = {component: ["no value"] * len(groups) for component in by_row}
     for index, rows in enumerate(groups):
         recorded = [row for row in rows if row_channels[row] and measure.is_logarithmic]
@@ -146,6 +147,7 @@ def _by_station(
         distinct = tuple(dict.fromkeys(names[row] for row in recorded))
         pointing = dict(zip(distinct, channels.orientations(distinct), strict=True))
         doubts.append(list(pointing.values()))
+        unknown |= {name for name in distinct if pointing[name] is channels.Orientation.UNKNOWN}
         given: dict[str, list[Reading]] = {}
         for component, readings in by_row.items():
             own = [row for row in rows if readings[row] != "no value"]
@@ -159,6 +161,12 @@ def _by_station(
             good = [reading for reading in readings if not isinstance(reading, str)]
             column = found.setdefault(component, ["no value"] * len(groups))
             column[index] = max(good) if good else readings[0]
+    if unknown:
+        table.warn(
+            "channels_unknown",
+            f"Rows of the channels {listed(sorted(unknown))} are left out, since their names do not "
+            "say whether they are horizontal. End such a name with E, N, 1 or 2 to use it.",
+        )
     ids = read_ids(table)
     table.notices.extend(channels.channel_notices([ids[rows[0]] for rows in groups], doubts))
     return found

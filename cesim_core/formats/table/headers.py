@@ -37,7 +37,7 @@ _SPARE_SPELLINGS = {
     "name": ("locname", "assetname", "buildingname", "facilityname", "stationdescription"),
     "event": (
         "earthquakeid", "eventid", "esmeventid", "eqid", "evid", "evtid", "earthquakename",
-        "eventname", "earthquake", "event", "cuspid", "origintime", "eventtime", "earthquaketime",
+        "eventname", "earthquake", "event", "cuspid", "origintime", "earthquaketime",
     ),
     "x": ("xcoord", "xcoordinate", "xloc", "xlocation"),
     "y": ("ycoord", "ycoordinate", "yloc", "ylocation"),

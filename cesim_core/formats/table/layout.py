@@ -85,4 +85,4 @@ def _joined(group: str, label: str) -> str:
 
 def _with_units(header: str, cell: str) -> str:
     units = re.sub(r"^[(\[](.*)[)\]]$", r"\1", cell).strip("-:")
-    return f"{header} ({units})" if units else header
+    return f"{header} ({units})" if units and not header.endswith(f"({units})") else header

@@ -51,6 +51,7 @@ def test_flags_are_keys_of_the_request_and_override_it(folder):
         ("--bounds a,b,c,d", "--bounds takes west"),
         ("--thresholds 0.1 --thresholds PGV=10", "in every --thresholds"),
         ("--origin 40,120,6", "origin.lat"),
+        ("--exports netcdf,oases", r"exports\[1\].*'oasis'"),
     ],
 )
 def test_a_bad_flag_says_what_it_takes(flags, message):

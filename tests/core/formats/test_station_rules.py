@@ -400,3 +400,23 @@ def test_a_marker_is_dropped_only_where_it_cannot_be_a_value(others, marker, is_
     assert [row.reason for row in table.dropped] == (
         [f"no value (marked {marker})"] if is_dropped else []
     )
+
+
+def test_a_marker_in_a_row_of_a_channel_is_no_signed_peak():
+    table = read("id,lon,lat,channel,PGA (g)\nA,1,2,HNE,-1\nA,1,2,HNN,.1\nB,1,3,HNE,-1")
+    assert (list(table.values["PGA"]), reasons(table)) == ([0.1], {"B": "no value (marked -1)"})
+
+
+def test_the_series_of_a_single_station_is_no_map():
+    with pytest.raises(InputError, match="column 'hour' tells apart"):
+        plain(csv("lon,lat,hour,value", [(1, 2, hour, hour % 5) for hour in range(24)]))
+
+
+def test_values_in_several_units_are_a_warning():
+    assert codes(plain(b"lon,lat,value,units\n1,2,.04,ppm\n1,3,45,ppb")) == ["mixed_units"]
+    assert codes(plain(b"lon,lat,value,units\n1,2,.04,ppm\n1,3,.05,PPM\n1,4,1,")) == []
+
+
+def test_a_row_of_an_unknown_channel_is_left_out_with_a_warning():
+    table = read(by_channel("channel", {"hne.": 1, "HNN": 0.5, "pressure": 9}))
+    assert (list(table.values["PGA"]), codes(table)) == (PEAKS, ["channels_unknown"])
