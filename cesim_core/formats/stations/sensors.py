@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from cesim_core.formats.table import Table
+from cesim_core.formats.table.columns import Column
 from cesim_core.formats.table.headers import name_and_units
 from cesim_core.formats.table.numerals import NO_DATA_CODES
 
@@ -50,6 +51,11 @@ def sensor_depths_m(table: Table) -> list[float]:
     between the rows, which are of one earthquake, and is 0 in some.
     """
     if column := table.column("sensordepth"):
+        cells = [
+            cell.strip().removesuffix("m") if isinstance(cell, str) else cell
+            for cell in column.cells
+        ]
+        column = Column(column.header, cells)
         depths: list[float] = table.optional_numbers(column, -1e6, 1e6, "a depth in m").tolist()
         return depths
     for column in table.columns:

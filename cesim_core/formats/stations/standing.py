@@ -11,7 +11,7 @@ from cesim_core.errors import InputError
 from cesim_core.formats.stations.amplitudes import is_flagged
 from cesim_core.formats.table import Query, ReadOptions, Table, opened, read_table
 from cesim_core.formats.table.columns import Column
-from cesim_core.formats.table.headers import role
+from cesim_core.formats.table.headers import folded, role
 from cesim_core.formats.table.points import read_coordinates, read_vs30
 from cesim_core.notices import Notices
 
@@ -38,7 +38,7 @@ class StandingFacts:
 
         An id with no network matches one with a network, if only one network has that code.
         """
-        name = station_id.upper()
+        name = _normalised(station_id)
         parts = name.split(".")
         if len(parts) == 1:
             return self.by_id.get(name) or self._by_code.get(name)
@@ -102,13 +102,17 @@ def read_standing_facts(data: bytes) -> StandingFacts:
             None if math.isnan(x + y) else (x, y),
             flag[:60] if is_flagged(flag) else None,
         )
-        name = _full_id(network, code).upper()
+        name = _normalised(_full_id(network, code))
         by_id[name] = _joined(by_id[name], facts, table, row) if name in by_id else facts
     return StandingFacts(by_id, tuple(table.notices))
 
 
+def _normalised(station_id: str) -> str:
+    return folded(station_id).upper()
+
+
 def _full_id(network: str, code: str) -> str:
-    return f"{network}.{code}" if network and "." not in code else code
+    return f"{network.rstrip('.')}.{code}" if network and "." not in code else code
 
 
 def _joined(earlier: Facts, later: Facts, table: Table, row: int) -> Facts:

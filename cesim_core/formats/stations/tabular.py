@@ -164,7 +164,8 @@ def _by_station(
     if unknown:
         table.warn(
             "channels_unknown",
-            f"Rows of the channels {listed(sorted(unknown))} are left out, since their names do not "
+            f"Rows of the channels {listed(sorted(unknown))} are left out, since their names "
+            "do not "
             "say whether they are horizontal. End such a name with E, N, 1 or 2 to use it.",
         )
     ids = read_ids(table)

@@ -210,6 +210,11 @@ def test_a_sensor_below_the_surface_is_dropped_with_what_it_read(header):
     assert read(data, trusted=["B"]).ids == IDS
 
 
+def test_a_depth_may_have_its_unit_in_the_cell():
+    table = read("id,lon,lat,PGA (g),sensor_depth\nA,1,2,.1,0 m\nB,1,3,.1,150 m")
+    assert reasons(table) == {"B": "downhole sensor"}
+
+
 def test_the_depth_of_the_earthquake_is_not_that_of_the_sensors():
     assert read(csv("id,lon,lat,PGA (g),depth", [(*row, 35) for row in NETWORK])).ids == IDS
 
