@@ -29,22 +29,16 @@ class ListedEvent:
     record: SourceRecord | None
     error: str = ""
     kind: str = ""  # Its type in lower case, such as "earthquake", where the file states one.
-    updated: str = ""  # The time of its latest change in ISO 8601, where the file states one.
     document: bytes = b""  # A rupture file that holds this event alone.
 
     @classmethod
     def read(
-        cls,
-        public_id: str,
-        read: Callable[[], SourceRecord],
-        document: bytes,
-        kind: str = "",
-        updated: str = "",
+        cls, public_id: str, read: Callable[[], SourceRecord], document: bytes, kind: str = ""
     ) -> "ListedEvent":
         """Return the event that `read` gives. An InputError spoils this event and no other."""
         kind = kind.strip().lower()
         kind = "earthquake" if kind in _EARTHQUAKE_CODES else kind
-        event = cls(short_id(public_id), None, "", kind, updated, document)
+        event = cls(short_id(public_id), None, "", kind, document)
         try:
             return replace(event, record=read())
         except InputError as error:

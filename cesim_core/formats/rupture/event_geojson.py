@@ -39,9 +39,8 @@ def geojson_events(features: list[Any]) -> Iterator[ListedEvent]:
         )
         public_id = str(next(filter(None, ids), ""))
         kind = str(stated.get("type") or stated.get("evtype") or "")
-        updated = _time(stated.get("updated") or stated.get("lastupdate"))
         read, document = partial(_record, feature, public_id), json.dumps(feature).encode()
-        yield ListedEvent.read(public_id, read, document, kind, updated)
+        yield ListedEvent.read(public_id, read, document, kind)
 
 
 def json_object(parent: Any, key: str) -> dict[str, Any]:

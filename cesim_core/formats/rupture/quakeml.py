@@ -11,7 +11,6 @@ from cesim_core.formats.rupture.record import (
     Precedence,
     SourceRecord,
     checked_number,
-    iso_time,
     point_rupture,
 )
 from cesim_core.notices import Notice, warning
@@ -25,10 +24,8 @@ _DOUBTFUL_METRES = (1, 100)
 
 def quakeml_event(event: Element) -> ListedEvent:
     document = b"<quakeml><eventParameters>%s</eventParameters></quakeml>" % tostring(event)
-    stamps = (own.text for own in event.iter() if own.tag in ("creationTime", "modificationTime"))
-    updated = max(map(iso_time, stamps), default="")
     public_id, kind = event.get("publicID", ""), _text(event, "type")
-    return ListedEvent.read(public_id, partial(_record, event), document, kind, updated)
+    return ListedEvent.read(public_id, partial(_record, event), document, kind)
 
 
 def _record(event: Element) -> SourceRecord:

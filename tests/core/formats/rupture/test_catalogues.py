@@ -14,8 +14,7 @@ SECOND = "xx2020b|2020-02-03T05:05:06|40|20|5|XX||||ML|4.2|XX|Synthetic inland"
 def two_in_quakeml():
     """The second has no magnitude, and has been withdrawn."""
     second = """</event><event publicID="smi:x/query?eventId=xx2020b&amp;format=xml">
-    <type>not existing</type><origin/>
-    <creationInfo><creationTime>2020-02-04T01:02:03.5Z</creationTime></creationInfo></event>"""
+    <type>not existing</type><origin/></event>"""
     first = quakeml().replace(b"<event>", b'<event publicID="quakeml:x/event/xx2020a">')
     return first.replace(b"</event>", second.encode())
 
@@ -46,9 +45,8 @@ def test_a_bad_event_spoils_no_other(reply):
         assert origin.magnitude_scale == "moment"
 
 
-def test_an_event_has_its_type_and_the_time_of_its_last_change():
-    event = list_events(two_in_quakeml())[1]
-    assert (event.kind, event.updated) == ("not existing", "2020-02-04T01:02:03Z")
+def test_a_withdrawn_event_is_marked():
+    assert list_events(two_in_quakeml())[1].kind == "not existing"
     withdrawn = pick_event(list_events(quakeml("<type>not existing</type>")))
     assert [notice.code for notice in withdrawn.event_notices] == ["origin_withdrawn"]
 
