@@ -40,6 +40,7 @@ def _record(row: dict[str, str], header: Header) -> SourceRecord:
     if len(row) < len(header.names) and list(row)[-1] == "magnitude":
         raise InputError("The event's row is cut short. Fetch it again.", FIELD)
     origin = {key: row.get(name) or None for key, name in _KEYS.items()}
+    origin["lon"] = origin["lon"] or row.get("longtitude")  # As SCEDC spells it.
     time = row.get("time", "")
     more = {"id": short_id(row.get("eventid", "")), "time": time.replace("/", "-")}
     point = point_rupture(origin | more)

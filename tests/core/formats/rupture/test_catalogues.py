@@ -30,6 +30,7 @@ def collection(*features):
         fdsn_text(NO_MAGNITUDE),
         fdsn_text(NO_MAGNITUDE).replace(b"|", b" | ").replace(b"\n", b"\r\n"),
         fdsn_text(NO_MAGNITUDE).replace(b"|", b";").replace(b"\n", b"\r"),
+        fdsn_text(NO_MAGNITUDE).replace(b"Longitude", b"Longtitude"),
         collection(emsc_event(), emsc_event(unid="xx2020b", mag=None)),
         b"six".join(seiscomp(["xx2020a", "xx2020b"]).rsplit(b"6.6", 1)),
     ],
