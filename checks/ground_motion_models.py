@@ -218,7 +218,7 @@ def rx_gaps_km(environment: Path) -> list[float]:
     lon, lat = centre.place_at(*np.random.default_rng(5).uniform(-70, 70, (2, 500)))
     rings = []
     for start, end in itertools.pairwise(top):
-        azimuth = Rupture(7, *start, "RS").azimuth(*end[:2]) + np.pi / 2
+        azimuth = np.arctan2(*Rupture(7, *start, "RS").offset_km(*np.c_[end[:2]]))[0] + np.pi / 2
         offset = 10 * np.array([[np.sin(azimuth)], [np.cos(azimuth)]])
         bottom = [(*np.ravel(Rupture(7, *p, "RS").place_at(*offset)), 12) for p in (end, start)]
         rings.append(np.array([start, end, *bottom]))

@@ -21,7 +21,7 @@ from cesim_core.priors.places import Places
 from cesim_core.priors.readings import Readings
 from cesim_core.priors.spec import GroundMotion
 from cesim_core.priors.stations import ScreenedStations
-from cesim_core.priors.terms import FaultDirection, ModelError, Term
+from cesim_core.priors.terms import FaultDirection, MagnitudeError, ModelError, Term
 from cesim_core.priors.vs30 import USUAL_VS30, Vs30Sources, network_vs30
 from cesim_core.shaking.ground_motion import Tables
 from cesim_core.shaking.unknown_fault import over_plausible_faults
@@ -38,6 +38,7 @@ class GmmEnsemble(GmmPrior):
 
     error: ModelError
     terms: tuple[Term, ...]
+    stations_with_vs30: int = 0
 
     @classmethod
     def of(cls, motion: GroundMotion, files: PriorFiles, crs: str, error: ModelError) -> PriorModel:
@@ -49,7 +50,9 @@ class GmmEnsemble(GmmPrior):
         tables = Tables.within_ranges(choice.candidates, rupture, motion.measures, component)
         if not rupture.rings:
             tables, fault = over_plausible_faults(tables, rupture)
-            terms += (FaultDirection(rupture, fault),)
+            terms += (FaultDirection(fault),)
+        if magnitude_error := MagnitudeError.of(rupture, motion.measures):
+            terms += (magnitude_error,)
         effect = "the map averages over the faults that it could be, and its intervals are wider"
         if text := point_source_text(rupture, effect):
             level = info if rupture.magnitude < LONG_MAGNITUDE else warning
@@ -70,8 +73,13 @@ class GmmEnsemble(GmmPrior):
         return prior.update(Places.stations(files.stations, crs), tables.weights.tolist())
 
     def update(self, places: Places, weights: Sequence[float]) -> Self:
-        default_vs30 = self.ground.stated or network_vs30(self.ground.at(places))
-        return replace(self, tables=self.tables.weighted(weights), default_vs30=default_vs30)
+        vs30 = self.ground.at(places)
+        return replace(
+            self,
+            tables=self.tables.weighted(weights),
+            default_vs30=self.ground.stated or network_vs30(vs30),
+            stations_with_vs30=int(np.isfinite(vs30).sum()),
+        )
 
     def at(self, places: Places) -> tuple[Prior, Notices]:
         at, notices = self._geometry(places), []
@@ -110,7 +118,8 @@ class GmmEnsemble(GmmPrior):
 
     def _geometry(self, places: Places) -> SiteGeometry:
         vs30 = self.ground.or_stated(self.ground.at(places))
-        return SiteGeometry.of(self.rupture, places, vs30, self.default_vs30, self.tables)
+        at = SiteGeometry.of(self.rupture, places, vs30, self.default_vs30, self.tables)
+        return replace(at, stations_with_vs30=self.stations_with_vs30)
 
     def _prior_at(self, at: SiteGeometry) -> Prior:
         error = self.error

@@ -21,12 +21,14 @@ _BLOCK_POINTS = 2**15  # The work arrays stay in the processor's cache.
 class SiteGeometry:
     """Flat arrays with a value for each place. Vs30 is one number where all places share it."""
 
+    rupture: Rupture
     lon: Floats
     lat: Floats
     rjb_km: Floats
     rrup_km: Floats  # Equal to `rjb_km` where no model needs it.
     vs30: Floats  # In m/s, with the default filled in.
     vs30_unknown: Bools
+    stations_with_vs30: int = 0  # How many measurements the default Vs30 rests on.
 
     @classmethod
     def of(
@@ -37,12 +39,19 @@ class SiteGeometry:
         rrup = rupture.rupture_km(lon, lat).ravel() if tables.by_rupture_distance.any() else rjb
         lon, lat = (np.broadcast_to(axis, places.shape).ravel() for axis in (lon, lat))
         vs30 = np.broadcast_to(vs30, places.shape).ravel() if np.ndim(vs30) else np.asarray(vs30)
-        return cls(lon, lat, rjb, rrup, np.nan_to_num(vs30, nan=default_vs30), np.isnan(vs30))
+        return cls(
+            rupture, lon, lat, rjb, rrup, np.nan_to_num(vs30, nan=default_vs30), np.isnan(vs30)
+        )
 
     @cached_property
     def r_km(self) -> Floats:
         """The Joyner-Boore distance with a fictitious depth of 6 km."""
         return np.asarray(np.hypot(self.rjb_km, 6.0))
+
+    @cached_property
+    def offset_km(self) -> tuple[Floats, Floats]:
+        """How far each place lies east and north of the epicentre."""
+        return self.rupture.offset_km(self.lon, self.lat)
 
     @cached_property
     def near_weight(self) -> Floats:

@@ -5,7 +5,9 @@ of one `variance_group` share a factor on their variance, which the stations tea
 `SiteGeometry.r_km`. To add a term, write its class and list it in `LEARNED`.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import Protocol
 
@@ -13,11 +15,15 @@ import numpy as np
 
 from cesim_core.numerics.arrays import Floats
 from cesim_core.priors.geometry import NEAR_FIELD_ENDS_KM, NOISY_KM, SiteGeometry
+from cesim_core.shaking.measures import Measure
+from cesim_core.shaking.models import MODELS
 from cesim_core.shaking.rupture import Rupture
 from cesim_core.shaking.unknown_fault import UnknownFault
 
 PIVOT_KM = 50.0
 SLOPES_END_KM = 250  # Beyond this, `FarField` takes over from the terms in distance.
+# The standard deviation of the moment magnitude, given a magnitude on another scale.
+MAGNITUDE_SD = {"local": 0.25, "duration": 0.3, "body wave": 0.3, "surface wave": 0.2}
 
 
 class Term(Protocol):
@@ -31,14 +37,22 @@ class Term(Protocol):
 
 @dataclass(frozen=True)
 class GeometricSpreading:
-    """g(s) = sd ln(R / 50 km), with R capped at 250 km."""
+    """g_k(s) = sd ln(R / 50 km), with R and the 50 km held within band k of distance.
 
-    sd: float = 0.17
+    Each band has a slope of its own, so what distant stations teach is not carried to the fault.
+    """
+
+    sd: float = 0.25
+    bands_km: tuple[float, ...] = (6, 25, 80, SLOPES_END_KM)
     variance_group: str = "spreading"
 
     def patterns(self, at: SiteGeometry) -> dict[str, Floats]:
-        g = self.sd * np.log(np.minimum(at.r_km, SLOPES_END_KM) / PIVOT_KM)
-        return {"spreading": (g * at.near_weight)[None]}
+        ln_r, scale = np.log(at.r_km)[None], self.sd * at.near_weight
+        return {
+            f"spreading {band[0]} km": scale
+            * (ln_r.clip(*np.log(band)) - np.log(np.clip(PIVOT_KM, *band)))
+            for band in pairwise(self.bands_km)
+        }
 
 
 @dataclass(frozen=True)
@@ -65,6 +79,40 @@ class SiteScaling:
 
 
 @dataclass(frozen=True)
+class Directivity:
+    """g(s) = sd sin(azimuth) and sd cos(azimuth), which fade to 0 within 10 km of the epicentre.
+
+    A rupture shakes the ground harder in the direction in which it runs.
+    """
+
+    sd: float = 0.15
+    variance_group: str = "directivity"
+
+    def patterns(self, at: SiteGeometry) -> dict[str, Floats]:
+        east, north = at.offset_km
+        scale = self.sd * at.near_weight / np.sqrt(east**2 + north**2 + 10.0**2)
+        return {
+            "directivity east": (scale * east)[None],
+            "directivity north": (scale * north)[None],
+        }
+
+
+@dataclass(frozen=True)
+class UnknownGround:
+    """g(s) = sd / sqrt(1 + n) where Vs30 is not known, with n the stations whose Vs30 is.
+
+    All such places take one default, so they share its error. A whole network may be on rock.
+    """
+
+    sd: float = 0.5
+    variance_group: None = None
+
+    def patterns(self, at: SiteGeometry) -> dict[str, Floats]:
+        sd = self.sd / np.sqrt(1 + at.stations_with_vs30)
+        return {"unknown ground": (sd * at.vs30_unknown * at.near_weight)[None]}
+
+
+@dataclass(frozen=True)
 class FarField:
     """A random walk in R: g_k(s) rises linearly from 0 to step k between two distances."""
 
@@ -83,12 +131,32 @@ class FarField:
 class FaultDirection:
     """g(s) = u_m(r) cos(m azimuth) and u_m(r) sin(m azimuth), for a fault that is not known."""
 
-    rupture: Rupture
     fault: UnknownFault
     variance_group: None = None
 
     def patterns(self, at: SiteGeometry) -> dict[str, Floats]:
-        return self.fault.corrections(at.rjb_km, self.rupture.azimuth(at.lon, at.lat))
+        return self.fault.corrections(at.rjb_km, np.arctan2(*at.offset_km))
+
+
+@dataclass(frozen=True)
+class MagnitudeError:
+    """g(s) = sd d(ln median) / dM, for a magnitude that is not the moment magnitude."""
+
+    ln_change: tuple[float, ...]  # For each measure.
+    variance_group: None = None
+
+    @classmethod
+    def of(cls, rupture: Rupture, measures: Sequence[Measure]) -> "MagnitudeError | None":
+        if not (sd := MAGNITUDE_SD.get(rupture.magnitude_scale or "")):
+            return None
+        # One model, at a middling distance, is near enough for the size of an error.
+        larger, smaller = (replace(rupture, magnitude=rupture.magnitude + dm) for dm in (sd, -sd))
+        predict = partial(MODELS["BSSA14"].predict, distance_km=PIVOT_KM, vs30=450)
+        changes = [predict(larger, m)[0] - predict(smaller, m)[0] for m in measures]
+        return cls(tuple(float(change) / 2 for change in changes))
+
+    def patterns(self, at: SiteGeometry) -> dict[str, Floats]:
+        return {"magnitude": np.outer(self.ln_change, at.near_weight)}
 
 
 @dataclass(frozen=True)
@@ -106,10 +174,17 @@ class ModelError:
 
 
 LEARNED = ModelError(
-    terms=(GeometricSpreading(), Attenuation(), SiteScaling(), FarField()),
+    terms=(
+        GeometricSpreading(),
+        Attenuation(),
+        SiteScaling(),
+        Directivity(),
+        UnknownGround(),
+        FarField(),
+    ),
     tau_factor=1.15,
     phi_factor=1.15,
     phi_vs30_power=0.2,
 )
 # A published correlation describes the models' own residuals, so it is used with their own sigmas.
-AS_PUBLISHED = ModelError(terms=(FarField(),))
+AS_PUBLISHED = ModelError(terms=(UnknownGround(), FarField()))

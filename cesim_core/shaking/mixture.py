@@ -3,13 +3,18 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from cesim_core.shaking.earth import region_weights
 from cesim_core.shaking.models import MODELS, Model
 from cesim_core.shaking.rupture import Rupture, Setting
 from cesim_core.shaking.setting import Settings
 
-# Each model's share in each setting. A model that lacks a measure takes it from the first that has.
-MEMBERS: dict[Setting, dict[str, float]] = {
+# Each model's share. A pair is its share for small and for large earthquakes, blended in between.
+Shares = Mapping[str, float | tuple[float, float]]
+SMALL_AND_LARGE_MAGNITUDE = (5.0, 6.5)
+# The shares in each setting. A model that lacks a measure takes it from the first that has it.
+MEMBERS: dict[Setting, Shares] = {
     "crustal": {"BSSA14": 1, "CY14": 1, "ASB14": 1, "Bindi14": 1},
     "interface": {"Parker20-interface": 2, "BCHydro16-interface": 1, "Zhao06-interface": 1},
     "slab": {"Parker20-slab": 2, "BCHydro16-slab": 1, "Zhao06-slab": 1},
@@ -17,8 +22,11 @@ MEMBERS: dict[Setting, dict[str, float]] = {
     "volcanic": {"BSSA14": 1, "Lanzano20": 2},
 }
 # The shares that replace those, in regions that have models of their own.
-REGIONAL_MEMBERS: dict[tuple[Setting, str], dict[str, float]] = {
-    ("crustal", "europe"): {"Kotha20": 3, "Bindi11": 3, "BSSA14": 1, "CY14": 1},
+REGIONAL_MEMBERS: dict[tuple[Setting, str], Shares] = {
+    # Europe has recorded many small earthquakes and few large ones.
+    ("crustal", "europe"): {"Kotha20": 3, "Bindi11": (4, 1), "BSSA14": (0.5, 1), "CY14": (0.5, 1)},
+    # The other two have no records of small earthquakes, and are far too high for them.
+    ("slab", "europe"): {"Parker20-slab": (8, 2), "BCHydro16-slab": 1, "Zhao06-slab": (0.1, 1)},
     # Most of Europe's stable crust is young, and attenuates as active crust does.
     ("stable", "europe"): {"Kotha20": 3, "Bindi11": 2, "BSSA14": 1, "YA15": 2},
     ("volcanic", "europe"): {"Lanzano20": 4, "Bindi11": 2, "BSSA14": 1},
@@ -82,7 +90,8 @@ def _shares(setting: Setting, regions: Mapping[str, float], magnitude: float) ->
     shares: dict[str, float] = {}
     for members, weight in _mixes(setting, regions):
         suited = {
-            name: share * BEYOND_MAGNITUDES ** beyond(MODELS[name], magnitude)
+            name: np.interp(magnitude, SMALL_AND_LARGE_MAGNITUDE, np.broadcast_to(share, 2))
+            * BEYOND_MAGNITUDES ** beyond(MODELS[name], magnitude)
             for name, share in members.items()
         }
         for name, share in suited.items():
@@ -90,9 +99,7 @@ def _shares(setting: Setting, regions: Mapping[str, float], magnitude: float) ->
     return shares
 
 
-def _mixes(
-    setting: Setting, regions: Mapping[str, float]
-) -> Iterator[tuple[dict[str, float], float]]:
+def _mixes(setting: Setting, regions: Mapping[str, float]) -> Iterator[tuple[Shares, float]]:
     left = 1.0
     for region, weight in regions.items():
         if weight >= LEAST_WEIGHT and (members := REGIONAL_MEMBERS.get((setting, region))):

@@ -133,9 +133,9 @@ class Rupture:
         lon, lat = self._degrees(np.column_stack([east_km * scale, north_km * scale])).T
         return lon, lat
 
-    def azimuth(self, lon: ArrayLike, lat: ArrayLike) -> Floats:
-        """Return the direction from the epicentre, in radians clockwise from north."""
-        return _in_blocks(lambda points: np.arctan2(*self._axes[:2] @ points), 1, lon, lat)
+    def offset_km(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+        """Return how far a row of points lies east and north of the epicentre."""
+        return self._east_north_km(_unit_vectors(lon, lat))
 
     @property
     def top_km(self) -> float | None:
