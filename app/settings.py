@@ -1,5 +1,6 @@
 """The operator's settings, each from the environment variable CESIM_ and its name."""
 
+import os
 import re
 from pathlib import Path
 from typing import Annotated, Literal
@@ -32,6 +33,13 @@ Urls = Annotated[list[str], NoDecode, BeforeValidator(_split_at_spaces)]
 Origins = Annotated[Words, AfterValidator(_origins)]
 
 
+def _paths(value: object) -> object:
+    return [path for path in value.split(os.pathsep) if path] if isinstance(value, str) else value
+
+
+Files = Annotated[list[FilePath], NoDecode, BeforeValidator(_paths)]
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="CESIM_", env_ignore_empty=True)
 
@@ -42,7 +50,7 @@ class Settings(BaseSettings):
     store_url: str | None = Field(None, pattern="^s3://[^/]")
     workers: int = Field(2, ge=0)
     threads: PositiveInt | None = None
-    vs30: FilePath | None = None  # Only checked here: the library reads the variable itself.
+    vs30: Files = []  # Only checked here: the library reads the variable itself.
     station_table: FilePath | None = None  # Likewise.
 
     api_keys: Words = Field([], repr=False)

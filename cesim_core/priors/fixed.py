@@ -50,8 +50,8 @@ class UniformSpread(PriorModel):
             **own,
         )
 
-    def _around(self, mean: Floats, places: Places) -> tuple[Prior, Notices]:
-        return Prior(mean, _everywhere(self.phi, places), _everywhere(self.tau, places)), ()
+    def _around(self, mean: Floats, places: Places) -> Prior:
+        return Prior(mean, _everywhere(self.phi, places), _everywhere(self.tau, places))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +67,7 @@ class ConstantPrior(UniformSpread):
         return cls._made(motion, files, files.stations.component, ln_median=ln_median)
 
     def at(self, places: Places) -> tuple[Prior, Notices]:
-        return self._around(_everywhere(self.ln_median, places), places)
+        return self._around(_everywhere(self.ln_median, places), places), ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,8 +93,15 @@ class RasterPrior(UniformSpread):
 
     def at(self, places: Places) -> tuple[Prior, Notices]:
         if places.kind == "stations":  # One that lies off the raster is dropped, not refused.
-            return self._around(places.sample(self.ln_median), places)
-        return self._around(places.covered(self.ln_median, "prior"), places)
+            return self._around(places.sample(self.ln_median), places), ()
+        prior = self._around(places.covered(self.ln_median, "prior"), places)
+        if not (count := np.isfinite(places.vs30).sum()):
+            return prior, ()
+        text = (
+            f"{count:,} of the sites have a Vs30, which the raster prior cannot use: each takes "
+            "the ground of its cell. Leave out the `prior` file to have their own ground count."
+        )
+        return prior, (warning("vs30_unused", text),)
 
 
 def by_measure(motion: GroundMotion, key: str) -> Floats:

@@ -8,18 +8,23 @@ import numpy as np
 
 from cesim_core.model.problem import part_of
 from cesim_core.notices import Notice, severe, warning
-from cesim_core.numerics.arrays import Floats
+from cesim_core.numerics.arrays import Floats, Ints
 from cesim_core.priors.readings import Readings
 from cesim_core.priors.screening import strongest_possible
 from cesim_core.priors.set_aside import times
 from cesim_core.shaking.measures import Measure
 from cesim_core.summaries.marginals import Normal, exceedance
 
-# Real earthquakes lie within a factor of about 3 of their models, and m/s² for g is one of 9.8.
-IMPLAUSIBLE_LEVEL, DEVIATIONS = math.log(6), 3.0
+# The stations' level is implausible at 4 of its standard deviations, but never within a factor of
+# 6. It always is at 12 times above the prior, or 22 times below: one real earthquake in 50 is that
+# far off, mostly below, and a slip by 100 in the units nearly always is.
+IMPLAUSIBLE_DEVIATIONS, NEVER_IMPLAUSIBLE = 4.0, math.log(6)
+IMPLAUSIBLE_ABOVE, IMPLAUSIBLE_BELOW = math.log(12), math.log(22)
 IMPLAUSIBLE_EVENT_TERM = math.log(3), 4.0  # In ln units and in tau, both at once.
-IMPLAUSIBLE_SCATTER = 1.6  # In ln units, over twice that of any network.
-UNUSUAL_LEVEL, UNUSUAL_SCATTER, ENOUGH_STATIONS = math.log(3.5), 1.1, 10
+IMPLAUSIBLE_SCATTER = 1.6  # In ln units, about twice that of an unreviewed network.
+# A plain warning needs a level or a scatter beyond both a fixed size and a multiple of its own.
+UNUSUAL_LEVEL, UNUSUAL_DEVIATIONS = math.log(3.5), 2.7
+UNUSUAL_SCATTER, UNUSUAL_PHIS, ENOUGH_STATIONS = 1.1, 1.45, 10
 WELL_MODELLED_KM = 400
 STRONG = 0.6  # A share of the strongest possible motion. Only a recording can justify more.
 UNIT_SLIPS = {100: "g and %g", 9.81: "g and m/s²", 981: "g and cm/s²"}
@@ -64,12 +69,12 @@ def _doubts(
     known = ~np.isnan(residual)
     rows = np.flatnonzero(known & ~table.felt if np.any(known & ~table.felt) else known)
     residual, km = residual[rows], np.nan_to_num(readings.distance_km[rows])
-    near = residual[km <= WELL_MODELLED_KM] if np.any(km <= WELL_MODELLED_KM) else residual
+    modelled = km <= WELL_MODELLED_KM if np.any(km <= WELL_MODELLED_KM) else km >= 0
+    near = residual[modelled]
     level = float(np.median(near)) if len(near) else 0.0
-    usual = problem.stations.prior  # Learning would stretch it to fit whatever the stations say.
-    tau, phi = (float(np.mean(part_of(t, c))) if len(near) else 0 for t in (usual.tau, usual.phi))
-    chance = math.hypot(tau, phi / math.sqrt(len(near) or 1))
-    shifted = abs(level) > max(IMPLAUSIBLE_LEVEL, DEVIATIONS * chance)
+    level_sd, phi = _expected_spread(readings, c, rows[modelled])
+    always = IMPLAUSIBLE_ABOVE if level > 0 else IMPLAUSIBLE_BELOW
+    shifted = abs(level) > np.clip(IMPLAUSIBLE_DEVIATIONS * level_sd, NEVER_IMPLAUSIBLE, always)
     # A constant prior leaves the whole decay with distance in the residuals.
     scatter = float(np.std(near)) if len(near) > 2 and prior_decays else 0.0
 
@@ -93,10 +98,10 @@ def _doubts(
         )
     elif scatter > IMPLAUSIBLE_SCATTER:
         yield severe("implausible_scatter", f"{_scatters(measure, scatter)} {cause()}")
-    elif scatter > UNUSUAL_SCATTER and len(near) >= ENOUGH_STATIONS:
+    elif scatter > max(UNUSUAL_SCATTER, UNUSUAL_PHIS * phi) and len(near) >= ENOUGH_STATIONS:
         advice = "Some may be in other units than the rest."
         yield warning("unusual_scatter", f"{_scatters(measure, scatter)} {advice}")
-    elif abs(level) > max(UNUSUAL_LEVEL, 2 * chance):
+    elif abs(level) > max(UNUSUAL_LEVEL, UNUSUAL_DEVIATIONS * level_sd):
         yield warning(
             "unusual_event_term",
             f"The stations put {measure.name} {times(level)} what is expected of this earthquake, "
@@ -111,6 +116,21 @@ def _doubts(
             f"The map's median {measure.name} reaches {peak:,.5g} {measure.units}, which is not "
             f"plausible{largest}. {cause()}",
         )
+
+
+def _expected_spread(readings: Readings, c: int, rows: Ints) -> tuple[float, float]:
+    """Return the prior standard deviation of these stations' mean residual, and their mean phi.
+
+    They are from before learning, which would stretch them to fit whatever the stations say.
+    """
+    if not len(rows):
+        return 0.0, 0.0
+    prior, count = readings.problem.stations.prior, len(readings.table.ids)
+    phi, *shared = (
+        float(np.broadcast_to(part_of(term, c), count)[rows].mean())
+        for term in (prior.phi, prior.tau, *prior.corrections.values())
+    )
+    return math.hypot(*shared, phi / math.sqrt(len(rows))), phi
 
 
 def _scatters(measure: Measure, scatter: float) -> str:

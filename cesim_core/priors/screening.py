@@ -4,7 +4,8 @@ A reading is broken only if it is far off by three tests at once: as a factor, i
 deviations given its neighbours, and beside the trend alone. The last two spare a basin that shakes
 hard, whose stations vouch for each other, and the rock station beside it. The worst goes first,
 since it spoils its neighbours' predictions. Variances keep their usual values, which a broken
-reading cannot inflate.
+reading cannot inflate. The earthquake's level is left to the stations, so those that agree with
+each other outvote the prior, and a lone station is never set aside for differing from it.
 """
 
 import math
@@ -32,6 +33,7 @@ GROSS = math.log(50)  # Off the trend by this, a reading is broken whoever vouch
 LONG_PERIOD_S, LONG_PERIOD_ALLOWANCE = 0.5, math.log(2)  # Basins amplify long periods the most.
 DEVIATIONS = 3.0
 WITNESSES = 3
+LEVEL_FREEDOM = 3.0  # The factor on tau while the stations are judged.
 # Two instruments at one place differ by about this variance, and are twins within this ln factor.
 INSTRUMENT, TWINS = 0.1**2, 0.3
 
@@ -62,7 +64,7 @@ def improbable(readings: Readings, trusted: Bools, gone: Bools) -> dict[int, Bro
     with blas_threads(1):
         for c in np.argsort([measure.period_s for measure in measures]).tolist():
             # A free trend would bend towards a broken reading.
-            own, measure = without_trend(problem.component(c)), measures[c]
+            own, measure = _with_free_level(without_trend(problem.component(c))), measures[c]
             data = Observations.of(replace(own, error_variance=own.error_variance + INSTRUMENT))
             parts, km = (
                 parts_of(own, data, readings.variance_groups),
@@ -84,6 +86,11 @@ def improbable(readings: Readings, trusted: Bools, gone: Bools) -> dict[int, Bro
     return found
 
 
+def _with_free_level(problem: Problem) -> Problem:
+    prior = replace(problem.stations.prior, tau=LEVEL_FREEDOM * problem.stations.prior.tau)
+    return replace(problem, stations=replace(problem.stations, prior=prior))
+
+
 def _first_of_twins(data: Observations) -> Ints:
     """Return each reading's first twin. Readings at one place that agree count as one witness."""
     order = np.lexsort((data.residual, data.place))
@@ -95,10 +102,16 @@ def _first_of_twins(data: Observations) -> Ints:
 
 
 def _far_from_prior(residual: Floats, judged: Bools, measure: Measure) -> dict[int, float]:
-    """Return the readings far from the models, if others confirm those, however few they are."""
-    if np.sum(judged & (np.abs(residual) < OFF_TREND)) < WITNESSES:
-        return {}
+    """Return a group of readings that lies far from both the models and those that confirm them.
+
+    They are broken even if they are the majority. Where many readings lie in between, there are not
+    two groups, but an earthquake that decays unlike its models.
+    """
+    confirming = judged & (np.abs(residual) < OFF_TREND)
     gross = judged & (np.abs(residual) > GROSS + _allowance(measure))
+    between = np.sum(judged & ~confirming & ~gross)
+    if confirming.sum() < WITNESSES or between > min(confirming.sum(), gross.sum()) / 2:
+        return {}
     return {k: float(residual[k]) for k in np.flatnonzero(gross).tolist()}
 
 
@@ -110,7 +123,7 @@ def _worst(
     parts: Parts, kept: Bools, measure: Measure, near: Bools, spared: Bools
 ) -> dict[int, float]:
     """Return the worst broken observation of each block, with its error."""
-    if not kept.any():
+    if kept.sum() < 2:
         return {}
     # A reading that is set aside is one with a boundless error.
     parts = replace(parts, error_variance=np.where(kept, parts.error_variance, 1e12))

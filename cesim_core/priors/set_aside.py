@@ -17,7 +17,8 @@ FARTHEST_KM = 3000  # No network that maps an earthquake reaches so far.
 SUSPECT_KM, MENDED_KM = 500, 400
 # A reading 20 times above the model confirms such a slip. At 300 times, it is wrong in any case.
 WITH_A_SLIP, BEYOND_DOUBT = math.log(20), math.log(300)
-MOST_SET_ASIDE = 1 / 3  # With more, the fault may as well lie with the rest.
+# If over a third of the stations go, and over two, the fault may as well lie with the rest.
+MOST_SET_ASIDE, FEW_SET_ASIDE = 1 / 3, 2
 
 
 def broken_stations(
@@ -71,7 +72,7 @@ def screening_notices(
         f"set aside. {_first_few(ids, reasons)} To keep one, list it in "
         "ground_motion.trusted_stations."
     )
-    if len(reasons) <= MOST_SET_ASIDE * len(ids):
+    if len(reasons) < len(ids) and len(reasons) <= max(MOST_SET_ASIDE * len(ids), FEW_SET_ASIDE):
         yield warning("stations_set_aside", text)
     else:
         advice = "With so many, check the units, the origin's place and the magnitude."

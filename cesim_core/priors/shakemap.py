@@ -60,7 +60,7 @@ class ShakeMapPrior(UniformSpread):
         )
 
     def at(self, places: Places) -> tuple[Prior, Notices]:
-        return self._around(np.zeros((1, *[1] * len(places.shape))), places)
+        return self._around(np.zeros((1, *[1] * len(places.shape))), places), ()
 
     def observed(
         self, prior: Prior, error: Floats, values: Floats, table: StationTable

@@ -124,7 +124,8 @@ class GroundMotion(Strict):
         Annotated[Literal["all"], Tag(ONE)] | Annotated[list[Name], Tag(LIST)],
         Discriminator(lambda value: LIST if isinstance(value, list) else ONE),
     ] = optional([])
-    """The ids of stations that are never set aside as broken, or "all"."""
+    """The ids of stations to use even if they look broken or their file rejects them. "all" keeps
+    every station that only looks broken."""
     gmice: GmiceName | None = optional()
     """The relation between shaking and intensity, for MMI and for felt reports. `worden-2012`, the
     default, gives Modified Mercalli intensity, and `faenza-michelini-2010` the MCS scale."""

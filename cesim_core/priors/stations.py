@@ -8,6 +8,7 @@ import numpy as np
 
 from cesim_core.formats.stations import StationTable
 from cesim_core.formats.stations.result import AS_GIVEN
+from cesim_core.formats.stations.sensors import ACCELEROMETER, SEISMOMETER
 from cesim_core.model.problem import Prior
 from cesim_core.notices import Notice, severe, warning
 from cesim_core.numerics.arrays import Bools, Floats
@@ -17,10 +18,14 @@ from cesim_core.priors.spec import GroundMotion
 from cesim_core.shaking.components import Component, ln_ratio
 from cesim_core.shaking.rupture import Rupture
 
-# Felt reports pass through a conversion made in California, and only those who felt it report. So
-# they have a bias of their own, in ln units, which changes with the expected shaking.
+# Felt reports pass through a conversion made elsewhere, and only those who felt it report. So they
+# have a bias of their own, in ln units, which changes with the expected shaking.
 FELT_BIAS, FELT_SLOPE = 0.8, 0.3
+FEW_INSTRUMENTS_FOR_BIAS = 2  # With this many instruments, the bias has half its variance.
 FELT_SIGMA = 0.7  # Their least error in ln units, whatever the file says.
+# Seismometers stand in vaults on rock, and read this much under accelerometers, in ln units. The
+# second figure is how much that differs between networks.
+SEISMOMETER_OFFSET, SEISMOMETER_SD = -0.2, 0.2
 # The shaking of intensity VI, about which the bias turns: in g, and in cm/s.
 _FELT_PIVOT = {"g": 0.1, "cm/s": 10.0}
 FEW_INSTRUMENTS, VERY_FEW_INSTRUMENTS = 30, 10
@@ -49,34 +54,25 @@ class StationsAsGiven:
         return {}
 
     def notices(self, table: StationTable, motion: GroundMotion) -> Iterator[Notice]:
-        instruments, left_out = len(table.ids), table.felt_left_out
-        if instruments < min(FEW_INSTRUMENTS, left_out):
-            level = severe if instruments < VERY_FEW_INSTRUMENTS <= left_out else warning
-            noun = "instrument" if instruments == 1 else "instruments"
-            yield level(
-                "felt_reports_left_out",
-                f"The map rests on {instruments:,} {noun}, and leaves out {left_out:,} felt "
-                "reports. They are noisier, but near the fault they may be all that there is. Set "
-                "station_file.felt_reports to use them.",
-            )
+        yield from _felt_left_out(table)
+        for name, values in table.values.items():
+            if count := np.sum(table.felt & (table.sigmas[name] == 0) & ~np.isnan(values)):
+                yield warning(
+                    "felt_without_sigma",
+                    f"{count:,} of the felt reports give no sigma for {name}, so they count as "
+                    "much as instruments.",
+                )
 
 
 class ScreenedStations(StationsAsGiven):
-    """Broken readings are set aside, and felt reports have a bias of their own."""
+    """Broken readings are set aside. Felt reports and seismometers have biases of their own."""
 
     def observed(
         self, prior: Prior, error: Floats, table: StationTable, motion: GroundMotion
     ) -> tuple[Prior, Floats]:
         prior, error = super().observed(prior, error, table, motion)
-        if not table.felt.any():
-            return prior, error
-        strength = prior.mean - np.log([[_FELT_PIVOT[m.units]] for m in motion.measures])
-        felt_terms = {
-            "felt bias": FELT_BIAS * table.felt[None],
-            "felt slope": FELT_SLOPE * table.felt * strength,
-        }
         error = np.where(table.felt, np.maximum(error, FELT_SIGMA**2), error)
-        return replace(prior, corrections=prior.corrections | felt_terms), error
+        return _with_felt_bias(_with_sensor_kinds(prior, table), table, motion), error
 
     def broken(
         self, readings: Readings, trusted: Bools, rupture: Rupture | None, prior_decays: bool
@@ -84,8 +80,49 @@ class ScreenedStations(StationsAsGiven):
         return broken_stations(readings, trusted, rupture, prior_decays)
 
     def notices(self, table: StationTable, motion: GroundMotion) -> Iterator[Notice]:
-        yield from super().notices(table, motion)
+        yield from _felt_left_out(table)
         named = [] if motion.trusted_stations == "all" else motion.trusted_stations
         if unknown := sorted(set(named) - set(table.ids)):
             text = f"No usable station has the trusted ids {', '.join(map(repr, unknown[:10]))}."
             yield warning("trusted_station_unknown", text)
+
+
+def _with_sensor_kinds(prior: Prior, table: StationTable) -> Prior:
+    """Return the prior with seismometers below accelerometers, where no Vs30 tells them apart.
+
+    The offset is about the network's mean, on whose ground the map stands.
+    """
+    kinds = np.where(np.isnan(table.vs30), np.array(table.sensors, str), "")
+    seismometer, known = kinds == SEISMOMETER, np.isin(kinds, (SEISMOMETER, ACCELEROMETER))
+    if seismometer.sum() in (0, known.sum()):
+        return prior
+    contrast = (known * (seismometer - seismometer[known].mean()))[None]
+    corrections = prior.corrections | {"seismometers": SEISMOMETER_SD * contrast}
+    return replace(prior, mean=prior.mean + SEISMOMETER_OFFSET * contrast, corrections=corrections)
+
+
+def _with_felt_bias(prior: Prior, table: StationTable, motion: GroundMotion) -> Prior:
+    """Return the prior with the felt reports' bias, which only instruments can tell from the map.
+
+    So the bias grows with their number, and with no instrument the reports set the map's level.
+    """
+    instruments = np.sum(~table.felt)
+    if not (instruments and table.felt.any()):
+        return prior
+    felt = table.felt * np.sqrt(instruments / (instruments + FEW_INSTRUMENTS_FOR_BIAS))
+    strength = prior.mean - np.log([[_FELT_PIVOT[m.units]] for m in motion.measures])
+    terms = {"felt bias": FELT_BIAS * felt[None], "felt slope": FELT_SLOPE * felt * strength}
+    return replace(prior, corrections=prior.corrections | terms)
+
+
+def _felt_left_out(table: StationTable) -> Iterator[Notice]:
+    instruments, left_out = len(table.ids), table.felt_left_out
+    if instruments < min(FEW_INSTRUMENTS, left_out):
+        level = severe if instruments < VERY_FEW_INSTRUMENTS <= left_out else warning
+        noun = "instrument" if instruments == 1 else "instruments"
+        yield level(
+            "felt_reports_left_out",
+            f"The map rests on {instruments:,} {noun}, and leaves out {left_out:,} felt reports. "
+            "They are noisier, but near the fault they may be all that there is. Set "
+            "station_file.felt_reports to use them.",
+        )

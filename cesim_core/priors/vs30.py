@@ -26,18 +26,19 @@ WINDOW_CELLS = 2**24
 
 @dataclass(frozen=True)
 class Vs30Sources:
-    """A place's own value comes first, then the job's raster, the operator's, and `stated`."""
+    """In order: a place's own value, the job's raster, the operator's rasters, and `stated`."""
 
     raster: Vs30 | None
-    operators: Path | None
+    operators: list[Path]  # In order of preference, such as a national map before a global one.
     stated: float | None
 
     @classmethod
     def of(cls, motion: GroundMotion, files: PriorFiles) -> "Vs30Sources":
         # A request that states a Vs30 overrules the operator, whose raster it may not know of.
         stated = motion.prior.vs30
-        path = None if stated else os.environ.get(SETTING)
-        return cls(files.vs30 or vs30_of_grid(files.shakemap), Path(path) if path else None, stated)
+        paths = [] if stated else os.environ.get(SETTING, "").split(os.pathsep)
+        operators = [Path(path) for path in paths if path]
+        return cls(files.vs30 or vs30_of_grid(files.shakemap), operators, stated)
 
     def at(self, places: Places) -> Floats:
         """Return Vs30 in m/s, or NaN where no file has one. It is one number if all share it."""
@@ -50,8 +51,10 @@ class Vs30Sources:
                 f"{POSSIBLE_VS30[0]:g} to {POSSIBLE_VS30[1]:g}, and mark gaps as nodata.",
                 "vs30",
             )
-        if self.operators and np.isnan(vs30).any():
-            found = _sample_file(self.operators, places)
+        for path in self.operators:
+            if not np.isnan(vs30).any():
+                break
+            found = _sample_file(path, places)
             # A national map marks the sea as it likes, and no user could mend that.
             usable = (found >= POSSIBLE_VS30[0]) & (found <= POSSIBLE_VS30[1])
             vs30 = np.where(np.isnan(vs30) & usable, found, vs30)

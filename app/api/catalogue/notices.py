@@ -39,6 +39,14 @@ NOTICES = {
     "many_stations_set_aside": "So many stations look broken that the fault may lie elsewhere.",
     "broken_stations_used": "Stations look broken, but the trend or the fit needs them.",
     "trusted_station_unknown": "No usable station has an id in ground_motion.trusted_stations.",
+    "rows_selected": "Rows of a station file were left out by station_file.where.",
+    "repeated_places": "Many places have several different readings, and no column says why.",
+    "stations_restored": "Stations that their file rejects are used, since they are trusted.",
+    "sensors_in_structures": "Stations in buildings, bridges or dams are used as if on the ground.",
+    "intensity_scale_differs": "A file's intensities are on another scale than the relation's.",
+    "station_table_used": "How many stations the station table knows.",
+    "station_table_unmatched": "No station has an id that is in the station table.",
+    "station_table_moves": "The station table puts stations over 1 km from their files' places.",
     # Sites.
     "sites_off_map": "Sites lie outside the map, and have no values.",
     "sites_masked": "Sites lie under a ShakeMap's mask, and have no values.",
@@ -76,7 +84,9 @@ NOTICES = {
     "vs30_points_skipped": "Rows of a Vs30 table lack a place or a value.",
     "prior_not_logarithmic": "The prior raster does not look like natural logs.",
     "residuals_only": "The map is of normalized residuals, and not of shaking.",
-    "mmi_converted": "MMI was converted from PGA, PGV or both.",
+    "mmi_converted": "The intensity was converted from PGV or PGA.",
+    "gmice_unused": "The official intensity is mapped, so ground_motion.gmice does not change it.",
+    "vs30_unused": "Sites or stations have a Vs30, which the prior cannot use.",
     # ShakeMaps.
     "grid_masked": "The ShakeMap has no value in some cells, which are nodata.",
     "grid_zeros": "The ShakeMap rounds some medians to 0, and they were given a small value.",
@@ -85,7 +95,7 @@ NOTICES = {
     "station_list_unreadable": "A station list was left out, which changes no official mean.",
     "official_map_missing": "USGS's product lacks a grid, so this is not the official map.",
     "rupture_missing": "USGS's product has no rupture, so the earthquake is a point.",
-    "station_list_missing": "USGS's product has no station list.",
+    "station_list_missing": "The source of the earthquake has given no stations.",
     # The model, and the checks of the run.
     "fit_repeats": "The fit left out exact repeats of a station.",
     "fit_uncorrelated": "The stations show no spatial correlation, so the SE may be far off.",
@@ -114,8 +124,9 @@ NOTICES = {
     "shakemap_time": "grid.xml needs a time of day, and has a placeholder.",
     # Events.
     "fewer_inputs": "This version lacks inputs that an earlier one had.",
-    "withdrawn": "USGS has deleted the event or its ShakeMap.",
-    "newer_shakemap_refused": "A newer ShakeMap could not be used, so this map is out of date.",
+    "withdrawn": "Its source has deleted the event or its ShakeMap.",
+    "newer_shakemap_refused": "The source's newer data could not be used, so this map is stale.",
     "newer_version_failed": "A newer version failed, so this map is out of date.",
     "unclassified": "A warning of a job that was stored before notices had codes.",
+    "event_record_damaged": "The event's record cannot be read, so this map may be out of date.",
 }
