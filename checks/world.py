@@ -27,7 +27,9 @@ LEAST_STATIONS, MOST_STATIONS = 15, 400
 LOTH_BAKER = {"PGA": (0.29, 0.47, 0.24), "PGV": (0.33, 0.48, 0.2), "SA(1.0)": (0.33, 0.48, 0.2)}
 # Each row of the table: the measures that are mapped, those that are scored, and the source.
 ROWS = {
-    "alone": (["PGA"], ["PGA"], "rupture"),
+    "PGA": (["PGA"], ["PGA"], "rupture"),
+    "PGV": (["PGV"], ["PGV"], "rupture"),
+    "SA(1.0)": (["SA(1.0)"], ["SA(1.0)"], "rupture"),
     "jointly": (list(COLUMNS), list(COLUMNS), "rupture"),
     "from the origin": (["PGA"], ["PGA"], "origin"),
 }
@@ -68,7 +70,9 @@ class Event:
         """The keywords of `make_map`. Values at sites are the same on any grid that holds them."""
         lon, lat, rupture = self.stations["lon"], self.stations["lat"], self.folder / "rupture.json"
         bounds = [lon.min() - 0.1, lat.min() - 0.1, lon.max() + 0.1, lat.max() + 0.1]
-        files = [self.stations.iloc[given]] * bool(len(given)) + [self.folder / "felt.csv"] * felt
+        files = [self.stations.iloc[given]] if len(given) else []
+        if felt:
+            files.append(self.folder / "felt.csv")
         keys = {"rupture": rupture}
         if source == "origin":
             about = json.loads(rupture.read_text())["metadata"]
@@ -129,11 +133,11 @@ def scores(errors, deviations):
     return np.mean(errors[known] ** 2) ** 0.5, np.mean(deviations[known] * crps), inside.mean()
 
 
-def score_event(event, trials, mapped, scored, predict=predict, **options):
+def score_event(event, trials, mapped, scored, **options):
     """By (measure, trial): the scores of cesim and of the baseline."""
     scored = [m for m in scored if np.sum(~np.isnan(event.truth(m))) >= LEAST_STATIONS]
     pooled = {}
-    for trial, given, asked in trials(event):
+    for trial, given, asked in trials(event) if scored else ():
         ours = predict(event.job(given, asked, mapped, **options))
         for measure in scored:
             pair = np.array([ours[measure], event.baseline(given, asked, measure)])
@@ -147,7 +151,8 @@ def print_rows(label, results):
         own = [result[key] for result in results if key in result]
         (rmse, crps, coverage), (_, base_crps, base_coverage) = np.mean(own, axis=0)
         print(
-            f"| {key[0]}, {label} | {key[1]} | {len(own)} | {rmse:.2f} | {crps:.3f} | "
+            f"| {key[0]}, {'alone' if label in COLUMNS else label} | {key[1]} "
+            f"| {len(own)} | {rmse:.2f} | {crps:.3f} | "
             f"{crps / base_crps:.3f} | {coverage:.1%} | {base_coverage:.1%} |",
             flush=True,
         )
@@ -177,7 +182,7 @@ def main():
     chosen, rows = events(arguments.folder, arguments.seed), {k: ROWS[k] for k in arguments.rows}
     if arguments.felt:
         chosen = [event for event in chosen if (event.folder / "felt.csv").exists()]
-        rows = dict.fromkeys(["without felt reports", "with them"], ROWS["alone"])
+        rows = dict.fromkeys(["without felt reports", "with them"], ROWS["PGA"])
     trials = partial(Event.trials, seed=arguments.seed, repeats=arguments.repeats)
     print(
         "| Map | Trial | Events | RMSE | CRPS | Over the baseline's | Coverage | The baseline's |"

@@ -17,6 +17,7 @@ import numpy as np
 from cesim_core.kriging.blocks import BlockInverse
 from cesim_core.kriging.variances import Parts
 from cesim_core.model.observations import Observations
+from cesim_core.model.problem import Problem
 from cesim_core.numerics.arrays import Bools, Floats, Ints
 from cesim_core.numerics.threads import blas_threads
 from cesim_core.priors.geometry import NEAR_FIELD_ENDS_KM

@@ -47,6 +47,8 @@ NOTICES = {
     "station_table_used": "How many stations the station table knows.",
     "station_table_unmatched": "No station has an id that is in the station table.",
     "station_table_moves": "The station table puts stations over 1 km from their files' places.",
+    "mixed_units": "The rows of a plain job are in several units, and are mapped as they are.",
+    "channels_unknown": "Rows are left out since their channels are not known to be horizontal.",
     # Sites.
     "sites_off_map": "Sites lie outside the map, and have no values.",
     "sites_masked": "Sites lie under a ShakeMap's mask, and have no values.",

@@ -41,7 +41,7 @@ def test_without_stations_the_result_is_the_prior_on_the_vs30_raster(run):
 
 
 def test_an_origin_alone_gets_a_grid_and_says_what_it_assumed(run):
-    result = run({"origin": {"lon": 179.9, "lat": -17, "mag": 8.7, "depth": 60}, "realizations": 0})
+    result = run({"origin": {"lon": 179.9, "lat": -17, "mag": 8.2, "depth": 60}, "realizations": 0})
     west, south, east, north = result.report.request["grid"]["bounds"]
     assert west % 360 < 179.9 < east % 360 and south < -17 < north
     assert result.codes == ["point_source", "no_stations", "vs30_unknown"]

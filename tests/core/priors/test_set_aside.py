@@ -96,7 +96,8 @@ def test_a_basin_that_shakes_hard_survives_and_so_does_the_rock_beside_it():
 
 @pytest.mark.parametrize("trusted", [["X0"], "all"])
 def test_the_user_can_overrule_it(trusted):
-    result = mapped(CLEAN + extra(20, 40, 1e-4), ground_motion={"trusted_stations": trusted})
+    motion = {"trusted_stations": trusted, "prior": {"vs30": 400}}
+    result = mapped(CLEAN + extra(20, 40, 1e-4), ground_motion=motion)
     assert np.exp(result.mean["PGA"][8, 8]) == pytest.approx(1e-4, rel=0.05)
 
 
@@ -119,3 +120,23 @@ def test_a_request_that_names_its_model_keeps_every_station():
     result = mapped(CLEAN + extra(20.07, 40.03, 2e-5), ground_motion=PUBLISHED)
     assert result.report.stations.used == 13
     assert result.notices[0].level == "severe" and "'X0'" in result.warnings[0]
+
+
+def test_a_lone_station_is_never_set_aside_for_differing_from_the_prior():
+    result = mapped(listed([(20.3, 40.2)], median([(20.3, 40.2)]) / 200))
+    assert result.report.stations.used == 1
+    assert codes(result, "severe") == ["implausible_event_term"]
+
+
+def test_stations_that_agree_on_a_steep_decay_outvote_the_prior():
+    """As under a volcano: the nearest bear the models out, and the farthest are 100 times lower."""
+    points = np.column_stack([20 + np.geomspace(0.05, 1.5, 40), np.full(40, 40.0)])
+    fading = np.geomspace(1, 0.01, 40)
+    result = mapped(listed(points, median(points, model="Kotha20") * fading))
+    assert not result.report.stations.dropped
+
+
+def test_one_dead_sensor_of_two_is_a_plain_warning():
+    result = mapped(CLEAN[:1] + extra(20.07, 40.03, 2e-5))
+    assert [row.id for row in result.report.stations.dropped] == ["X0"]
+    assert not codes(result, "severe")

@@ -25,7 +25,7 @@ def test_no_slip_by_a_factor_of_ten_passes_in_silence():
         return [s | {"values": {"PGA": factor * s["values"]["PGA"]}} for s in stations]
 
     for seed in range(4):
-        assert "units" in mapped(scaled(network(30, seed), 1 / 9.81)).warnings[0]
+        assert "units" in mapped(scaled(network(30, seed, model="Kotha20"), 1 / 9.81)).warnings[0]
     stations = network(30, 1)
     assert "units" in mapped(scaled(stations[:10], 9.81) + stations[10:]).warnings[0]
 
@@ -46,8 +46,8 @@ def test_three_stations_that_all_miss_are_inconclusive():
 
 
 def test_a_crustal_model_for_a_great_earthquake_of_unknown_mechanism_is_doubted():
-    event = b'<earthquake lon="20" lat="40" depth="29" mag="9.1" mech="ALL" rake="0"/>'
-    result = mapped(origin=None, rupture=event, ground_motion=PUBLISHED)
+    event = b'<earthquake lon="142.4" lat="38.3" depth="29" mag="9.1" mech="ALL" rake="0"/>'
+    result = mapped(origin=None, grid={"shape": [8, 8]}, rupture=event, ground_motion=PUBLISHED)
     assert "subduction interface" in result.warnings[codes(result).index("tectonic_setting")]
 
 

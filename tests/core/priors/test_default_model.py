@@ -13,7 +13,7 @@ CELLS = np.array([(x, y) for y in np.linspace(40.8, 39.2, 17) for x in np.linspa
 
 
 def weights(result, key="weight"):
-    found = dict.fromkeys(["crustal", "interface", "slab", "stable"], 0)
+    found = dict.fromkeys(["crustal", "interface", "slab", "stable", "volcanic"], 0)
     for model in result.report.diagnostics.models.models:
         found[model.setting] += getattr(model, key)
     return found
@@ -145,8 +145,10 @@ def test_one_stations_vs30_does_not_speak_for_a_network():
 
 
 def test_the_stations_shift_the_weights_towards_the_model_that_made_them():
-    result = mapped(network(150, reach=4, phi=0.3, tau=0, model="AB06"))
-    assert weights(result, "prior_weight")["stable"] < 0.05 < 0.3 < weights(result)["stable"]
+    mix = {"prior": {"models": [{"model": "BSSA14", "weight": 19}, {"model": "AB06"}]}}
+    result = mapped(network(150, reach=4, phi=0.3, tau=0, model="AB06"), ground_motion=mix)
+    assert weights(result, "prior_weight")["stable"] == pytest.approx(0.05)
+    assert weights(result)["stable"] > 0.5
 
 
 def test_the_variances_and_the_decay_are_learned():
@@ -157,7 +159,7 @@ def test_the_variances_and_the_decay_are_learned():
     for station in stations:
         km = np.hypot(85 * (station["lon"] - 20), 111 * (station["lat"] - 40))
         station["values"]["PGA"] *= (km / 50) ** -0.5
-    spreading = mapped(stations).report.diagnostics.learned["PGA"].corrections["spreading"]
+    spreading = mapped(stations).report.diagnostics.learned["PGA"].corrections["spreading 80 km"]
     assert spreading.value < -1 and spreading.se < 0.9
 
 
