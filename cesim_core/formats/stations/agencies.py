@@ -8,6 +8,7 @@ from cesim_core.errors import InputError
 from cesim_core.formats.stations.measure_columns import COMBINED, component_named
 from cesim_core.formats.stations.shakemap import COMPONENT_KEY, Record, number_of, objects, text_of
 from cesim_core.formats.table import ReadOptions, Table
+from cesim_core.formats.table.headers import folded
 
 # COSMOS's codes for buildings, bridges, dams and other structures.
 _STRUCTURE_CODES = range(10, 21)
@@ -85,12 +86,13 @@ def _packet_channels(record: Record) -> Record:
 def _peaks(metric: Record) -> Iterator[Record]:
     """Yield a metric as ShakeMap's amplitudes: a peak, or the 5%-damped spectrum by period."""
     about = _member(metric, "properties")
-    name, units, values = text_of(about, "name"), text_of(about, "units"), metric.get("values")
-    if name.upper() not in ("PGA", "PGV", "SA", "PSA"):
+    name = folded(text_of(about, "name")).upper().rstrip(".")
+    units, values = text_of(about, "units"), metric.get("values")
+    if name not in ("PGA", "PGV", "SA", "PSA"):
         return
     if not units:
         raise InputError(f"its {name} states no units. Add them.")
-    if name.upper() in ("PGA", "PGV"):
+    if name in ("PGA", "PGV"):
         yield {"name": name, "units": units, "value": values}
         return
     dimensions = _member(metric, "dimensions")
