@@ -1,7 +1,7 @@
 """The top of any table of points, from which to tell what the file is for."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from cesim_core.errors import InputError, TooLargeError
@@ -25,17 +25,22 @@ class Preview:
     rows: list[list[str]]  # empty if they cannot be told apart
 
     @property
+    def _columns(self) -> Iterator[tuple[str, Sequence[str]]]:
+        return zip(self.headers, zip(*self.rows, strict=True), strict=False)
+
+    @property
     def roles(self) -> set[str]:
         """Return the meanings of the columns, such as `id`, `lon`, `value` and `vs30`."""
         return {meaning for header in self.headers if (meaning := role(header))}
 
     @property
     def has_shaking(self) -> bool:
-        """Return whether it has amplitudes or intensities, in columns or nested channels."""
+        """Return whether it has amplitudes or intensities, in self._columns or nested channels."""
         # In a list of assets, a column `EMS98` has vulnerability classes.
-        columns = zip(self.headers, zip(*self.rows, strict=True), strict=False)
         classes = [
-            h for h, cells in columns if scale_in_header(h) and not any(map(_DEGREE.match, cells))
+            h
+            for h, cells in self._columns
+            if scale_in_header(h) and not any(map(_DEGREE.match, cells))
         ]
         if any(h == "channels" or measure_header(h) for h in self.headers if h not in classes):
             return True
@@ -45,9 +50,10 @@ class Preview:
     @property
     def numeric_headers(self) -> list[str]:
         """Return the headers of the columns of numbers that could be mapped."""
-        columns = zip(self.headers, zip(*self.rows, strict=True), strict=False)
         return [
-            h for h, cells in columns if role(h) in (None, "value", "vs30") and _are_numbers(cells)
+            h
+            for h, cells in self._columns
+            if role(h) in (None, "value", "vs30") and _are_numbers(cells)
         ]
 
     @property

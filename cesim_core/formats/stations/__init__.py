@@ -1,34 +1,22 @@
 """Station files as they come. The format is detected from the content."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
-
-import numpy as np
 
 from cesim_core.errors import InputError
 from cesim_core.formats.containers import unzipped
 from cesim_core.formats.stations import agencies, plain, shakemap, shaking, tabular
 from cesim_core.formats.stations.felt import has_felt_boxes
 from cesim_core.formats.stations.measure_columns import measure_header
-from cesim_core.formats.stations.repeats import check_repeats
-from cesim_core.formats.stations.result import (
-    AS_GIVEN,
-    Dropped,
-    Motions,
-    Prediction,
-    StationTable,
-    usable_stations,
-)
+from cesim_core.formats.stations.result import Dropped, Prediction, StationTable
 from cesim_core.formats.stations.selection import selected_rows
-from cesim_core.formats.stations.sensors import UNKNOWN
 from cesim_core.formats.stations.shakemap import Record
 from cesim_core.formats.stations.standing import StandingFacts
 from cesim_core.formats.table import Query, ReadOptions, Table, opened, read_table
 from cesim_core.formats.table.columns import Column
 from cesim_core.formats.table.geojson import read_features
 from cesim_core.formats.table.headers import is_named, role
-from cesim_core.formats.table.points import read_coordinates
 from cesim_core.formats.table.records import tabulate_records
 from cesim_core.formats.table.shapes import AS_POINTS
 from cesim_core.formats.text import first_character, marked_encoding
@@ -85,7 +73,7 @@ def read_stations(
     if standing and has_places:
         table = standing.with_places(table)
     if measures is None:
-        stations = _plain_stations(table, bool(records), unread, covariates)
+        stations = plain.plain_stations(table, bool(records), unread, covariates)
     elif records:
         agencies.add_agency_notices(table, records)
         stations = shaking.stations_of_records(table, records, list(measures), covariates)
@@ -135,18 +123,3 @@ def _unread_columns(content: bytes, table: Table) -> list[Column]:
         rows = [row for row, number in enumerate(whole.row_numbers) if number in numbers]
         whole = whole.take(rows)
     return [column for column in whole.columns if column.header in wanted]
-
-
-def _plain_stations(
-    table: Table, is_list: bool, unread: Callable[[], list[Column]], covariates: Sequence[str]
-) -> StationTable:
-    if is_list and table.query.options.value_column is None:
-        raise InputError(
-            f"The stations file is a ShakeMap station list. {plain.HOW_TO_MAP}", "stations"
-        )
-    points, rows = read_coordinates(table), len(table)
-    readings = {"value": plain.plain_readings(table) if rows else []}
-    motions = Motions(readings, [AS_GIVEN] * rows, [False] * rows, [UNKNOWN] * rows)
-    if not is_list:
-        check_repeats(table, points, motions, [""] * rows, unread)
-    return usable_stations(table, points, motions, covariates, np.full(rows, np.nan), {})

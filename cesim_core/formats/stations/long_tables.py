@@ -5,13 +5,23 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from cesim_core.formats.stations.channels import is_channel_name, names_a_sensor, split_seed_id
-from cesim_core.formats.stations.measure_columns import measure_header
+from cesim_core.formats.stations.channels import (
+    Orientation,
+    channel_notices,
+    greater_horizontal,
+    is_channel_name,
+    names_a_sensor,
+    orientations,
+    split_seed_id,
+)
+from cesim_core.formats.stations.measure_columns import component_named, measure_header
 from cesim_core.formats.stations.repeats import Groups, groups_of, pooled_texts
+from cesim_core.formats.stations.result import AS_GIVEN, GREATER_OF_TWO, Columns, Reading
 from cesim_core.formats.table import Table
-from cesim_core.formats.table.columns import MAX_COLUMNS_READ, Column
+from cesim_core.formats.table.columns import MAX_COLUMNS_READ, Column, listed
 from cesim_core.formats.table.headers import folded, name_and_units, role
-from cesim_core.formats.table.points import Coordinates
+from cesim_core.formats.table.points import Coordinates, read_ids
+from cesim_core.shaking.measures import Measure
 
 _AMPLITUDE = re.compile("value|amp|amplitude|(?:peak|im|imt|amplitude)value|iml")
 _MOST_PLACES_A_ROW = 0.8  # With more, a few stations share sites, and rows are not channels.
@@ -68,8 +78,7 @@ def channels_of_rows(
     names = ["" if names_a_sensor(tidied[text]) else tidied[text] for text in texts]
     if not any(names):
         names = [split_seed_id(text)[1] for text in table.texts("id")]
-    places = set(zip(points.x.tolist(), points.y.tolist(), strict=True))
-    if not any(names) and len(places) < _MOST_PLACES_A_ROW * len(table):
+    if not any(names) and len(set(points.places)) < _MOST_PLACES_A_ROW * len(table):
         columns = (c.texts() for c in (*table.columns, *unread()) if not role(c.header))
         names = next(filter(_are_channels, columns), names)
     return names
@@ -81,7 +90,7 @@ def rows_of_stations(table: Table, points: Coordinates, channels: list[str]) -> 
     if not (any(channels) or any(measures)):
         return None
     ids = station_ids(table)
-    places = list(zip(points.x.tolist(), points.y.tolist(), strict=True))
+    places = points.places
     rows_at = Counter(places).values()
     most_repeat = sum(count > 1 for count in rows_at) > max(1, len(rows_at) / 2)
     if most_repeat and len(set(ids)) == len(ids):
@@ -95,6 +104,44 @@ def rows_of_stations(table: Table, points: Coordinates, channels: list[str]) -> 
         keys.append((station, seen[station, *part]))
     groups = groups_of(keys)
     return groups if len(groups) < len(table) else None
+
+
+def by_station(
+    table: Table, by_row: Columns, measure: Measure, row_channels: list[str], groups: Groups
+) -> Columns:
+    """Return a long table's readings for each station, with its channels reduced to one value."""
+    names, doubts, unknown = with_locations(table, row_channels), [], set[str]()
+    found: Columns = {component: ["no value"] * len(groups) for component in by_row}
+    for index, rows in enumerate(groups):
+        recorded = [row for row in rows if row_channels[row] and measure.is_logarithmic]
+        recorded = [row for row in recorded if not component_named(row_channels[row])]
+        distinct = tuple(dict.fromkeys(names[row] for row in recorded))
+        pointing = dict(zip(distinct, orientations(distinct), strict=True))
+        doubts.append(list(pointing.values()))
+        unknown |= {name for name in distinct if pointing[name] is Orientation.UNKNOWN}
+        given: dict[str, list[Reading]] = {}
+        for component, readings in by_row.items():
+            own = [row for row in rows if readings[row] != "no value"]
+            if pairs := [(pointing[names[r]], readings[r]) for r in own if r in recorded]:
+                combined = GREATER_OF_TWO if component == AS_GIVEN else component
+                given.setdefault(combined, []).append(greater_horizontal(pairs))
+            for row in (row for row in own if row not in recorded):
+                named = measure.is_logarithmic and component_named(row_channels[row])
+                given.setdefault(named or component, []).append(readings[row])
+        for component, readings in given.items():
+            good = [reading for reading in readings if not isinstance(reading, str)]
+            column = found.setdefault(component, ["no value"] * len(groups))
+            column[index] = max(good) if good else readings[0]
+    if unknown:
+        table.warn(
+            "channels_unknown",
+            f"Rows of the channels {listed(sorted(unknown))} are left out, since their names "
+            "do not "
+            "say whether they are horizontal. End such a name with E, N, 1 or 2 to use it.",
+        )
+    ids = read_ids(table)
+    table.notices.extend(channel_notices([ids[rows[0]] for rows in groups], doubts))
+    return found
 
 
 def with_locations(table: Table, channels: list[str]) -> list[str]:

@@ -1,27 +1,52 @@
 """The values of a plain job, and the errors of any table's values."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
+from cesim_core.errors import InputError
 from cesim_core.formats.stations.measure_columns import measure_header
-from cesim_core.formats.stations.result import Reading
+from cesim_core.formats.stations.repeats import check_repeats
+from cesim_core.formats.stations.result import (
+    AS_GIVEN,
+    Motions,
+    Reading,
+    StationTable,
+    usable_stations,
+)
+from cesim_core.formats.stations.sensors import UNKNOWN
 from cesim_core.formats.table import Table
 from cesim_core.formats.table.columns import Column, listed
 from cesim_core.formats.table.headers import folded, name_and_units
 from cesim_core.formats.table.numerals import NO_DATA_CODES, is_marker
+from cesim_core.formats.table.points import read_coordinates
 from cesim_core.numerics.arrays import Floats
 
-HOW_TO_MAP = (
+_HOW_TO_MAP = (
     "Add `ground_motion`, an `origin` or a `rupture` file to map shaking. "
     "To map one column as it is, name it in station_file.value_column."
 )
 
 
-def plain_readings(table: Table) -> list[Reading]:
+def plain_stations(
+    table: Table, is_list: bool, unread: Callable[[], list[Column]], covariates: Sequence[str]
+) -> StationTable:
+    if is_list and table.query.options.value_column is None:
+        raise InputError(f"The stations file is a ShakeMap station list. {_HOW_TO_MAP}", "stations")
+    points, rows = read_coordinates(table), len(table)
+    readings = {"value": _readings(table) if rows else []}
+    motions = Motions(readings, [AS_GIVEN] * rows, [False] * rows, [UNKNOWN] * rows)
+    if not is_list:
+        check_repeats(table, points, motions, [""] * rows, unread)
+    return usable_stations(table, points, motions, covariates, np.full(rows, np.nan), {})
+
+
+def _readings(table: Table) -> list[Reading]:
     name = table.query.options.value_column
     column = table.named(name) if name is not None else table.column("value")
     if column is None:
         if any(map(measure_header, table.headers)):
-            raise table.missing("column `value`", HOW_TO_MAP)
+            raise table.missing("column `value`", _HOW_TO_MAP)
         raise table.missing("column `value`", "Name the one to map in station_file.value_column.")
     sigma_column = table.column("sigma")
     values, sigmas = table.numbers(column), read_sigmas(table, sigma_column)

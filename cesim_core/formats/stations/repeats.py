@@ -85,7 +85,7 @@ def check_repeats(
 
     `motions` and `channels` have an entry for each row. `unread` gives the other columns.
     """
-    places = list(zip(points.x.tolist(), points.y.tolist(), strict=True))
+    places = points.places
     if len(set(places)) == len(places):
         return
     measures, values = _first_readings(motions, len(table))

@@ -134,6 +134,7 @@ def _kept(column: Any, kept: Bools) -> Any:
 
 # A value and its sigma, or the reason why there is none.
 Reading = tuple[float, float] | str
+Columns = dict[str, list[Reading]]  # One measure's readings, by the component that they are of.
 
 
 @dataclass(frozen=True)
@@ -234,7 +235,7 @@ def _losses(
     points: Coordinates, felt: list[bool], kept: list[int], dropped: list[Dropped]
 ) -> list[Notice]:
     """Return a warning if a large share of the instruments' places have no usable row."""
-    places = list(zip(points.x.tolist(), points.y.tolist(), strict=True))
+    places = points.places
     used = {places[row] for row in kept if not felt[row]}
     rows = sorted(set(range(len(places))) - set(kept))
     lost = {

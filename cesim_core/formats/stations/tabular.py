@@ -10,13 +10,14 @@ import numpy as np
 from cesim_core.formats.stations import channels
 from cesim_core.formats.stations.column_readings import column_readings, columns_of
 from cesim_core.formats.stations.felt import felt_rows, from_intensity
-from cesim_core.formats.stations.long_tables import is_amplitude, with_locations
+from cesim_core.formats.stations.long_tables import by_station, is_amplitude
 from cesim_core.formats.stations.measure_columns import COMBINED, component_named, measure_header
 from cesim_core.formats.stations.repeats import Groups
 from cesim_core.formats.stations.result import (
     AS_GIVEN,
     FELT_NOT_REQUESTED,
     GREATER_OF_TWO,
+    Columns,
     Motions,
     Reading,
 )
@@ -29,7 +30,6 @@ from cesim_core.formats.stations.sensors import (
 )
 from cesim_core.formats.stations.vertical import check_not_vertical
 from cesim_core.formats.table import Table
-from cesim_core.formats.table.columns import listed
 from cesim_core.formats.table.headers import folded
 from cesim_core.formats.table.numerals import is_blank
 from cesim_core.formats.table.points import read_ids
@@ -38,8 +38,6 @@ from cesim_core.shaking.measures import Measure
 
 _MMI = Measure.parse("MMI")
 _CHANNEL_CODE = re.compile(r"channel (\d+) code")
-
-Columns = dict[str, list[Reading]]  # One measure's readings, by the component that they are of.
 
 
 def is_wanted(header: str, measures: set[str]) -> bool:
@@ -72,7 +70,7 @@ def table_motions(
 
     def read(measure: Measure, barred: list[str]) -> Columns:
         found = _by_component(table, measure, barred, by_channel)
-        return _by_station(table, found, measure, row_channels, groups) if groups else found
+        return by_station(table, found, measure, row_channels, groups) if groups else found
 
     def barred(measure: Measure) -> list[str]:
         reports = felt if measure.is_logarithmic else stated
@@ -133,44 +131,6 @@ def _sensors(table: Table, row_channels: list[str], stations: Groups) -> list[st
         return [of_all] * len(stations)
     kinds = (sensor_kind(texts[row] for texts in columns for row in rows) for rows in stations)
     return [of_all if kind == UNKNOWN else kind for kind in kinds]
-
-
-def _by_station(
-    table: Table, by_row: Columns, measure: Measure, row_channels: list[str], groups: Groups
-) -> Columns:
-    """Return a long table's readings for each station, with its channels reduced to one value."""
-    names, doubts, unknown = with_locations(table, row_channels), [], set[str]()
-    found: Columns = {component: ["no value"] * len(groups) for component in by_row}
-    for index, rows in enumerate(groups):
-        recorded = [row for row in rows if row_channels[row] and measure.is_logarithmic]
-        recorded = [row for row in recorded if not component_named(row_channels[row])]
-        distinct = tuple(dict.fromkeys(names[row] for row in recorded))
-        pointing = dict(zip(distinct, channels.orientations(distinct), strict=True))
-        doubts.append(list(pointing.values()))
-        unknown |= {name for name in distinct if pointing[name] is channels.Orientation.UNKNOWN}
-        given: dict[str, list[Reading]] = {}
-        for component, readings in by_row.items():
-            own = [row for row in rows if readings[row] != "no value"]
-            if pairs := [(pointing[names[r]], readings[r]) for r in own if r in recorded]:
-                combined = GREATER_OF_TWO if component == AS_GIVEN else component
-                given.setdefault(combined, []).append(channels.greater_horizontal(pairs))
-            for row in (row for row in own if row not in recorded):
-                named = measure.is_logarithmic and component_named(row_channels[row])
-                given.setdefault(named or component, []).append(readings[row])
-        for component, readings in given.items():
-            good = [reading for reading in readings if not isinstance(reading, str)]
-            column = found.setdefault(component, ["no value"] * len(groups))
-            column[index] = max(good) if good else readings[0]
-    if unknown:
-        table.warn(
-            "channels_unknown",
-            f"Rows of the channels {listed(sorted(unknown))} are left out, since their names "
-            "do not "
-            "say whether they are horizontal. End such a name with E, N, 1 or 2 to use it.",
-        )
-    ids = read_ids(table)
-    table.notices.extend(channels.channel_notices([ids[rows[0]] for rows in groups], doubts))
-    return found
 
 
 def _intensity_alone(table: Table, stations: Groups) -> list[bool]:

@@ -11,11 +11,11 @@ import pyarrow.parquet as pq
 from cesim_core.errors import InputError
 from cesim_core.formats import ceilings
 from cesim_core.formats.table.columns import Column, Query, Table
-from cesim_core.formats.table.headers import has_coordinates, has_key, role
+from cesim_core.formats.table.headers import has_coordinates, has_key
 from cesim_core.formats.table.numerals import Cell
 from cesim_core.formats.table.records import as_cell
 from cesim_core.formats.table.rows import COORDINATE_ADVICE
-from cesim_core.formats.table.shapes import NOWHERE, Point, Shapes, placed
+from cesim_core.formats.table.shapes import NOWHERE, Point, Shapes, with_places
 from cesim_core.formats.table.wkb import point_of_wkb
 from cesim_core.formats.table.wkt import is_shapes, with_points
 from cesim_core.geometry.crs import WGS84
@@ -59,13 +59,7 @@ def _table(data: bytes, query: Query) -> Table:
         return with_points(replace(table, columns=[*columns, shapes_as_text]))
     shapes = Shapes(query)
     points = [_point(shape, number, shapes) for number, shape in enumerate(cells[geometry], 1)]
-    place = [
-        Column(name, [_cell(point[axis]) for point in points])
-        for axis, name in enumerate(("lon", "lat"))
-    ]
-    others = [column for column in columns if role(column.header) not in ("lon", "lat")]
-    table = replace(table, columns=place + others, notices=shapes.notices())
-    return placed(table, crs)
+    return with_places(table, points, shapes, crs)
 
 
 def _geometry(schema: Any) -> tuple[str | None, str | None]:

@@ -46,6 +46,10 @@ class Coordinates:
     geographic: bool
     unit: str | None = None  # of x and y, where their headers state one: "m", "km", "ft", ...
 
+    @property
+    def places(self) -> list[tuple[float, float]]:
+        return list(zip(self.x.tolist(), self.y.tolist(), strict=True))
+
 
 def read_ids(table: Table) -> list[str]:
     """Return the rows' ids. A row without one takes its position, counted from 0."""

@@ -1,5 +1,6 @@
 """The one point at which a feature stands, and the CRS that its file states."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -153,3 +154,13 @@ def _understood(text: str, field: str) -> tuple[str | None, str]:
         "Export it in WGS84 longitude and latitude (EPSG:4326).",
         field,
     )
+
+
+def with_places(table: Table, points: Sequence[Point], shapes: Shapes, crs: str | None) -> Table:
+    """Return the table placed at `points`, which stand for its shapes and are in `crs`."""
+    for axis, name in enumerate(("lon", "lat")):
+        cells = [
+            "" if (cell := point[axis]) is None or math.isnan(cell) else cell for point in points
+        ]
+        table = table.with_column(name, cells)
+    return placed(replace(table, notices=table.notices + shapes.notices()), crs)

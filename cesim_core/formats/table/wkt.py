@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from cesim_core.errors import InputError
-from cesim_core.formats.table.columns import Column, Table
+from cesim_core.formats.table.columns import Table
 from cesim_core.formats.table.headers import name_and_units
-from cesim_core.formats.table.shapes import NOWHERE, Point, Shapes, placed
+from cesim_core.formats.table.shapes import NOWHERE, Point, Shapes, with_places
 
 # No collections: GEOS recurses into them without a limit.
 _SHAPE = re.compile(r"(?:SRID=(\d+);)?((?:MULTI)?(?:POINT|LINESTRING|POLYGON)\b.*)", re.I | re.S)
@@ -45,10 +45,5 @@ def with_points(table: Table) -> Table:
         field = table.query.field
         raise InputError(f"The shapes of the {field} file differ in SRID. Use one.", field)
     code = next(iter(codes), None)
-    place = [
-        Column(name, ["" if (cell := point[axis]) is None else cell for point in points])
-        for axis, name in enumerate(("lon", "lat"))
-    ]
     others = [other for other in table.columns if other is not column]
-    table = replace(table, columns=place + others, notices=table.notices + shapes.notices())
-    return placed(table, code and f"EPSG:{code}")
+    return with_places(replace(table, columns=others), points, shapes, code and f"EPSG:{code}")
