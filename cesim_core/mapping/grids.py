@@ -16,13 +16,15 @@ from cesim_core.numerics.arrays import Bools, Floats
 from cesim_core.shaking.ground_motion import extent_km
 from cesim_core.shaking.rupture import Rupture
 
-DEFAULT_CELLS = 500  # The most cells along the longer side of a default map.
+DEFAULT_CELLS = 500  # The most cells along a default map's longer side, before it grows to sites.
 LONE_STATION_KM = 50.0
 # A default map leaves out a station this many times further from the middle than nine in ten are.
 STRAY_FACTOR = 4.0
 # A default map grows to sites this many times further than shaking is felt, and no further.
 SITE_REACH = 2.0
 MAX_SITE_REACH_KM = 1000.0
+SITE_MARGIN_CELLS = 2
+NEARBY_KM = 300.0  # A regional network records a small earthquake about this far away.
 MAX_SCALE_ERROR = 0.02  # UTM is 20 times better; Web Mercator passes it from 12° of latitude.
 
 
@@ -40,7 +42,7 @@ def choose_grid(
     if prior_grid and prior_grid.bounds and prior_grid.definition == crs:
         return make_grid(spec, prior_grid.bounds)
     if rupture:
-        return make_grid(spec, around_earthquake(rupture, extent_km(rupture), sites, crs))
+        return _around_earthquake(spec, rupture, sites)
     x, y = in_crs(stations.x, stations.y, stations.geographic, crs, "stations")
     if sites:
         site_x, site_y = in_crs(sites.x, sites.y, sites.geographic, crs, "sites")
@@ -91,23 +93,29 @@ def bounds_around(x: Floats, y: Floats, crs: str, keep: int = 0) -> list[float]:
     return list(bounds.tolist())
 
 
-def around_earthquake(
-    rupture: Rupture, radius_km: float, sites: SiteTable | None, crs: str
-) -> list[float]:
-    """Return bounds that hold the felt shaking, and the sites beyond it that still shake."""
+def _around_earthquake(spec: GridSpec, rupture: Rupture, sites: SiteTable | None) -> Grid:
+    """Return a grid over the felt shaking, with more cells out to the sites that still shake.
+
+    The earthquake alone fixes where the cells lie and how large they are, so that no site changes
+    the value of a cell or a town. Only a given `shape` must stretch its cells to reach the sites.
+    """
+    crs, radius_km = spec.definition, extent_km(rupture)
     x, y = transform(*_box_around(rupture.lon, rupture.lat, radius_km / 1.1), WGS84, crs)
-    bounds = bounds_around(x, y, crs)
+    grid = make_grid(spec, bounds_around(x, y, crs))
     if sites is None:
-        return bounds
-    site_x, site_y = in_crs(sites.x, sites.y, sites.geographic, crs, "sites")
-    lon, lat = transform(site_x, site_y, crs, WGS84)
+        return grid
+    x, y = in_crs(sites.x, sites.y, sites.geographic, crs, "sites")
     with np.errstate(invalid="ignore"):
-        near = rupture.epicentral_km(lon, lat) <= min(SITE_REACH * radius_km, MAX_SITE_REACH_KM)
-    # With many cells, those on the edge reach hardly beyond the bounds.
-    usual = Grid.from_bounds(bounds, shape=(10**6, 10**6), crs=crs)
-    beyond = near & ~covers(usual, site_x, site_y)
-    x, y = np.append(x, site_x[beyond]), np.append(y, site_y[beyond])
-    return bounds_around(x, y, crs, keep=len(x))
+        km = rupture.epicentral_km(*transform(x, y, crs, WGS84))
+    wanted = (km <= min(SITE_REACH * radius_km, MAX_SITE_REACH_KM)) & ~covers(grid, x, y)
+    if not wanted.any():
+        return grid
+    cells, last = grid.positions(np.column_stack([x, y])[wanted]), np.subtract(grid.shape, 1)
+    low = np.minimum(np.floor(cells.min(axis=0)) - SITE_MARGIN_CELLS, 0)
+    high = np.maximum(np.ceil(cells.max(axis=0)) + SITE_MARGIN_CELLS, last)
+    (west, east), (north, south) = grid.coordinates(list(np.transpose([low, high])))
+    shape = spec.shape or (high - low + 1).astype(int).tolist()
+    return Grid.from_bounds([west, south, east, north], shape=shape, crs=crs)
 
 
 def _box_around(lon: float, lat: float, radius_km: float) -> tuple[Floats, Floats]:
@@ -142,7 +150,7 @@ def check_overlap(grid: Grid, x: Floats, y: Floats, geographic: bool) -> Notices
     if not len(x) or covers(grid, *in_crs(x, y, geographic, crs, "stations")).any():
         return ()
     swapped = transform(y, x, WGS84, crs) if geographic else (y, x)
-    if covers(grid, *swapped).mean() >= 0.5:
+    if covers(grid, *swapped).mean() >= 0.5 and not (geographic and _any_near(grid, x, y)):
         raise InputError(
             "No station lies on the map, but most would with their two coordinates exchanged. "
             "Longitude and latitude seem swapped, in the stations or in grid.bounds.",
@@ -157,6 +165,13 @@ def check_overlap(grid: Grid, x: Floats, y: Floats, geographic: bool) -> Notices
         )
     text = "No station lies on the map. Check the grid's bounds and CRS."
     return (warning("stations_off_map", text),)
+
+
+def _any_near(grid: Grid, lon: Floats, lat: Floats) -> bool:
+    """Return whether a point lies so near the map's middle that it may well be where it says."""
+    x, y = (axis.mean(keepdims=True) for axis in grid.axes)
+    middle_lon, middle_lat = transform(x, y, grid.map_crs, WGS84)
+    return bool(np.any(Separation.great_circle(middle_lon, middle_lat, lon, lat).km <= NEARBY_KM))
 
 
 def check_scale(grid: Grid) -> Notices:

@@ -132,3 +132,22 @@ def test_the_antimeridian_is_no_shore_and_a_border_parts_two_countries():
     borders = outlines((34, 34, 44, 40), 0.01).borders
     gaziantep, aleppo, adana = (37.4, 37.1), (37.2, 36.2), (35.3, 37)
     assert crossed(borders, gaziantep, aleppo) and not crossed(borders, gaziantep, adana)
+
+
+@pytest.mark.parametrize("lon", [37.0, 179.0])
+def test_a_far_asset_changes_no_town_and_no_other_asset(run, lon):
+    request = {"origin": {"lon": lon, "lat": -37.6 if lon > 90 else 37.2, "magnitude": 5.5}}
+    request["realizations"], lat = 0, request["origin"]["lat"]
+    stations = f"id,lon,lat,PGA (g)\nA,{lon - 0.2},{lat},0.1\nB,{lon},{lat - 0.3},0.02\n".encode()
+    near = f"id,lon,lat\nNear,{lon - 0.1},{lat}\n"
+    alone = run(request, stations, sites=near.encode())
+    west, _, east, north = alone.report.request["grid"]["bounds"]
+    far = f"Far,{(lon + 0.7 * (east - west) + 180) % 360 - 180},{north + 0.1}\n"
+    both = run(request, stations, sites=(near + far).encode())
+    assert both.report.sites.used == 2
+    for name, keys in (("towns.csv", ["name", "lon", "lat"]), ("sites_summary.csv", ["id"])):
+        before, after = (pd.read_csv(result.folder / name) for result in (alone, both))
+        paired = before.merge(after, on=keys)
+        assert len(paired) >= len(before) > 0
+        for column in ("pga_median", "pga_p95"):
+            assert np.allclose(paired[f"{column}_x"], paired[f"{column}_y"], rtol=2e-3)
