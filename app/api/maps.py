@@ -14,7 +14,7 @@ from app.api.downloads import open_output
 from app.api.problems import documented
 from app.errors import ConflictError
 from app.jobs.record import ID_PATTERN
-from app.pictures import base_map, point, sites, tiles
+from app.pictures import base_map, point, sites, tiles, towns
 from cesim_core.mapping.pictures.scales import Scale, scale_of
 from cesim_core.mapping.pictures.surfaces import Outputs, Surface
 
@@ -60,6 +60,9 @@ def _scale(
 
 TheScale = Annotated[Scale, Depends(_scale)]
 Measure = Annotated[str | None, Query(description="By default the job's first")]
+Realization = Annotated[int | None, Query(ge=0, description="Counted from 0")]
+Search = Annotated[str, Query(max_length=200, description="Words of an id or a name")]
+Offset = Annotated[int, Query(ge=0, le=10**9, description="How many matches to skip")]
 TileIndex = Annotated[int, Path(ge=0, lt=2**tiles.MAX_ZOOM)]
 
 router = APIRouter(
@@ -100,7 +103,7 @@ def get_point(
     lat: Annotated[float | None, Query(ge=-90, le=90)] = None,
     x: Annotated[float | None, Query(ge=-1e15, le=1e15, description="On a local plane")] = None,
     y: Annotated[float | None, Query(ge=-1e15, le=1e15, description="On a local plane")] = None,
-    realization: Annotated[int | None, Query(ge=0, description="Counted from 0")] = None,
+    realization: Realization = None,
 ) -> point.Point:
     """Each layer's value, standard error, 90% interval and exceedance. 404 outside the map."""
     return point.query(outputs, {"lon": lon, "lat": lat, "x": x, "y": y}, realization)
@@ -110,12 +113,28 @@ def get_point(
 def find_sites(
     outputs: TheOutputs,
     measure: Measure = None,
-    search: Annotated[str, Query(max_length=200, description="Part of an id or a name")] = "",
+    search: Search = "",
     site: Annotated[int | None, Query(ge=0, description="Only this one, counted from 0")] = None,
+    realization: Realization = None,
     limit: Limit = 20,
+    offset: Offset = 0,
 ) -> sites.Ranking:
-    """The job's sites, the highest median first. 404 if it has none."""
-    return sites.ranking(outputs, outputs.layer(measure), search, site, limit)
+    """The job's sites, the highest median first. A search puts a whole id or name first, then
+    whole words, then parts of words. 404 if the job has no sites."""
+    page = slice(offset, offset + limit)
+    return sites.ranking(outputs, outputs.layer(measure), search, page, site, realization)
+
+
+@router.get("/towns")
+def find_towns(
+    outputs: TheOutputs,
+    measure: Measure = None,
+    search: Search = "",
+    limit: Limit = 20,
+    offset: Offset = 0,
+) -> towns.TownRanking:
+    """The towns on the map, ranked and searched as the sites are. 404 if the job has none."""
+    return towns.ranking(outputs, outputs.layer(measure), search, slice(offset, offset + limit))
 
 
 @router.get("/sites/points", response_model=sites.Points)

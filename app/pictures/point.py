@@ -57,8 +57,8 @@ def query(outputs: Outputs, place: dict[str, float | None], realization: int | N
     cell = np.floor(outputs.positions(np.array([place[across]]), np.array([place[up]])) + 0.5)
     if not np.all((cell >= 0) & (cell < outputs.grid.shape)):
         raise NotFoundError("This place lies outside the map.")
-    if realization is not None and realization >= (count := outputs.report.request["realizations"]):
-        raise NotFoundError(f"The job has {count:,} realizations, counted from 0.")
+    if realization is not None:
+        check_realization(outputs, realization)
     (row, column), (east, north) = cell[0], outputs.lon_lat(cell[:, 0], cell[:, 1])[0]
     return Point(
         row=int(row),
@@ -66,6 +66,11 @@ def query(outputs: Outputs, place: dict[str, float | None], realization: int | N
         **{across: round(east if local else (east + 180) % 360 - 180, 8), up: round(north, 8)},
         layers=[_estimate(outputs, layer, cell, realization) for layer in outputs.report.layers],
     )
+
+
+def check_realization(outputs: Outputs, realization: int) -> None:
+    if realization >= (count := outputs.report.request["realizations"]):
+        raise NotFoundError(f"The job has {count:,} realizations, counted from 0.")
 
 
 def _estimate(outputs: Outputs, layer: Layer, cell: Floats, realization: int | None) -> Estimate:

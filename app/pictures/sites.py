@@ -1,32 +1,21 @@
-"""A job's sites, ranked and searched, from its `sites_summary.csv`."""
-
-import threading
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+"""A job's sites, ranked and searched, from its `sites_summary.csv` and `sites_dropped.csv`."""
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv
+import pyarrow.parquet
 
-from app.pictures.point import Exceedance
+from app.pictures.point import Exceedance, check_realization
+from app.pictures.tables import Match, Table, best_first, table_of
 from cesim_core.errors import NotFoundError
 from cesim_core.mapping.pictures.scales import MAX_LOG, Z_90
 from cesim_core.mapping.pictures.surfaces import Outputs
 from cesim_core.mapping.report import Layer
-from cesim_core.numerics.arrays import Floats
+from cesim_core.numerics.arrays import Floats, Ints
 from cesim_core.schema import Documented, optional
 
-SUMMARY = "sites_summary.csv"
-TEXTS = ("id", "name")
-# The apostrophe with which the file keeps a spreadsheet from running a text as a formula.
-FORMULA_GUARD = r"^'([\t\r\n]|[\s\p{Z}]*[=+\-@＝＋－＠])"
-
-_reading = threading.Lock()
+SUMMARY, DROPPED, DRAWS = "sites_summary.csv", "sites_dropped.csv", "sites.parquet"
 
 
-class Site(Documented):
+class SiteValues(Documented):
     site: int
     """Its row in `sites_summary.csv`, from 0."""
     rank: int
@@ -43,13 +32,28 @@ class Site(Documented):
     median: float
     """The median, in the layer's units."""
     interval_90: tuple[float, float]
+    se: float
+    """The standard error. It is that of the natural log if the layer is logarithmic."""
     exceedance: list[Exceedance]
+    realization: float | None = optional()
+    """The value in the realization that was asked for, in the layer's units."""
+
+
+class DroppedSite(Documented):
+    id: str
+    name: str = ""
+    reason: str = "outside the map"
+    exact: bool
+    """Whether the search is its whole id or name."""
 
 
 class Ranking(Documented):
     matches: int
-    """The number of sites that match. `sites` has the first of them."""
-    sites: list[Site]
+    """The number of sites on the map that match. `sites` has one page of them."""
+    sites: list[SiteValues]
+    dropped_matches: int = 0
+    """The number of sites with no values that match a search. `dropped` has one page of them."""
+    dropped: list[DroppedSite] = []
 
 
 class Points(Documented):
@@ -63,89 +67,90 @@ class Points(Documented):
     median: list[float | None]
 
 
-@dataclass(frozen=True)
-class _Table:
-    columns: dict[str, Any]
-
-    def numbers(self, name: str) -> Floats:
-        return np.asarray(self.columns[name].cast(pa.float64()))
-
-    def quantile(self, layer: Layer, name: str, z: float) -> Floats:
-        """Return a quantile's column. Release 0.1 wrote only the mean and SE of a normal."""
-        if layer.prefix + name in self.columns:
-            return self.numbers(layer.prefix + name)
-        values = self.numbers(f"{layer.prefix}mean") + z * self.numbers(f"{layer.prefix}se")
-        return np.exp(values.clip(-MAX_LOG, MAX_LOG)) if layer.logarithmic else values
-
-    @cached_property
-    def searched(self) -> Any:
-        texts = [self.columns[key] for key in TEXTS if key in self.columns]
-        return _folded(pc.binary_join_element_wise(*texts, " "))
-
-
 def points(outputs: Outputs, layer: Layer) -> Points:
-    table, keys = _table(outputs), ("x", "y") if outputs.is_local else ("lon", "lat")
+    table, keys = _summary(outputs), ("x", "y") if outputs.is_local else ("lon", "lat")
     places = {key: table.numbers(key).round(6).tolist() for key in keys}
-    return Points(**places, median=table.quantile(layer, "median", 0).tolist())
+    return Points(**places, median=_quantile(table, layer, "median", 0).tolist())
 
 
-def ranking(outputs: Outputs, layer: Layer, search: str, site: int | None, limit: int) -> Ranking:
-    table = _table(outputs)
-    median = table.quantile(layer, "median", 0)
+def ranking(
+    outputs: Outputs,
+    layer: Layer,
+    search: str,
+    page: slice,
+    site: int | None = None,
+    realization: int | None = None,
+) -> Ranking:
+    """Return a page of the sites that match: the best matches first, then the highest medians."""
+    table = _summary(outputs)
+    median = _quantile(table, layer, "median", 0)
     order = np.argsort(-median, kind="stable")
     wanted = np.isfinite(median)
     if site is not None:
         wanted &= np.arange(len(median)) == site
-    for word in _folded(pa.array([search]))[0].as_py().split()[:8]:
-        wanted &= np.asarray(pc.match_substring(table.searched, word))
-    ranks = np.flatnonzero(wanted[order])
-    rows = order[ranks[:limit]]
-    found = _Table({key: column.take(rows) for key, column in table.columns.items()})
-    low, high = found.quantile(layer, "p05", -Z_90), found.quantile(layer, "p95", Z_90)
+    ranks = best_first(np.where(wanted, table.matches(search), Match.NONE)[order])
+    rows = order[ranks[page]]
+    found = table.take(rows)
+    low, high = _quantile(found, layer, "p05", -Z_90), _quantile(found, layer, "p95", Z_90)
     chances = {t: f"{layer.prefix}exceeds_{t!r}".removesuffix(".0") for t in layer.thresholds}
+    drawn = None if realization is None else _drawn(outputs, layer, realization, rows)
     sites = [
-        Site(
+        SiteValues(
             site=rows[k],
-            rank=ranks[k] + 1,
+            rank=ranks[page][k] + 1,
             id=row["id"],
             name=row.get("name", ""),
             **{key: row.get(key) for key in ("lon", "lat", "x", "y", "value")},
             median=median[rows[k]],
             interval_90=(low[k], high[k]),
+            se=row[f"{layer.prefix}se"],
             exceedance=[
                 Exceedance(threshold=threshold, probability=row[column])
                 for threshold, column in chances.items()
                 if column in row
             ],
+            realization=None if drawn is None else drawn[k],
         )
-        for k, row in enumerate(pa.table(found.columns).to_pylist())
+        for k, row in enumerate(found.records())
     ]
-    return Ranking(matches=len(ranks), sites=sites)
+    count, dropped = _dropped(outputs, search, page)
+    return Ranking(matches=len(ranks), sites=sites, dropped_matches=count, dropped=dropped)
 
 
-def _table(outputs: Outputs) -> _Table:
-    with _reading:  # A page asks for the points and the ranking at once.
-        return _read(outputs)
-
-
-@lru_cache(4)
-def _read(outputs: Outputs) -> _Table:
+def _summary(outputs: Outputs) -> Table:
     if SUMMARY not in outputs.names:
         raise NotFoundError("The job has no sites.")
-    with outputs.open(SUMMARY) as file:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(file.read()),
-            pyarrow.csv.ReadOptions(use_threads=False),
-            pyarrow.csv.ParseOptions(newlines_in_values=True),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(TEXTS, pa.string())),
+    return table_of(outputs, SUMMARY)
+
+
+def _quantile(table: Table, layer: Layer, name: str, z: float) -> Floats:
+    """Return a quantile's column. Release 0.1 wrote only the mean and SE of a normal."""
+    if layer.prefix + name in table.columns:
+        return table.numbers(layer.prefix + name)
+    values = table.numbers(f"{layer.prefix}mean") + z * table.numbers(f"{layer.prefix}se")
+    return np.exp(values.clip(-MAX_LOG, MAX_LOG)) if layer.logarithmic else values
+
+
+def _drawn(outputs: Outputs, layer: Layer, realization: int, rows: Ints) -> Floats:
+    """Return the values of these sites in one realization."""
+    check_realization(outputs, realization)
+    with outputs.open(DRAWS) as file:
+        only = [("realization", "==", realization)]
+        draws = pyarrow.parquet.read_table(file, columns=[layer.name], filters=only)
+    return np.asarray(draws[layer.name].take(rows))
+
+
+def _dropped(outputs: Outputs, search: str, page: slice) -> tuple[int, list[DroppedSite]]:
+    """Return the number of sites with no values that match, and a page of them."""
+    if not search.strip() or DROPPED not in outputs.names:
+        return 0, []
+    table = table_of(outputs, DROPPED)
+    matches = table.matches(search)
+    found = best_first(matches)
+    return len(found), [
+        DroppedSite(
+            **{key: site[key] for key in ("id", "name", "reason") if key in site},
+            exact=matches[row] == Match.EXACT,
         )
-    columns = dict(zip(table.column_names, table.columns, strict=True))
-    for key in columns.keys() & TEXTS:
-        columns[key] = pc.replace_substring_regex(columns[key], FORMULA_GUARD, r"\1")
-    return _Table(columns)
-
-
-def _folded(texts: Any) -> Any:
-    """Return the texts without case or accents, so that `islahiye` finds İslahiye."""
-    plain = pc.replace_substring_regex(pc.utf8_normalize(texts, "NFKD"), r"\p{Mn}", "")
-    return pc.replace_substring(pc.utf8_lower(plain), "ı", "i")
+        for row, site in zip(found[page], table.take(found[page]).records(), strict=True)
+    ]

@@ -1,6 +1,7 @@
 """A shaking job's answer in brief: which earthquake, how hard it shook, and where."""
 
 from cesim_core.schema import Documented
+from cesim_core.shaking.rupture import Rupture
 
 
 class Earthquake(Documented):
@@ -12,6 +13,11 @@ class Earthquake(Documented):
     lon: float
     lat: float
     depth_km: float
+
+    @classmethod
+    def of(cls, rupture: Rupture) -> "Earthquake":
+        facts = {key: getattr(rupture, key) for key in cls.model_fields}
+        return cls(**facts | {"time": rupture.time or None})
 
 
 class Shaking(Documented):

@@ -16,7 +16,6 @@ from cesim_core.mapping.plan import Plan
 from cesim_core.mapping.report import Layer
 from cesim_core.mapping.summary import Earthquake, Shaking, Summary, Town
 from cesim_core.numerics.arrays import Floats, Ints
-from cesim_core.shaking.rupture import Rupture
 from cesim_core.summaries.marginals import Marginal
 
 QUANTILES = {"median": 0.5, "p05": 0.05, "p95": 0.95}
@@ -75,7 +74,7 @@ def write_towns(folder: Path, maps: Maps) -> None:
 def summarize(maps: Maps) -> Summary:
     towns, rupture = _Towns.on(maps), maps.plan.rupture
     return Summary(
-        earthquake=_earthquake(rupture) if rupture else None,
+        earthquake=Earthquake.of(rupture) if rupture else None,
         peak={
             layer.name: _peak(maps.plan.grid, layer, marginal)
             for layer, marginal in zip(maps.layers, maps.cells, strict=True)
@@ -85,11 +84,6 @@ def summarize(maps: Maps) -> Summary:
         towns_on_map=len(towns.rows),
         credit=TOWNS_CREDIT,
     )
-
-
-def _earthquake(rupture: Rupture) -> Earthquake:
-    facts = {key: getattr(rupture, key) for key in Earthquake.model_fields}
-    return Earthquake(**facts | {"time": rupture.time or None})
 
 
 def _listed(towns: _Towns, layer: int) -> list[Town]:

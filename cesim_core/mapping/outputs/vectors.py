@@ -16,6 +16,7 @@ from scipy.special import ndtri
 from shapely.affinity import translate
 from shapely.geometry import shape
 
+from cesim_core.formats.stations.result import Dropped
 from cesim_core.geometry.crs import WGS84, is_local, transform
 from cesim_core.geometry.grid import Grid
 from cesim_core.mapping.conditioned import Conditioned
@@ -56,7 +57,7 @@ def write_stations(folder: Path, field: Conditioned) -> None:
     if converted := Converted.of(field):
         for row, value in zip(rows, converted.at_stations().round(2).tolist(), strict=True):
             row["values"]["MMI"] = None if np.isnan(value) else value
-    rows += [{"id": d.id, "used": False, "reason": d.reason} for d in table.dropped]
+    rows += map(_dropped_properties, table.dropped)
     lost = np.array([(d.x, d.y) for d in table.dropped], float).reshape(-1, 2)
     points = np.vstack([np.column_stack([table.x, table.y]), lost])
     points = _lon_lat(plan.grid, points, WGS84 if table.geographic else None)
@@ -74,6 +75,18 @@ def write_stations(folder: Path, field: Conditioned) -> None:
         _write(
             folder / "rupture.geojson", ((f["properties"] | about, f["geometry"]) for f in parts)
         )
+
+
+def _dropped_properties(station: Dropped) -> dict[str, Any]:
+    """Return a dropped station's properties. It has no `values`, which only used stations have."""
+    return {
+        "id": station.id,
+        "name": station.name,
+        "used": False,
+        "reason": station.reason,
+        "readings": {key: v for key, v in station.values.items() if math.isfinite(v)},
+        "restorable": station.restorable,
+    }
 
 
 def write_level_sets(folder: Path, maps: Maps, tallies: Tallies) -> dict[str, list[Area]]:

@@ -70,11 +70,14 @@ def heading(outputs: Outputs, layer: Layer) -> str:
         place = place.strip(" ,") or "Earthquake"
         place = f"{place[:90]}…" if len(place) > 90 else place
         return f"M{about['magnitude']:.1f}  {place}"
-    return "Conditional simulation" if layer.description == "Value" else layer.description
+    plain = outputs.value_column or "Conditional simulation"
+    return plain if layer.description == "Value" else layer.description
 
 
 def _heading_in_latin(outputs: Outputs) -> str:
-    """Return a title for an earthquake described in a script that no installed font has."""
+    """Return a title to replace one in a script that no installed font has."""
+    if "rupture.geojson" not in outputs.names:
+        return "Conditional simulation"
     epicentre = outputs.features("rupture.geojson")[0]
     lon, lat = epicentre["geometry"]["coordinates"][:2]
     place = f"{_degrees(round(lat, 2), 'NS')}, {_degrees(round(lon, 2), 'EW')}"
@@ -91,7 +94,11 @@ def _summary_lines(outputs: Outputs, layer: Layer) -> list[str]:
         median, low, high = (
             f"{float(form.format(v)):g}" for v in (shaking.median, *shaking.interval_90)
         )
-        median = f"{median} {layer.units}" if layer.logarithmic else f"MMI {median}"
+        median = (
+            f"{median} {layer.units}"
+            if layer.logarithmic
+            else f"{layer.scale or layer.name} {median}"
+        )
         return f"{median} ({low} to {high})"
 
     first = []
@@ -159,7 +166,10 @@ def draw_map(
     values = in_scale_units(surface, surface.overview().astype(float))
     image = axes.imshow(values, extent=extent, aspect=_aspect(outputs), **colors)
     axes.axis(view or _view(outputs))
-    axes.set_title(title_of(surface), loc="left", fontsize=11, color=INK)
+    title = title_of(surface)  # It may hold a user's name for a column.
+    if not (family := families_for(title, REGULAR)):
+        title = title.replace(str(outputs.value_column), "value")
+    axes.set_title(title, loc="left", size=11, color=INK, family=family, parse_math=False)
     left, inches = axes.get_position(original=True).x0, figure.get_size_inches()
     box = np.array([0.5, FOOT_INCHES - 0.55, PANEL_INCHES - 1, 0.14]) / np.tile(inches, 2)
     under = figure.add_axes((left + box[0], box[1], box[2], box[3]))

@@ -69,7 +69,8 @@ def in_scale_units(surface: Surface, values: Floats) -> Floats:
 def title_of(surface: Surface) -> str:
     layer, request, k = surface.layer, surface.outputs.report.request, surface.band - 1
     kind = surface.kind.removeprefix("ensemble_")
-    name = "residual" if _is_residual(layer.units) else layer.name
+    name = surface.outputs.value_column or layer.scale or layer.name
+    name = "residual" if _is_residual(layer.units) else name
     if kind == "exceedance":
         units = layer.units if layer.logarithmic else ""
         title = f"Probability that {name} exceeds {layer.thresholds[k]:g} {units}".strip()

@@ -55,6 +55,13 @@ class Outputs:
         """Whether the map is on a local plane, where x and y stand for longitude and latitude."""
         return bool(self.report.request["grid"]["crs"] == "local")
 
+    @property
+    def value_column(self) -> str | None:
+        """The column of the station file that a plain job was asked to map, if it was."""
+        request = self.report.request
+        column: str | None = request.get("station_file", {}).get("value_column")
+        return None if request.get("ground_motion") else column
+
     def features(self, name: str) -> list[dict[str, Any]]:
         if name not in self.names:
             return []

@@ -60,3 +60,16 @@ def test_an_event_takes_files_and_keeps_their_names(service):
     assert [file["name"] for file in job["inputs"]] == ["a.csv", "b.xml", "c.json", "later.csv"]
     assert job["stations"]["used"] == 2
     service.http.delete("/v1/events/by-files")
+
+
+def test_a_plan_says_what_a_job_would_map_or_why_it_would_be_refused(service):
+    parts = [("files", "a", PEAKS), ("files", "job.json", REQUEST), ("files", "b", EVENT_XML)]
+    refused = send(service, *parts[:2], path="/v1/files/plan").json()
+    assert refused["plan"] is None and refused["request_file"] == json.loads(REQUEST)
+    assert refused["problem"] == send(service, *parts[:2]).json()
+    planned, job = send(service, *parts, path="/v1/files/plan").json(), send(service, *parts).json()
+    assert planned["problem"] is None and planned["earthquake"] == job["summary"]["earthquake"]
+    assert [planned["plan"][key] for key in ("layers", "stations")] == [
+        job["layers"],
+        job["stations"],
+    ]

@@ -327,11 +327,11 @@ def test_the_base_map_runs_on_past_the_antimeridian(service):
 def test_sites_are_ranked_alike_from_a_summary_with_only_the_mean_and_se(run):
     result = run(quake(6.0), sites=b"id,lon,lat\n007,141,42\n=B,141.7,42.7\nC,142,43\n")
     layer, path = result.report.layers[0], result.folder / "sites_summary.csv"
-    new = sites.ranking(outputs_of(result), layer, "", None, 9).sites
+    new = sites.ranking(outputs_of(result), layer, "", slice(9)).sites
     assert [(site.rank, site.id) for site in new] == [(1, "=B"), (2, "C"), (3, "007")]
     kept = ["id", "lon", "lat", "pga_mean", "pga_se"]
     pd.read_csv(path, dtype=str)[kept].to_csv(path, index=False)
-    old = sites.ranking(replace(outputs_of(result), id="older"), layer, "", None, 9).sites
+    old = sites.ranking(replace(outputs_of(result), id="older"), layer, "", slice(9)).sites
     numbers = [[(s.site, s.median, *s.interval_90) for s in found] for found in (old, new)]
     assert np.allclose(*numbers, rtol=1e-5)
 
