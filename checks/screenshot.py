@@ -6,16 +6,17 @@ ShakeMap us6000jllz. It needs Chromium on PATH.
 
 import argparse
 import io
+import json
 import shutil
 import sys
 import tempfile
 from pathlib import Path
 
+import httpx
 from PIL import Image, ImageDraw, ImageFont
+from playwright.sync_api import sync_playwright
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
-from tests.browser import chromium, shown, watched_page
-from tests.service import Running
+from app.processes.launch import private_service
 
 REQUEST = {
     "ground_motion": {"imts": ["PGA", "MMI"]},
@@ -27,23 +28,26 @@ CREDIT = (
     "Recordings: the contributing seismic networks, compiled by USGS ShakeMap (us6000jllz). "
     "Rupture: USGS."
 )
-VIEW = {"viewport": {"width": 1400, "height": 900}}
 CREDIT_PIXELS = 26
 MAX_BYTES = 400_000
 
 
-def screenshot(data: Path) -> Image.Image:
-    files = {"stations": data / "stations.csv", "rupture": data / "rupture.json"}
+def screenshot(data: Path, chromium: str) -> Image.Image:
+    files = {
+        "request": json.dumps(REQUEST).encode(),
+        "stations": (data / "stations.csv").read_bytes(),
+        "rupture": (data / "rupture.json").read_bytes(),
+    }
     with (
         tempfile.TemporaryDirectory() as folder,
-        Running(Path(folder), workers=1, lease_seconds=30) as service,
-        chromium() as browser,
-        watched_page(browser, [service.url], **VIEW) as page,
+        private_service(Path(folder)) as url,
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=chromium) as browser,
     ):
-        job = service.run(REQUEST, **{part: path.read_bytes() for part, path in files.items()})
-        page.goto(f"{service.url}/#/jobs/{job['id']}")
-        shown(page, "Median PGA")
-        page.get_by_text("Most shaken town", exact=True).wait_for()
+        reply = httpx.post(f"{url}/v1/jobs", files=files, timeout=60, trust_env=False)
+        page = browser.new_page(viewport={"width": 1400, "height": 900})
+        page.goto(f"{url}/#/jobs/{reply.raise_for_status().json()['id']}")
+        page.get_by_text("Most shaken town", exact=True).wait_for(timeout=120_000)
         return Image.open(io.BytesIO(page.screenshot())).convert("RGB")
 
 
@@ -52,9 +56,9 @@ def main() -> None:
     parser.add_argument("data", type=Path, metavar="FOLDER")
     parser.add_argument("--out", type=Path, default=Path("docs/images/screenshot.png"))
     arguments = parser.parse_args()
-    if not shutil.which("chromium"):
+    if not (chromium := shutil.which("chromium")):
         sys.exit("chromium is not on PATH.")
-    page = screenshot(arguments.data)
+    page = screenshot(arguments.data, chromium)
     picture = Image.new("RGB", (page.width, page.height + CREDIT_PIXELS), "#f3f5f7")
     picture.paste(page)
     place, font = (20, page.height + CREDIT_PIXELS / 2), ImageFont.load_default(12)
