@@ -1,14 +1,17 @@
-"""Chromium on the page, and synthetic maps whose one peak shows whether things line up."""
+"""Real browsers on the page, and synthetic maps whose one peak shows whether things line up."""
 
 import io
+import re
 import shutil
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
 from PIL import Image
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import Error, expect, sync_playwright
 from rasterio.warp import transform
+
+from tests.service import local_server
 
 FLAGS = [
     "--disable-gpu",
@@ -54,8 +57,36 @@ def chromium():
 
 
 @contextmanager
+def firefox():
+    """An ordinary Firefox, driven by WebDriver BiDi. Its calls to Mozilla end on loopback."""
+    if not (path := shutil.which("firefox-esr") or shutil.which("firefox")):
+        pytest.skip("firefox is not on PATH")
+    expect.set_options(timeout=PATIENCE_MS)
+    with local_server(lambda *_: (403, {}, b"")) as sink, sync_playwright() as playwright:
+        preferences = {"ui.prefersReducedMotion": 1}
+        preferences |= {"network.proxy.type": 1, "network.proxy.failover_direct": False}
+        preferences |= {"network.proxy.allow_bypass": False, "network.trr.mode": 5}
+        for scheme in ("http", "ssl"):
+            preferences[f"network.proxy.{scheme}"] = "127.0.0.1"
+            preferences[f"network.proxy.{scheme}_port"] = int(sink.rpartition(":")[2])
+        with playwright.firefox.launch(
+            channel="moz-firefox", executable_path=path, firefox_user_prefs=preferences
+        ) as browser:
+            try:
+                browser.new_context().close()
+            except Error as error:  # Playwright 1.66 needs commands that Firefox 153 lacks.
+                if "unknown command" not in error.message:
+                    raise
+                pytest.skip(f"This Playwright cannot drive this Firefox: {error.message}")
+            yield browser
+
+
+@contextmanager
 def watched_page(browser, origins, *, refusals=(), **device):
-    """Fails on a request to another host, or a console error that is not of these statuses."""
+    """Fails on a request to another host, or on a console error that `refusals` does not allow.
+
+    Those are HTTP statuses, and "outage" for requests that get no reply.
+    """
     errors, foreign = [], []
     allowed = ("data:", "blob:", *(f"{origin}/" for origin in origins))
     with browser.new_context(**DESKTOP | device) as context:
@@ -64,13 +95,33 @@ def watched_page(browser, origins, *, refusals=(), **device):
         context.on("console", lambda entry: entry.type == "error" and errors.append(entry.text))
         context.on("weberror", lambda error: errors.append(error.error.stack))
         yield context.new_page()
-    assert [e for e in errors if not any(f"status of {s} " in e for s in refusals)] == []
+    expected = ["net::ERR_" if s == "outage" else f"status of {s} " for s in refusals]
+    assert [error for error in errors if not any(words in error for words in expected)] == []
     assert foreign == []
 
 
 def shown(page, title):
     """Waits for the legend, which changes only once the tiles have."""
     expect(page.locator("#layer-title")).to_contain_text(title)
+
+
+def upload(page, files):
+    """Chooses files, given as bytes by name, and waits for the service's word on them."""
+    count = page.locator("#files li").count() + len(files)
+    chosen = [{"name": name, "mimeType": "", "buffer": data} for name, data in files.items()]
+    page.set_input_files("#picker", chosen)
+    expect(page.locator("#files li")).to_have_count(count)
+    expect(page.locator("#outlook[aria-busy]")).to_have_count(0)
+
+
+def set_options(page, **options):
+    page.get_by_text("Model options", exact=True).click()
+    for name, value in options.items():
+        page.fill(f'[name="{name}"]', value)
+
+
+def job_shown(page, service):
+    return service.job(re.search("#/jobs/([0-9a-f]+)", page.url)[1])
 
 
 def seen(page):

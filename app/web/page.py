@@ -44,6 +44,7 @@ def add_page(app: FastAPI, settings: Settings) -> None:
         "roles": {n: {"title": r.title, "shaking": r.implies_shaking} for n, r in ROLES.items()},
         "exports": {n: {"title": e.title, "labels": e.labels} for n, e in EXPORTS.items()},
         "models": list(MODELS),
+        "sources": [{"title": "USGS", "example": "ci38457511"}],
     }
     template = Template((FOLDER / "index.html").read_text("utf-8"))
     page = template.substitute(offered=html.escape(json.dumps(offered)), version=__version__)

@@ -1,9 +1,9 @@
 // What a job says first: the towns that shook most, and how much lies above each threshold.
 import { h } from "./dom.js";
-import { amount, compact, count, felt, interval, isCity, number, people, withUnits } from "./format.js";
+import { amount, compact, count, felt, interval, isCity, nameOf, number, people, withUnits } from "./format.js";
 import { colorOf, shareOf } from "./legend.js";
 
-const ROWS = 6; // Of towns, until all are asked for.
+const ROWS = 6; // The towns in sight, until all are asked for.
 
 const percent = (share) => `${100 * Math.max(0, Math.min(1, share))}%`;
 const whereOf = ({ region, country }) => [region, country].filter(Boolean).join(", ");
@@ -23,14 +23,14 @@ export function headline(job, layer, scale, viewer) {
   const tile = (label, town) => h("button.tile", { type: "button", title: whereOf(town), onclick: () => viewer.showPlace(town) },
     h("small", null, label),
     h("strong", null, town.name),
-    h("span", null, swatch(scale, town.median), h("b", null, layer.name === "MMI" && "MMI ", amount(town.median, layer))),
-    layer.name === "MMI" && h("span", null, felt(town.median, layer)),
+    h("span", null, swatch(scale, town.median), h("b", null, layer.name === "MMI" && `${nameOf(layer)} `, amount(town.median, layer))),
+    felt(town.median, layer) && h("span", null, felt(town.median, layer)),
     h("small", null, `90%: ${interval(town, layer)}`));
   return [
     towns.length > 0 && h("div.tiles", null,
       tile("Most shaken town", towns[0]), city && city !== towns[0] && tile("Most shaken city", city)),
     h("p.peak", null,
-      h("button.link", { type: "button", onclick: () => viewer.showPlace(peak) }, `Peak ${layer.name}`), " ",
+      h("button.link", { type: "button", onclick: () => viewer.showPlace(peak) }, `Peak ${nameOf(layer)}`), " ",
       h("b", null, amount(peak.median, layer)), " ", felt(peak.median, layer), " ",
       h("small", null, `90%: ${interval(peak, layer)}`)),
     !towns.length && h("p.hint", null, "There is no town on this map."),
@@ -53,11 +53,14 @@ export function ranking(places, words, layer, scale, choose) {
   });
 }
 
-export function towns(job, layer, scale, viewer) {
+export function townWords(town, { withRegion = false } = {}) {
+  const about = [town.population > 0 && people(town.population), (withRegion || !town.population) && whereOf(town)];
+  return [h(isCity(town) ? "b" : "span", null, town.name), about.filter(Boolean).join(" · ")];
+}
+
+export function featuredTowns(job, layer, scale, viewer) {
   const listed = job.summary.towns[layer.name];
-  const words = (town) => [h(isCity(town) ? "b" : "span", null, town.name),
-    town.population ? people(town.population) : whereOf(town)];
-  const rows = ranking(listed, words, layer, scale, (town) => viewer.showPlace(town));
+  const rows = ranking(listed, townWords, layer, scale, (town) => viewer.showPlace(town));
   // The most shaken and the cities stay in sight.
   const cities = listed.filter(isCity).length;
   const spare = rows.filter((_, k) => k >= Math.max(3, ROWS - cities) && !isCity(listed[k]));
@@ -69,9 +72,8 @@ export function towns(job, layer, scale, viewer) {
   } }, `Show ${spare.length} more`);
   return [
     h("ul.ranking.towns", null, rows),
-    h("p.hint", null, `Median ${layer.name} and 90% interval at the centre of the most shaken towns and cities.`),
-    h("p.links", null, more,
-      h("a", { href: job.outputs["towns.csv"], download: "towns.csv" }, `${count(job.summary.towns_on_map, "town")} as CSV`)),
+    h("p.hint", null, `Median ${nameOf(layer)} and 90% interval at the centre of the most shaken towns and cities.`),
+    more && h("p.links", null, more),
   ];
 }
 
@@ -89,7 +91,7 @@ export function above(job, layer) {
   const areas = job.diagnostics.exceedance_area?.[layer.name] ?? [];
   const sites = job.diagnostics.sites_exceedance?.[layer.name] ?? [];
   const valued = sites.filter(({ value }) => value), total = valued[0]?.total_value;
-  if (!areas.length && !sites.length) return h("p.hint", null, `The job has no thresholds of ${layer.name}.`);
+  if (!areas.length && !sites.length) return h("p.hint", null, `The job has no thresholds of ${nameOf(layer)}.`);
   return [
     chart("Area in km²", areas.map((a) => [a.threshold, { p05: a.p05_km2, p50: a.p50_km2, p95: a.p95_km2 }]),
       Math.max(...areas.map((area) => area.p95_km2)), layer, (area) => number(area)),

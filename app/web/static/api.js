@@ -2,11 +2,18 @@
 import { byId } from "./dom.js";
 import { keysOn } from "./offered.js";
 
+const PATIENCE_MS = 30_000; // For a GET, so that a reply that never comes cannot stop a view.
+
 /** An RFC 9457 problem document. Status 0 means that there was no reply. */
 export class Problem extends Error {
   constructor({ detail, status = 0, errors = [] }) {
     super(detail);
     Object.assign(this, { status, errors });
+  }
+
+  /** Whether asking again may help, as it does while the service restarts. */
+  get passes() {
+    return !this.status || this.status === 429 || (this.status >= 502 && this.status <= 504);
   }
 }
 
@@ -41,6 +48,7 @@ export function askForKey(problem = "") {
   }));
 }
 
+/** Resolves to the reply's JSON, or with `asText` to its text. Rejects with a Problem. */
 export async function request(path, options = {}) {
   if (keysOn && !key() && (await askForKey()) !== "use") {
     throw new Problem({ status: 401, detail: "This needs an API key. Press Key, above." });
@@ -49,14 +57,14 @@ export async function request(path, options = {}) {
   const headers = { ...options.headers, ...(sent && { Authorization: `Bearer ${sent}` }) };
   let reply, text;
   try {
-    reply = await fetch(path, { ...options, headers });
+    const signal = AbortSignal.any([options.signal, !options.method && AbortSignal.timeout(PATIENCE_MS)].filter(Boolean));
+    reply = await fetch(path, { ...options, headers, signal });
     text = await reply.text();
   } catch (error) {
     if (options.signal?.aborted) throw error;
-    const file = options.body instanceof FormData ? ", or a file changed after it was added" : "";
-    throw new Problem({ detail: `The service cannot be reached${file}.` });
+    throw new Problem({ detail: "The service cannot be reached." });
   }
-  if (reply.ok) return text ? parse(text) : null;
+  if (reply.ok) return options.asText || !text ? text : parse(text);
   if (reply.status === 401) {
     if (key() !== sent || (await askForKey("The service does not know that key.")) === "use") {
       return request(path, options);
@@ -67,9 +75,7 @@ export async function request(path, options = {}) {
   throw new Problem(documented ? JSON.parse(text) : { status: reply.status, detail });
 }
 
+export const post = (path, body = {}) =>
+  request(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: stringify(body) });
+
 export const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
-
-export const isOpen = ({ status }) => status === "queued" || status === "running";
-
-/** Whether asking again may help, as it does while the service restarts. */
-export const passes = (error) => error instanceof Problem && (!error.status || error.status >= 502);

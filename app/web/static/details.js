@@ -1,15 +1,15 @@
 // The sections of the panel: the answer, then the downloads, then the checks.
-import { above, towns } from "./answer.js";
-import { assetFinder } from "./assets.js";
+import { above } from "./answer.js";
 import { repeatSection } from "./curl.js";
-import { facts, fill, h } from "./dom.js";
+import { facts, h } from "./dom.js";
 import { downloads } from "./downloads.js";
-import { capital, count, number, planeOf, time, whyDropped, withUnits } from "./format.js";
-import { noticeList, noticesOf, offer } from "./notices.js";
+import { assetFinder, stationFinder, townFinder } from "./finders.js";
+import { capital, count, nameOf, number, planeOf, time, withUnits } from "./format.js";
+import { noticeList, noticesOf, offerSetAside, restoreButton } from "./notices.js";
 import { roles } from "./offered.js";
 import { CORRELATIONS } from "./options.js";
+import { deleteButton } from "./progress.js";
 
-const LISTED_STATIONS = 30;
 const LISTED_MODELS = 5;
 const FEW_STATIONS = 30; // With fewer, the share inside a 90% interval strays by 5 points by chance.
 const PRIORS = {
@@ -25,7 +25,7 @@ function crossValidation(job, layer) {
   const source = layer.converted_from?.find((name) => name in checks);
   if (source) {
     return [crossValidation(job, { name: source, logarithmic: true }),
-      h("p.hint", null, `${layer.name} is converted from ${layer.converted_from.join(" and ")}.`)];
+      h("p.hint", null, `${nameOf(layer)} is converted from ${layer.converted_from.join(" and ")}.`)];
   }
   if (!check) return h("p", null, "This map could not be checked against stations left out in turn.");
   const share = `${Math.round(100 * check.coverage_90)}%`;
@@ -37,7 +37,7 @@ function crossValidation(job, layer) {
   return [
     h("div.figures", null,
       h("p", null, h("strong", null, share), "inside their 90% interval"),
-      h("p", null, h("strong", null, miss), `typical miss${layer.name === "value" ? "" : ` in ${layer.name}`}`)),
+      h("p", null, h("strong", null, miss), `typical miss${layer.name === "value" ? "" : ` in ${nameOf(layer)}`}`)),
     h("p", null, `Each of ${count(check.stations, "station")} was left out in turn and predicted from the rest. `,
       h("b", null, verdict)),
     job.request.ground_motion?.prior.model === "shakemap" && h("p.hint", null,
@@ -45,32 +45,11 @@ function crossValidation(job, layer) {
   ];
 }
 
-function stationFinder(job, stations, viewer) {
-  const rank = ({ properties }) => (properties.outlier ? 0 : properties.used ? 2 : 1);
-  const all = stations.features.toSorted((a, b) => rank(a) - rank(b));
-  const rows = h("ul.stations"), foot = h("p.hint", { role: "status" });
-  const search = h("input", { type: "search", placeholder: "Id, name or reason", "aria-label": "Find a station" });
-  function list() {
-    const wanted = search.value.trim().toLowerCase();
-    const found = all.filter(({ properties: { id, name, reason } }) =>
-      [id, name, reason].join(" ").toLowerCase().includes(wanted));
-    fill(rows, found.slice(0, LISTED_STATIONS).map((station) => {
-      const { id, name, used, outlier, reason } = station.properties;
-      const note = used ? (outlier ? "Outlier, used" : name) : whyDropped(reason);
-      return h("li", null,
-        h("button", { type: "button", disabled: !station.geometry, onclick: () => viewer.showStation(station) },
-          h("b", null, id), " ", h(used && !outlier ? "small" : "small.flag", null, note)));
-    }));
-    foot.textContent = found.length > LISTED_STATIONS
-      ? `The first ${LISTED_STATIONS} of ${number(found.length, 9)}. Type to narrow them.`
-      : `${count(found.length, "station")}.`;
-  }
-  search.addEventListener("input", list);
-  list();
+function stationSection(job, stations, viewer) {
   const dropped = job.stations.dropped.length;
   const tally = `${number(job.stations.used, 9)} used${dropped ? `, ${number(dropped, 9)} dropped` : ""}`;
-  return section("Stations", { open: false, tally }, search, rows, foot,
-    offer(job, "stations_set_aside", "Some were set aside as broken.", "Map with them anyway", { ground_motion: { trusted_stations: "all" } }));
+  return section("Stations", { open: false, tally },
+    stationFinder(job, stations, viewer, (station) => restoreButton(job, station)), offerSetAside(job));
 }
 
 const percent = (share) => (share < 0.005 ? "< 1%" : `${Math.round(100 * share)}%`);
@@ -121,24 +100,21 @@ export function showWarnings() {
   part.scrollIntoView({ block: "nearest" });
 }
 
-export function details(job, stations, rupture, viewer, versions) {
-  const ofMeasure = (build) => {
-    const element = h("div");
-    viewer.onMeasure((layer, scale) => fill(element, build(job, layer, scale, viewer)));
-    return element;
-  };
+export function details(job, stations, rupture, viewer, versions, target) {
+  const ofMeasure = (build) => viewer.ofMeasure((layer) => build(job, layer));
   const { exceedance_area: areas, sites_exceedance: sites } = job.diagnostics;
   const warnings = noticesOf(job, "warning").length, notes = noticesOf(job, "info").length;
   return h("div.sections", null,
-    job.summary?.towns_on_map > 0 && section("Towns", {}, ofMeasure(towns)),
+    job.summary?.towns_on_map > 0 && section("Towns", {}, townFinder(job, viewer)),
     (areas || sites) && section("Above each threshold", {}, ofMeasure(above)),
     job.outputs["sites_summary.csv"] && section("Assets", { tally: number(job.sites.used, 9) }, assetFinder(job, viewer)),
     section("Downloads", {}, ofMeasure(downloads)),
     warnings > 0 && section("Warnings", { tally: warnings }, noticeList(job, "warning")),
     section("Cross-validation", {}, ofMeasure(crossValidation)),
-    stationFinder(job, stations, viewer),
+    stationSection(job, stations, viewer),
     section("Model", { open: false }, ofMeasure(model)),
     notes > 0 && section("What was assumed", { open: false, tally: notes }, noticeList(job, "info")),
     versions && section("Versions", { open: false }, versions),
-    section("Repeat with curl", { open: false }, repeatSection(job, stations, rupture)));
+    section("Repeat with curl", { open: false }, repeatSection(job, stations, rupture)),
+    h("div.actions.last", null, deleteButton(target)));
 }

@@ -22,7 +22,25 @@ export function fill(element, ...children) {
   element.replaceChildren(...present(children));
 }
 
-/** From [value, label] pairs. */
+/** Like `fill`, but keeps the elements that are unchanged, so that they keep the focus and are not announced again. */
+export function refill(element, ...children) {
+  const old = [...element.children];
+  const wanted = present(children).map((child) => {
+    const k = old.findIndex((other) => other.isEqualNode(child));
+    return k < 0 ? child : old.splice(k, 1)[0];
+  });
+  for (const child of old) child.remove();
+  wanted.forEach((child, k) => element.children[k] === child || element.insertBefore(child, element.children[k] ?? null));
+}
+
+/** Returns a function that runs `action` once its calls have paused. Its `cancel` forgets them. */
+export function debounced(action, milliseconds = 150) {
+  let timer;
+  const cancel = () => clearTimeout(timer);
+  return Object.assign(() => (cancel(), (timer = setTimeout(action, milliseconds))), { cancel });
+}
+
+/** Returns the options of a menu, from [value, label] pairs. */
 export function choices(pairs, chosen) {
   return pairs.map(([value, label]) => h("option", { value, selected: value === chosen }, label));
 }

@@ -1,5 +1,6 @@
 // A job's files, grouped by what they are for.
 import { h } from "./dom.js";
+import { nameOf } from "./format.js";
 import { exports } from "./offered.js";
 
 const GROUPS = {
@@ -49,6 +50,6 @@ export function downloads(job, layer) {
   return [
     groups.map(([title, links]) => group(title, links)),
     group("Other", [...left].map((name) => link(name, name))),
-    others.length > 0 && h("p.hint", null, `The rasters are of ${layer.name}. Choose another measure for its files.`),
+    others.length > 0 && h("p.hint", null, `The rasters are of ${nameOf(layer)}. Choose another measure for its files.`),
   ];
 }

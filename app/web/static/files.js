@@ -1,21 +1,9 @@
-// The files of the start view, and what the service takes each for. The user has the last word.
-import { request } from "./api.js";
-import { byId, choices, fill, h } from "./dom.js";
+// The files of one form, and what the service takes each for. The user has the last word.
+import { choices, fill, h } from "./dom.js";
 import { bytes, capital, count } from "./format.js";
 import { roles } from "./offered.js";
 
-const SHAKING_ROLES = Object.keys(roles).filter((name) => roles[name].shaking);
 const SERVICE = "files", NOT_SENT = "none";
-
-// Of {file, name, part, found}. `part` is SERVICE until the user chooses, and `found` is the
-// service's word on the file, or on each file in it.
-let entries = [];
-let turn = 0, settled = Promise.resolve();
-
-const own = (entry) => entry.found?.find(({ name }) => name === entry.name);
-const roleOf = (entry) => (entry.part === SERVICE ? own(entry)?.role : entry.part);
-const has = (role) => entries.some((entry) =>
-  roleOf(entry) === role || (entry.part === SERVICE && entry.found?.some((found) => found.role === role)));
 
 export function formOf(options, parts) {
   const body = new FormData();
@@ -24,69 +12,141 @@ export function formOf(options, parts) {
   return body;
 }
 
-/** What to send. The page reads a file of options itself, to lay the form's over them. */
-export async function chosen() {
-  await settled;
-  const requests = entries.filter((entry) => roleOf(entry) === "request");
-  return {
-    parts: entries.filter((entry) => entry.part !== NOT_SENT && !requests.includes(entry)),
-    requests: requests.map(({ file }) => file),
-    packedRequest: !requests.length && has("request"),
-    shaking: SHAKING_ROLES.some(has),
-  };
+// A browser refuses to read a file that has changed on disk since it was chosen.
+const isReadable = (file) => file.slice(0, 1).arrayBuffer().then(() => true, () => false);
+
+async function haveSameBytes(one, other) {
+  if (one.size !== other.size) return false;
+  const [a, b] = await Promise.all([one, other].map(async (file) => new Uint8Array(await file.arrayBuffer())));
+  return a.every((byte, k) => byte === b[k]);
 }
 
-/** From {file, name}, where the name of a file in a folder is its path there. */
-export function add(files) {
-  for (const { file, name } of files) {
-    // The same file again is its corrected version, and keeps the part that it was given.
-    const known = entries.find((entry) => entry.name === name);
-    if (known) Object.assign(known, { file, found: null });
-    else entries.push({ file, name, part: SERVICE });
+export class Files {
+  // An entry has its `file`, `name` and `part`, which is SERVICE until the user chooses a role.
+  // `found` is the service's word on the file, or on each file in it. A dropped file can `reopen`.
+  #entries = [];
+  #onChange;
+  #unfolded = false;
+  element = h("ul", { id: "files", "aria-label": "Files" });
+
+  constructor(onChange) {
+    this.#onChange = onChange;
   }
-  recognise();
-}
 
-/** `options` gives the form's request, which can decide a file's role. */
-export const context = { options: () => "{}" };
+  /** The entries to send. */
+  get parts() {
+    return this.#entries.filter(({ part }) => part !== NOT_SENT);
+  }
 
-export function recognise() {
-  const asked = ++turn, sent = entries.filter(({ part }) => part !== NOT_SENT && part !== "request");
-  show();
-  if (!sent.some(({ part }) => part === SERVICE)) return;
-  byId("files").setAttribute("aria-busy", "true");
-  settled = request("/v1/files/roles", { method: "POST", body: formOf(context.options(), sent) })
-    .catch((error) => error).then(({ files, message }) => {
-      if (asked !== turn) return;
-      // A form sends these three characters of a file's name escaped.
-      const named = files?.map((file) => ({ ...file, name: file.name.replace(/%(22|0D|0A)/g, decodeURIComponent) }));
-      for (const entry of sent) {
-        entry.found = named?.filter(({ name }) => name === entry.name || name.startsWith(`${entry.name}/`));
+  /** The service's word on every file that is sent, those in zips too. */
+  get found() {
+    return this.parts.flatMap(({ found }) => found ?? []);
+  }
+
+  get implyShaking() {
+    return [...this.found.map(({ role }) => role), ...this.parts.map(({ part }) => part)].some((role) => roles[role]?.shaking);
+  }
+
+  /** Takes {file, name} pairs, where the name of a file in a folder is its path there. */
+  async add(files) {
+    for (const arrived of files) {
+      const known = this.#entries.find(({ name }) => name === arrived.name);
+      const isNewer = known && (known.changed || !(await isReadable(known.file)));
+      if (!known) this.#entries.push({ ...arrived, part: SERVICE });
+      else if (isNewer) Object.assign(known, arrived, { changed: false });
+      else if (!(await haveSameBytes(known.file, arrived.file).catch(() => false))) {
+        this.#entries.push({ ...arrived, name: this.#unusedName(arrived.name), part: SERVICE, namesake: known });
       }
-      show(message);
-    });
-}
+    }
+    this.#changed();
+  }
 
-function row(entry) {
-  const { name, file, part, found } = entry, said = part === SERVICE && own(entry);
-  const members = part === SERVICE && !said && found?.length ? found : [];
-  const unclear = said && said.choices.length > 0;
-  const change = ({ target }) => ((entry.part = target.value), recognise());
-  const remove = () => {
-    entries = entries.filter((other) => other !== entry);
-    recognise();
-    byId("picker").focus();
-  };
-  const blank = !found ? "To be told" : members.length ? "Several files" : unclear ? "Choose…" : said ? "Not used" : "Part of another";
-  const menu = Object.entries(roles).map(([role, { title }]) => [role, title]).sort(([a], [b]) => unclear && said.choices.includes(b) - said.choices.includes(a));
-  const role = roleOf(entry);
-  return h("li", { "data-field": role ?? SERVICE, "data-name": name, class: unclear ? "unclear" : said && !role && "unused" },
-    h("span.name", null, name, " ", h("small", null, bytes(file.size))),
-    h("select", { "aria-label": `What ${name} is`, onchange: change },
-      choices([...(role ? [] : [[SERVICE, blank]]), ...menu, [NOT_SENT, "Do not send"]], role ?? SERVICE)),
-    h("button.plain", { type: "button", "aria-label": `Remove ${name}`, onclick: remove }, "×"),
-    said?.reason && h("small.why", null, `${capital(said.reason)}.`),
-    members.length > 0 && h("small.why", null, contents(members, name)));
+  #unusedName(name, n = 2) {
+    const numbered = name.replace(/(\.[^/]*)?$/, ` (${n})$1`);
+    return this.#entries.some((entry) => entry.name === numbered) ? this.#unusedName(name, n + 1) : numbered;
+  }
+
+  /**
+   * Takes again each file that has changed on disk, and resolves to whether there was one.
+   * Rejects with the names of those that the user must choose again.
+   */
+  async refresh() {
+    const before = this.parts.map(({ file }) => file);
+    for (const entry of this.parts) {
+      if (await isReadable(entry.file)) continue;
+      const again = await entry.reopen?.().catch(() => null);
+      Object.assign(entry, again ? { file: again, changed: false } : { changed: true });
+      this.#show();
+    }
+    const names = this.parts.filter(({ changed }) => changed).map(({ name }) => name);
+    if (names.length) throw new Error(`Choose ${names.join(" and ")} again, since it has changed on disk.`);
+    return this.parts.some(({ file }) => !before.includes(file));
+  }
+
+  /** Takes the service's list of files, or nothing if it could not tell. */
+  recognise(files) {
+    // A form sends three characters of a file's name escaped.
+    const named = files?.map((file) => ({ ...file, name: file.name.replace(/%(22|0D|0A)/g, decodeURIComponent) }));
+    for (const entry of this.#entries) {
+      entry.found = named?.filter(({ name }) => name === entry.name || name.startsWith(`${entry.name}/`));
+    }
+    this.#show();
+  }
+
+  #changed() {
+    this.#show();
+    this.#onChange();
+  }
+
+  #remove(entry) {
+    this.#entries = this.#entries.filter((other) => other !== entry);
+    document.getElementById("picker").focus();
+    this.#changed();
+  }
+
+  #show() {
+    const list = this.element, focused = list.contains(document.activeElement) && document.activeElement.ariaLabel;
+    const rows = this.#entries.map((entry) => this.#row(entry));
+    // A folder brings dozens of files that nobody meant.
+    const spare = rows.filter((row) => !this.#unfolded && row.matches(".unused") && row.dataset.name.includes("/"));
+    const unfold = () => ((this.#unfolded = true), this.#show());
+    fill(list, rows.filter((row) => !spare.includes(row)), spare.length > 0 &&
+      h("li", null, h("button.link", { type: "button", onclick: unfold }, `${count(spare.length, "more file")}, not used`)));
+    [...list.querySelectorAll("[aria-label]")].find(({ ariaLabel }) => ariaLabel === focused)?.focus();
+  }
+
+  #row(entry) {
+    const { name, file, part, found } = entry, said = part === SERVICE && found?.find((one) => one.name === name);
+    const members = part === SERVICE && !said && found?.length ? found : [];
+    const role = part === SERVICE ? said?.role : part, likely = said ? said.choices : [];
+    let blank = "Part of another";
+    if (!found) blank = "Not known yet";
+    else if (members.length) blank = "Several files";
+    else if (said) blank = likely.length ? "Choose…" : "Not used";
+    // Only the service can tell that a file is a request, since it reads that one's keys.
+    const menu = Object.entries(roles).filter(([key]) => key !== "request" || key === role)
+      .map(([key, { title }]) => [key, title]).sort(([a], [b]) => likely.includes(b) - likely.includes(a));
+    const onchange = ({ target }) => ((entry.part = target.value), this.#changed());
+    const automatic = part === SERVICE ? !role && [SERVICE, blank] : [SERVICE, "Let the service tell"];
+    return h("li", { "data-field": role ?? SERVICE, "data-name": name, class: likely.length ? "unclear" : said && !role && "unused" },
+      h("span.name", null, name, " ", h("small", null, bytes(file.size))),
+      h("select", { "aria-label": `What ${name} is`, onchange }, choices([automatic, ...menu, [NOT_SENT, "Do not send"]].filter(Boolean), role ?? SERVICE)),
+      h("button.plain", { type: "button", "aria-label": `Remove ${name}`, onclick: () => this.#remove(entry) }, "×"),
+      said?.reason && h("small.why", null, `${capital(said.reason)}.`),
+      members.length > 0 && h("small.why", null, contents(members, name)),
+      this.#entries.includes(entry.namesake) && h("small.why.flag", null, `Another file is also named ${entry.namesake.name}. Both are kept. `,
+        h("button.link", { type: "button", onclick: () => this.#remove(entry.namesake) }, "Keep only this one")),
+      entry.changed && h("small.why.flag", null, "It has changed on disk. ",
+        h("button.link", { type: "button", onclick: () => this.#chooseAgain(entry) }, "Choose it again")));
+  }
+
+  #chooseAgain(entry) {
+    h("input", { type: "file", onchange: ({ target: { files: [file] } }) => {
+      const sameName = entry.file.name === file.name;
+      Object.assign(entry, { file, changed: false, name: sameName ? entry.name : file.name });
+      this.#changed();
+    } }).click();
+  }
 }
 
 function contents(members, name) {
@@ -96,31 +156,12 @@ function contents(members, name) {
   return [...words, ...(rest ? [`${count(rest, "file")} not used`] : [])].join(" · ");
 }
 
-function show(problem) {
-  const list = byId("files"), focused = list.contains(document.activeElement) && document.activeElement.ariaLabel;
-  const rows = entries.map(row);
-  // A folder brings dozens of files that nobody meant.
-  const spare = rows.filter((element, k) => element.matches(".unused") && entries[k].name.includes("/"));
-  const reveal = ({ target }) => target.parentElement.replaceWith(...spare);
-  fill(list, rows.filter((element) => !spare.includes(element)), spare.length > 0 &&
-    h("li", null, h("button.link", { type: "button", onclick: reveal }, `${count(spare.length, "more file")}, not used`)));
-  list.removeAttribute("aria-busy");
-  [...list.querySelectorAll("select")].find((select) => select.ariaLabel === focused)?.focus();
-  fill(byId("outlook"), problem ? h("span.flag", null, problem) : outlook());
-}
-
-function outlook() {
-  if (has("shakemap_uncertainty")) return "These files give realizations around the official ShakeMap.";
-  if (SHAKING_ROLES.some(has)) return "These files give a map of shaking.";
-  return has("stations") && "Stations alone give a map of their values, or of a ShakeMap list’s residuals. " +
-    "For shaking, add the rupture, or give the origin under Model options.";
-}
-
-/** The files of a drop, with those in its folders. */
+/** Resolves to the files of a drop, with those in its folders. */
 export async function dropped({ items }) {
   const promised = (method, owner) => new Promise(method.bind(owner));
+  const reopener = (entry) => entry && (() => promised(entry.file, entry));
   async function within(entry) {
-    if (entry.isFile) return [{ file: await promised(entry.file, entry), name: entry.fullPath.slice(1) }];
+    if (entry.isFile) return [{ file: await reopener(entry)(), name: entry.fullPath.slice(1), reopen: reopener(entry) }];
     const reader = entry.createReader(), found = [];
     for (let batch; (batch = await promised(reader.readEntries, reader)).length;) {
       for (const inner of batch.filter(({ name }) => !name.startsWith("."))) found.push(...(await within(inner)));
@@ -129,7 +170,7 @@ export async function dropped({ items }) {
   }
   const found = [...items].filter(({ kind }) => kind === "file").map((item) => {
     const entry = item.webkitGetAsEntry(), file = item.getAsFile();
-    return entry?.isDirectory ? within(entry) : { file, name: file.name };
+    return entry?.isDirectory ? within(entry) : { file, name: file.name, reopen: reopener(entry) };
   });
   return (await Promise.all(found)).flat();
 }

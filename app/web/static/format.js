@@ -11,7 +11,7 @@ export function number(value, digits = 3) {
 }
 
 /** Enough digits to tell apart values that lie `spread` apart, such as 1013.2 and 1013.6. */
-export function digitsFor(value, spread) {
+function digitsFor(value, spread) {
   const more = Math.ceil(Math.log10(Math.abs(value / spread)));
   return Number.isFinite(more) ? Math.min(7, Math.max(3, more + 2)) : 3;
 }
@@ -32,6 +32,9 @@ function rounded(value, layer, spread) {
   return value >= 1e-4 && value < 99 ? value.toPrecision(2) : number(value, 2);
 }
 
+/** One digit more than `amount` gives shaking, for a popup. An intensity always has one decimal. */
+export const precise = (value, layer, spread) => (layer.logarithmic ? number(value, 3) : rounded(value, layer, spread));
+
 export const amount = (value, layer, spread) => withUnits(rounded(value, layer, spread), layer);
 
 export const interval = ({ interval_90: ends }, layer) =>
@@ -40,8 +43,11 @@ export const interval = ({ interval_90: ends }, layer) =>
 const FELT = ["I, not felt", "II, weak", "III, weak", "IV, light", "V, moderate", "VI, strong",
   "VII, very strong", "VIII, severe", "IX, violent", "X, extreme"];
 
-/** An intensity in ShakeMap's words. */
-export const felt = (value, { name }) => name === "MMI" && FELT[Math.max(1, Math.min(10, Math.round(value))) - 1];
+/** The name that a layer is shown by. The layer MMI may be on another scale of intensity. */
+export const nameOf = ({ name, scale }) => scale || name;
+
+/** Returns a Modified Mercalli intensity in ShakeMap's words, and false for any other layer. */
+export const felt = (value, layer) => nameOf(layer) === "MMI" && FELT[Math.max(1, Math.min(10, Math.round(value))) - 1];
 
 /** Never 0% or 100%: the model is never certain. */
 export function probability(share) {
@@ -70,7 +76,28 @@ export function bytes(size) {
 
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
-export const whyDropped = (reason) => (reason.startsWith("set aside") ? capital(reason) : `Dropped: ${reason}`);
+// Stored events depend on the service's very words for a reason, so the page unpacks them.
+const REASONS = [
+  [/^felt report not requested.*/, "it is a felt report, and those were left out"],
+  [/^flagged (\w{1,3})$/, "its file marks its reading as bad, with the flag $1"],
+  [/^no value$/, "its file gives no reading"],
+  [/^vertical only$/, "it has only a vertical channel"],
+  [/^set aside: /, "it was set aside, since "],
+];
+
+export const whyDropped = ({ reason }) => `Dropped: ${REASONS.reduce((words, pair) => words.replace(...pair), reason)}`;
+
+/** Returns a station's readings as [name, label, text], in the digits that they were given with. */
+export function readings({ values, readings: unused, used }, layers) {
+  return Object.entries(values ?? unused ?? {}).map(([name, value]) => {
+    const layer = layers.find((known) => known.name === name);
+    if (used && !layer) return null; // A measure that only serves to convert MMI.
+    const label = capital(nameOf(layer ?? { name }));
+    if (value == null) return [name, label, "no reading"];
+    const units = layer?.units ?? { PGV: "cm/s", MMI: "intensity" }[name] ?? "g";
+    return [name, label, withUnits(name === "MMI" ? value.toFixed(1) : number(value, units ? 4 : 7), { units })];
+  }).filter(Boolean);
+}
 
 export function earthquake({ magnitude, description }) {
   const where = description.replace(/[\s,]+$/, "");
@@ -82,6 +109,7 @@ export function jobTitle(job, rupture) {
   const quake = job.summary?.earthquake ?? rupture?.features[0].properties;
   if (quake) return earthquake(quake);
   if (job.label) return job.label;
+  if (!job.request.ground_motion && job.request.station_file?.value_column) return `Map of ${job.request.station_file.value_column}`;
   const names = job.layers.map((layer) => layer.description).join(", ");
   return names === "Value" ? "Map of station values" : names || "Map";
 }

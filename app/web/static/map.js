@@ -1,4 +1,5 @@
 // The Leaflet map: tiles, stations and rupture, and the layers that other modules draw.
+import { Problem } from "./api.js";
 import { h } from "./dom.js";
 import { Geography } from "./geography.js";
 import { addGraticule } from "./graticule.js";
@@ -42,6 +43,7 @@ export class MapView {
   #stations; #rupture; #handlers; #map; #bounds; #popup; #shown; #loading; #coloring; #resizing;
   #plane; #geography; #swarm;
   #hidden;
+  #removal = new AbortController();
   #markers = L.featureGroup();
   #onMap = 0; // The number of used stations within the bounds, which sets their size.
 
@@ -57,11 +59,12 @@ export class MapView {
   }
 
   remove() {
+    this.#removal.abort();
     this.#resizing?.disconnect();
     this.#map?.stop().remove();
   }
 
-  /** On the copy of the world that the map is on, which matters at the antimeridian. */
+  /** Returns a point on the copy of the world that the map is on, which matters at the antimeridian. */
   near([lon, lat]) {
     if (this.#plane) {
       const { centre: [x, y], per_degree: scale } = this.#plane;
@@ -70,7 +73,7 @@ export class MapView {
     return L.latLng(lat, lon - 360 * Math.round((lon - this.#bounds.getCenter().lng) / 360));
   }
 
-  /** A place as the point route takes it. */
+  /** Returns a place as the point route takes it. */
   query(place) {
     if (!this.#plane) return { lon: place.wrap().lng, lat: place.lat };
     const { centre: [x, y], per_degree: scale } = this.#plane;
@@ -130,13 +133,17 @@ export class MapView {
     // Not :focus-visible, which also matches after a tap, since Leaflet moves the focus by script.
     this.element.addEventListener("keyup", () => this.element.classList.add("by-keyboard"));
     this.element.addEventListener("pointerdown", () => this.element.classList.remove("by-keyboard"));
+    addEventListener("keydown", ({ key }) => key === "Escape" && map.closePopup(), { signal: this.#removal.signal });
     map.on("popupclose", this.#handlers.onClose);
     this.#resizing = new ResizeObserver(() => map.invalidateSize());
     this.#resizing.observe(this.element);
   }
 
-  /** Loads tiles out of sight. Resolves to the function that puts them in place of the last. */
-  async load(url, onError) {
+  /**
+   * Loads tiles out of sight, and rejects if one fails. Resolves to the function that puts them in
+   * place of the last. `onGap` hears of a tile that fails later, after a move.
+   */
+  async load(url, onGap) {
     const maxZoom = this.#map.getMaxZoom();
     this.#loading?.remove();
     // Leaflet would leave out the tiles beyond ±180°. Without bounds, those off the map are just empty.
@@ -144,10 +151,12 @@ export class MapView {
     const layer = (this.#loading = L.tileLayer(url, {
       pane: "raster", bounds, className: "waiting", maxNativeZoom: maxZoom - 1, maxZoom,
     }));
-    await new Promise((resolve) => {
-      layer.on("load remove", resolve).on("tileerror", onError).addTo(this.#map);
+    const failure = new Problem({ detail: "Its tiles did not load." });
+    await new Promise((resolve, reject) => {
+      layer.on("load remove", resolve).on("tileerror", () => reject(failure)).addTo(this.#map);
       if (!layer.isLoading()) resolve();
     });
+    layer.on("tileerror", () => onGap(failure));
     await this.#geography.ready;
     return () => {
       this.#shown?.remove();
@@ -175,6 +184,10 @@ export class MapView {
     this.#swarm.show(points, (point) => this.near(point), colorOf);
   }
 
+  whitenAssets() {
+    this.#swarm.whiten();
+  }
+
   nameTowns(towns, credit) {
     if (this.#geography) this.#geography.feature(towns, credit);
   }
@@ -186,7 +199,7 @@ export class MapView {
     return on;
   }
 
-  /** At a place or a station. `again` changes the open popup's content and moves nothing. */
+  /** Opens a popup at a place or a station. `again` changes the open popup's content and moves nothing. */
   popup(where, content, { again = false, centre = false } = {}) {
     const at = where.geometry ? this.near(where.geometry.coordinates) : where;
     if (again && this.#popup?.isOpen()) {

@@ -1,36 +1,42 @@
-// A job's notices, each as loud as its level.
-import { Problem, request } from "./api.js";
-import { fill, h } from "./dom.js";
+// A job's notices, each as loud as its level, and the offers to map it again in another way.
+import { post } from "./api.js";
+import { h } from "./dom.js";
+import { actionButton } from "./progress.js";
+import { inPageWords } from "./words.js";
 
 export const noticesOf = (job, level) => job.notices.filter((notice) => notice.level === level);
 
-export const banner = (text) => h("p.banner", { role: "alert" }, h("b", null, "This map may be wrong."), " ", text);
+export const banner = (text) => h("p.banner", { role: "alert" }, h("b", null, "This map may be wrong."), " ", inPageWords(text));
 
 export function noticeList(job, level) {
-  const found = noticesOf(job, level);
-  return found.length > 0 && h(level === "info" ? "ul.notes" : "ul.warnings", null, found.map(({ text }) => h("li", null, text)));
+  const items = noticesOf(job, level).map(({ text }) => h("li", null, inPageWords(text)));
+  return h(level === "info" ? "ul.notes" : "ul.warnings", null, items);
 }
 
-/** If the job has the notice `code`, the offer to map it again with `changes` to its request. */
-export function offer(job, code, words, label, changes) {
-  const notice = job.notices.find((found) => found.code === code);
-  if (!notice) return null;
-  const problem = h("span.error", { role: "alert" });
-  async function onclick({ target }) {
-    target.disabled = true;
-    try {
-      const again = await request(`/v1/jobs/${job.id}/rerun`, {
-        method: "POST",
-        headers: { "Content-Type": "application/json" },
-        body: JSON.stringify(changes),
-      });
-      location.hash = `#/jobs/${again.id}`;
-    } catch (error) {
-      if (!(error instanceof Problem)) throw error;
-      fill(problem, error.message);
-      target.disabled = false;
-    }
-  }
-  return h("div.offer", null, h("span", { title: notice.text }, words),
-    h("button.small", { type: "button", onclick }, label), problem);
+/** A button that makes a new job from this one's files, with `changes` to its request, and shows it. */
+function rerunButton(job, label, changes) {
+  return actionButton("button.small", label, async () => {
+    const address = location.hash, again = await post(`/v1/jobs/${job.id}/rerun`, changes);
+    if (location.hash === address) location.hash = `#/jobs/${again.id}`;
+  });
+}
+
+const offer = (words, button) => h("div.offer", null, h("span", null, words), button);
+const hasNotice = (job, ...codes) => job.notices.some(({ code }) => codes.includes(code));
+
+export function offerFeltReports(job) {
+  return hasNotice(job, "felt_reports_left_out") &&
+    offer("Felt reports were left out.", rerunButton(job, "Map with them", { station_file: { felt_reports: true } }));
+}
+
+export function offerSetAside(job) {
+  return hasNotice(job, "stations_set_aside", "many_stations_set_aside") &&
+    offer("Some were set aside as broken.", rerunButton(job, "Map with all of them", { ground_motion: { trusted_stations: "all" } }));
+}
+
+/** The button that brings back one dropped station, beside those that were brought back before. */
+export function restoreButton(job, { id, restorable }) {
+  const trusted = job.request.ground_motion?.trusted_stations ?? [];
+  return restorable && job.request.ground_motion &&
+    rerunButton(job, "Map with this station", { ground_motion: { trusted_stations: [trusted === "all" ? [] : trusted, id].flat() } });
 }

@@ -1,58 +1,50 @@
-// What a click says: about a place, an asset or a station.
+// What a click says about a place, an asset or a station. `choice` is the viewer's measure, layer and band.
 import { facts, h } from "./dom.js";
-import { capital, compact, digitsFor, felt, number, people, place, probability, whyDropped, withUnits } from "./format.js";
+import { compact, felt, nameOf, number, people, place, precise, probability, readings, whyDropped, withUnits } from "./format.js";
 
-const chances = (rows, layer) =>
-  rows.map((row) => [`Above ${withUnits(number(row.threshold, 9), layer)}`, probability(row.probability)]);
+/** The value of the layer that is shown comes first, and the others follow. */
+function estimate({ median, interval_90: [low, high], se, exceedance, realization }, layer, choice, more = []) {
+  const amount = (value) => withUnits(precise(value, layer, high - low), layer);
+  const error = layer.name === "MMI" ? se.toFixed(1) : number(se, 2);
+  const centre = [layer.name === "value" ? "Mean" : `Median ${nameOf(layer)}`, amount(median)];
+  const spread = ["Standard error", layer.logarithmic ? `${error} in ln units` : withUnits(error, layer)];
+  const drawn = realization != null && [`Realization ${choice.realization}`, amount(realization)];
+  const chances = exceedance.map((row) => [`Above ${withUnits(number(row.threshold, 9), layer)}`, probability(row.probability)]);
+  const first = { se: spread, exceedance: chances[choice.threshold], realizations: drawn }[choice.kind] || centre;
+  const rows = [centre, ["Shaking", felt(median, layer)], ["90% interval", `${precise(low, layer, high - low)} to ${amount(high)}`],
+    spread, drawn, ...chances, ...more];
+  return [
+    h("h3", null, h("strong", null, first[1]), ` ${first[0].replace(/^./, (c) => c.toLowerCase())}`),
+    facts(rows.filter((row) => row !== first)),
+  ];
+}
 
-export function assetPopup(site, layer, plane) {
-  const [low, high] = site.interval_90, digits = layer.logarithmic ? 3 : digitsFor(site.median, high - low);
-  const amount = (value) => withUnits(number(value, digits), layer);
+export function assetPopup(site, layer, choice, plane) {
   return h("div.readout", null,
     h("small", null, place(site.lat, site.lon, plane)),
     h("h3", null, h("b", null, site.name || site.id), " ", site.name && site.id),
-    h("h3", null, h("strong", null, amount(site.median)), layer.name === "value" ? " mean" : ` median ${layer.name}`),
-    facts([
-      ["90% interval", `${number(low, digits)} to ${amount(high)}`],
-      ...chances(site.exceedance, layer),
-      ["Rank", number(site.rank, 9)],
-      site.value != null && ["Value", compact(site.value)],
-    ]));
+    estimate(site, layer, choice, [["Rank", number(site.rank, 9)], site.value != null && ["Value", compact(site.value)]]));
 }
 
 /** `town` is the one that was asked about, if any. */
-export function pointPopup(point, layer, realization, plane, town) {
+export function pointPopup(point, layer, choice, plane, town) {
   const found = point.layers.find(({ name }) => name === layer.name);
-  const [low, high] = found.interval_90;
-  const digits = layer.logarithmic ? 3 : digitsFor(found.value, found.se);
-  const amount = (value) => withUnits(number(value, digits), layer);
-  const name = layer.name === "value" ? "" : ` ${layer.name}`;
   return h("div.readout", null,
     town ? h("h3", null, h("b", null, town.name), " ", town.population > 0 && people(town.population))
       : h("small", null, plane ? place(point.y, point.x, plane) : place(point.lat, point.lon)),
-    h("h3", null, h("strong", null, amount(found.value)), ` ${name ? "median" : "mean"}${name}`),
-    facts([
-      ["Shaking", felt(found.value, layer)],
-      ["90% interval", `${number(low, digits)} to ${amount(high)}`],
-      ["Standard error", layer.logarithmic ? `${number(found.se, 2)} in ln units` : withUnits(number(found.se, 2), layer)],
-      found.realization != null && [`Realization ${realization}`, amount(found.realization)],
-      ...chances(found.exceedance, layer),
-    ]));
+    estimate({ ...found, median: found.value }, layer, choice));
 }
 
-export function stationPopup({ properties: station, geometry }, layers, plane) {
-  const [lon, lat] = geometry.coordinates;
-  const reading = (layer) => {
-    const value = station.values[layer.name], z = station.leave_one_out_z[layer.name];
-    const surprise = z != null && h("small", null, ` ${z > 0 ? "+" : ""}${number(z, 2)} σ`);
-    const text = value == null ? "No reading" : withUnits(number(value, layer.units ? 4 : 7), layer);
-    return [capital(layer.name), [text, surprise]];
-  };
+/** `restore` is the button that brings it back, if it was dropped and can be. */
+export function stationPopup({ properties: station, geometry }, layers, plane, restore) {
+  const [lon, lat] = geometry.coordinates, surprises = station.leave_one_out_z ?? {};
+  const surprise = (z) => z != null && h("small", null, ` ${z > 0 ? "+" : ""}${number(z, 2)} σ`);
   return h("div.readout", null,
     h("small", null, place(lat, lon, plane)),
     h("h3", null, h("b", null, station.id), " ", station.name),
-    station.used ? facts(layers.filter(({ name }) => name in station.values).map(reading)) : h("p.flag", null, whyDropped(station.reason)),
-    Object.keys(station.leave_one_out_z ?? {}).length > 0 &&
-      h("small", null, "σ: standard deviations from what the other stations predict."),
-    station.outlier && h("p.flag", null, "It looks like an outlier, and was used."));
+    facts(readings(station, layers).map(([name, label, text]) => [label, [text, surprise(surprises[name])]])),
+    !station.used && h("p.flag", null, whyDropped(station)),
+    Object.keys(surprises).length > 0 && h("small", null, "σ: standard deviations from what the other stations predict."),
+    station.outlier && h("p.flag", null, "It looks like an outlier, and was used."),
+    restore);
 }

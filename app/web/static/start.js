@@ -1,144 +1,204 @@
-// The start view: files, a USGS id or the example become a job.
-import { Problem, request, stringify } from "./api.js";
+// The start view: files, an event's id or the example become a job.
+import { post, Problem, request, stringify } from "./api.js";
 import { EXAMPLE } from "./curl.js";
-import { byId, h } from "./dom.js";
-import { add, chosen, context, dropped, formOf, recognise } from "./files.js";
-import { roles } from "./offered.js";
-import { optionFields, parseObject, readOptions } from "./options.js";
-import { Progress } from "./progress.js";
+import { byId, debounced, fill, h } from "./dom.js";
+import { clearFaults, listFaults, markFaults, withLinks } from "./faults.js";
+import { Files, formOf } from "./files.js";
+import { retry } from "./follow.js";
+import { count, earthquake, nameOf, place } from "./format.js";
+import { Lists } from "./lists.js";
+import { sources } from "./offered.js";
+import { Options } from "./options.js";
+import { progressBar } from "./progress.js";
 
-const form = byId("files-form");
-const isPart = (field) => field in roles || field === "files";
+const PLAN_AFTER_MS = 500; // Each plan uploads the files, so it waits for a pause in the typing.
 
-function clearErrors() {
-  for (const error of byId("sources").querySelectorAll(".error")) error.remove();
-  for (const control of byId("sources").querySelectorAll("[aria-invalid]")) {
-    control.removeAttribute("aria-invalid");
-    control.removeAttribute("aria-describedby");
-  }
+/** Shows the form of this entry of the history, and returns it. `complaint` says what was wrong with the link. */
+export function showStart({ signal, memory, show }, complaint) {
+  const draft = (memory.draft ??= new Draft(complaint));
+  show(draft.element);
+  draft.lists.follow(signal);
+  return draft;
 }
 
-let errors = 0;
+/** Everything that the user has given for one map. A new map is a new draft. */
+class Draft {
+  element = byId("start-template").content.firstElementChild.cloneNode(true);
+  lists = new Lists({ full: false });
+  #form = this.#part("files-form");
+  #outlook = this.#part("outlook");
+  #files = new Files(() => this.#edited({ now: true }));
+  #options = new Options(this.#form, () => this.#edited({ now: true }));
+  #base = {}; // The keys of a request among the files.
+  #planning = null; // The newest request for a plan: its `controller`, and `done`, which resolves to its error, if any.
+  #planSoon = debounced(() => this.#plan(), PLAN_AFTER_MS);
 
-function showError(cause, text) {
-  const error = h("p.error", { role: "alert", id: `error-${errors++}` }, text);
-  if (cause.matches("[data-field], form")) cause.append(error);
-  else cause.after(error);
-  if (cause.closest("details")) byId("options").open = true;
-  const control = cause.matches(".field, li") && cause.querySelector("input, select, textarea");
-  if (control) {
-    control.setAttribute("aria-invalid", "true");
-    control.setAttribute("aria-describedby", error.id);
-    control.focus({ preventScroll: true });
-  }
-  error.scrollIntoView({ block: "center" });
-}
-
-/** The element for a request key or a part: `grid.shape` falls back on the one for `grid`. */
-function causeOf(field, detail) {
-  const elements = [...form.querySelectorAll("[data-field]")];
-  const file = isPart(field) && elements.find(({ dataset: { name } }) =>
-    name && [" ", ":", "/"].some((after) => detail.startsWith(name + after)));
-  if (file) return file;
-  const steps = field.replace(/^site_file/, "sites").split(/[.[]/);
-  for (let n = steps.length; n > 0 && field; n--) {
-    const found = elements.filter(({ dataset }) => dataset.field === steps.slice(0, n).join("."));
-    if (found.length) return found.length > 1 ? byId("files") : found[0];
-  }
-  return isPart(field) ? byId("drop") : null;
-}
-
-/** Runs `work`, which resolves to the address to go to, with its progress and errors in `origin`. */
-async function attempt(origin, label, work, { ofTheForm = true } = {}) {
-  clearErrors();
-  const buttons = [...byId("sources").querySelectorAll(".actions button")];
-  const focused = document.activeElement;
-  const progress = new Progress(label);
-  origin.append(progress.element);
-  progress.element.scrollIntoView({ block: "nearest" });
-  for (const button of buttons) button.disabled = true;
-  try {
-    const address = await work(progress);
-    if (address && !byId("start").hidden) location.hash = address;
-  } catch (error) {
-    const faults = error.errors?.length ? error.errors : [{ field: "", detail: error.message }];
-    for (const { field, detail } of faults.toReversed()) {
-      const cause = ofTheForm && !(origin !== form && isPart(field)) && causeOf(field, detail);
-      const named = !field || cause?.dataset?.field === field || isPart(field);
-      showError(cause || origin, named ? detail : `${field}: ${detail}`);
-    }
-  } finally {
-    progress.element.remove();
-    for (const button of buttons) button.disabled = false;
-    if (document.activeElement === document.body) focused.focus({ preventScroll: true });
-  }
-}
-
-async function submit(parts, options, progress) {
-  let job = await request("/v1/jobs", { method: "POST", body: formOf(options, parts) });
-  job = await progress.follow(job);
-  if (job.error) throw new Problem(job.error);
-  return job.status === "succeeded" && `#/jobs/${job.id}`;
-}
-
-form.addEventListener("submit", (event) => {
-  event.preventDefault();
-  attempt(form, "Sending and checking the files", async (progress) => {
-    const { parts, requests: [saved, another], packedRequest, shaking } = await chosen();
-    if (another) throw new Error("Two files are marked as request options. Keep one.");
-    const base = parseObject((await saved?.text()) ?? "", "request");
-    return submit(parts, stringify(readOptions(form, base, shaking, { usual: !packedRequest })), progress);
-  });
-});
-
-byId("example").addEventListener("click", () => {
-  const load = async (name) => new File([await (await fetch(`/example/${name}`)).blob()], name);
-  attempt(form, "Sending the synthetic earthquake", async (progress) => {
-    const parts = await Promise.all(EXAMPLE.map(async ([part, name]) => ({ part, name, file: await load(name) })));
-    return submit(parts, await (await load("synthetic-request.json")).text(), progress);
-  }, { ofTheForm: false });
-});
-
-byId("usgs-form").addEventListener("submit", (event) => {
-  event.preventDefault();
-  attempt(event.target, "Fetching the ShakeMap from USGS", async () => {
-    const typed = byId("usgs-id").value.trim();
-    const id = typed.match(/eventpage\/(\w+)/)?.[1] ?? typed; // People paste the event's address.
-    const filed = await request(`/v1/events/${encodeURIComponent(id)}/usgs`, {
-      method: "POST",
-      headers: { "Content-Type": "application/json" },
-      body: stringify(readOptions(form, {}, true)),
+  constructor(complaint) {
+    if (complaint) this.element.prepend(h("p.notice.intro", { role: "alert" }, complaint));
+    this.#outlook.before(this.#files.element, this.#options.column);
+    this.#outlook.after(...this.#options.elements);
+    this.#part("sources").after(this.lists.element);
+    this.#describe();
+    this.#form.addEventListener("input", ({ target }) => target.name && this.#edited({ now: false }));
+    this.#part("picker").addEventListener("change", ({ target }) => {
+      this.take([...target.files].map((file) => ({ file, name: file.name })));
+      target.value = "";
     });
-    return `#/events/${filed.id}`;
-  });
-});
+    this.#form.addEventListener("submit", (event) => this.#attempt(event, this.#form, "Sending and checking the files", () => this.#submit()));
+    this.#part("example").addEventListener("click", (event) =>
+      this.#attempt(event, this.#part("example-note"), "Sending the synthetic earthquake", () => this.#submitExample()));
+    const fetching = this.#part("fetch-form"), example = sources.find((source) => source.example)?.example;
+    this.#part("event-sources").append(new Intl.ListFormat("en", { type: "disjunction" }).format(sources.map(({ title }) => title)));
+    this.#part("event-id").placeholder = example ? `Event id, such as ${example}` : "Event id";
+    fetching.addEventListener("submit", (event) => this.#attempt(event, fetching, "Fetching the event", () => this.#fetchEvent()));
+  }
 
-byId("picker").addEventListener("change", ({ target }) => {
-  clearErrors();
-  add([...target.files].map((file) => ({ file, name: file.name })));
-  target.value = "";
-});
+  #part(id) {
+    return this.element.querySelector(`#${id}`);
+  }
 
-// The whole window takes a drop: a near miss would otherwise open the file in place of the page.
-for (const type of ["dragover", "dragleave", "drop"]) {
-  addEventListener(type, (event) => {
-    if (!event.dataTransfer.types.includes("Files")) return;
+  /** Adds files, or a promise of them. */
+  async take(files) {
+    try {
+      await this.#files.add(await files);
+    } catch {
+      markFaults(this.#form, new Error("What was dropped cannot be read."), this.#form);
+    }
+  }
+
+  #edited({ now }) {
+    clearFaults(this.element);
+    this.#describe();
+    this.#outlook.ariaBusy = "true";
+    if (now) this.#plan();
+    else this.#planSoon();
+  }
+
+  #describe() {
+    const shaking = this.#files.implyShaking || this.#options.askForShaking || Boolean(this.#base.ground_motion || this.#base.origin);
+    const tables = this.#files.found.filter(({ role, choices: open }) => role === "stations" || open.includes("stations"));
+    // While the service has not told, the menu stays as it is, so that the user's choice is not lost.
+    if (shaking || this.#files.found.length || !this.#files.parts.length) {
+      this.#options.offerColumns(shaking ? [] : [...new Set(tables.flatMap(({ columns = [] }) => columns))]);
+    }
+    this.#options.describe(this.#base, { shaking });
+  }
+
+  #request(usual) {
+    return stringify(this.#options.read(this.#base, { shaking: this.#files.implyShaking, usual }));
+  }
+
+  /** Asks the service what it would do with the files and the options, and shows its answer under the files. */
+  #plan() {
+    this.#planSoon.cancel();
+    this.#planning?.controller.abort();
+    const controller = new AbortController(), { signal } = controller;
+    const show = (content) => {
+      if (signal.aborted) return;
+      fill(this.#outlook, content);
+      this.#outlook.ariaBusy = null;
+    };
+    const done = this.#askForPlan(signal).then(show, (error) => {
+      show(error.passes ? retry("The files are not checked yet.", error, () => this.#plan()) : h("div.flag", null, listFaults(this.#form, error)));
+      return error;
+    });
+    this.#planning = { controller, done };
+  }
+
+  async #askForPlan(signal) {
+    await this.#files.refresh();
+    const ask = (options) => request("/v1/files/plan", { method: "POST", body: formOf(options, this.#files.parts), signal });
+    const learn = (reply) => {
+      signal.throwIfAborted();
+      this.#base = reply?.request_file ?? {};
+      this.#files.recognise(reply?.files);
+      this.#describe();
+    };
+    if (!this.#files.parts.length) {
+      learn({ files: [] });
+      if (!/"origin"/.test(this.#request(false))) return null;
+    }
+    let sent, reply;
+    try {
+      reply = await ask((sent = this.#request(false)));
+    } catch (error) {
+      if (error.passes || signal.aborted) throw error;
+      // The options may be at fault. Without them the service can still tell the files apart.
+      learn(await ask("{}").catch(() => null));
+      throw error;
+    }
+    learn(reply);
+    // The files can change what the options mean, as a request file's thresholds do.
+    if (this.#request(false) !== sent) return this.#askForPlan(signal);
+    if (reply.problem) throw new Problem(reply.problem);
+    return outlookOf(reply, this.#form);
+  }
+
+  /** Runs `work`, which resolves to the address to go to. Its progress and stray errors appear in `where`. */
+  async #attempt(event, where, label, work) {
     event.preventDefault();
-    byId("drop").classList.toggle("over", type === "dragover");
-    if (type !== "drop") return;
-    clearErrors();
-    dropped(event.dataTransfer).then(add, () => showError(byId("drop"), "What was dropped cannot be read."));
-    if (byId("start").hidden) location.hash = "#/";
-  });
+    clearFaults(this.element);
+    const buttons = [...this.element.querySelectorAll("#sources .actions button")];
+    const focused = document.activeElement, progress = progressBar(label);
+    where.append(progress);
+    progress.scrollIntoView({ block: "nearest" });
+    for (const button of buttons) button.disabled = true;
+    try {
+      const address = await work();
+      if (this.element.isConnected) location.hash = address;
+    } catch (error) {
+      markFaults(this.#form, error, where);
+    } finally {
+      progress.remove();
+      for (const button of buttons) button.disabled = false;
+      if (document.activeElement === document.body) focused.focus({ preventScroll: true });
+    }
+  }
+
+  async #submit() {
+    // The thresholds depend on the files' roles, so a job needs a plan of the very files that it sends.
+    const reopened = await this.#files.refresh();
+    if (reopened || this.#outlook.ariaBusy || !this.#planning || (await this.#planning.done)) this.#plan();
+    let awaited, error;
+    while (awaited !== this.#planning) error = await (awaited = this.#planning).done;
+    if (error) throw error;
+    if (!this.#files.parts.length && this.#options.isEmpty) throw new Error("Drop some files first, or try the example.");
+    return submitJob(this.#request(true), this.#files.parts);
+  }
+
+  async #submitExample() {
+    const load = async (name) => new File([await request(`/example/${name}`, { asText: true })], name);
+    const parts = await Promise.all(EXAMPLE.map(async ([part, name]) => ({ part, name, file: await load(name) })));
+    const base = await request("/example/synthetic-request.json");
+    return submitJob(stringify(this.#options.read(base, { shaking: true, withColumn: false })), parts);
+  }
+
+  async #fetchEvent() {
+    const typed = this.#part("event-id").value.trim();
+    const id = typed.match(/eventpage\/(\w+)/)?.[1] ?? typed; // People paste the event's address.
+    const options = this.#options.read({}, { shaking: true, withColumn: false });
+    const filed = await post(`/v1/events/${encodeURIComponent(id)}/usgs`, options);
+    return `#/events/${filed.id}`;
+  }
 }
 
-byId("options").append(...optionFields());
+async function submitJob(options, parts) {
+  const job = await request("/v1/jobs", { method: "POST", body: formOf(options, parts) });
+  return `#/jobs/${job.id}`;
+}
 
-context.options = () => {
-  try {
-    return stringify(readOptions(form, {}, false, { usual: false }));
-  } catch {
-    return "{}"; // Making the map will say what is wrong with them.
-  }
-};
-byId("options").addEventListener("change", ({ target }) => /^(station_file|origin)\./.test(target.name) && recognise());
+/** Says what the job would map, and its doubts, from the service's plan. */
+function outlookOf({ plan, earthquake: quake }, form) {
+  const { ground_motion: motion, station_file: { value_column: column } } = plan.request, { used, read } = plan.stations;
+  const measures = new Intl.ListFormat("en").format(plan.layers.map(nameOf));
+  let what = plan.layers[0].units ? `the ${plan.layers[0].description.replace(/^./, (c) => c.toLowerCase())}` : column ?? "the stations’ values";
+  if (motion) what = motion.prior.model === "shakemap" ? `${measures} around the official ShakeMap` : measures;
+  const stations = used < read ? `${used.toLocaleString("en")} of ${count(read, "station")}` : count(used, "station");
+  const doubts = plan.notices.filter(({ level }) => level !== "info");
+  return [
+    h("p", null, `This gives a map of ${what}`, used ? `, from ${stations}` : [", ", h("b.flag", null, "with no station")],
+      plan.sites && `, with values at ${count(plan.sites.used, "asset")}`, ".",
+      quake && [" The earthquake is ", h("b", null, earthquake(quake)), `, at ${place(quake.lat, quake.lon)}.`]),
+    doubts.length > 0 && h("ul.warnings", null, doubts.map(({ text }) => h("li", null, withLinks(form, text)))),
+  ];
+}

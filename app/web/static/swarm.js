@@ -25,7 +25,12 @@ export class Swarm {
     this.sheet.repaint();
   }
 
-  /** The row of the square at a layer point, if there is one. */
+  whiten() {
+    this.#colorOf = null;
+    this.sheet.repaint();
+  }
+
+  /** Returns the row of the square at a layer point, if there is one. */
   rowAt({ x, y }) {
     if (!this.#map.hasLayer(this.sheet)) return undefined;
     const gap = (square) => Math.hypot(square[1] - x, square[2] - y);

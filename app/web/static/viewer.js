@@ -1,225 +1,233 @@
-// The map with its controls: which measure, which layer, which band.
-import { pause, request } from "./api.js";
-import { choices, fill, h } from "./dom.js";
-import { number, planeOf, withUnits } from "./format.js";
+// The map with its controls. A choice is a measure, a kind of layer, a threshold and a realization.
+//
+// The tiles, the legend, the panel and the popup all change at one moment, when the tiles of a new
+// choice have loaded. If they do not load, the controls go back to the choice that is shown.
+import { request } from "./api.js";
+import { fill, h } from "./dom.js";
+import { retry } from "./follow.js";
+import { nameOf, planeOf } from "./format.js";
 import { colorBar, colorOf, symbolKey } from "./legend.js";
 import { MapView } from "./map.js";
+import { restoreButton } from "./notices.js";
 import { assetPopup, pointPopup, stationPopup } from "./popups.js";
-
-const FRAME_SECONDS = 0.5;
-const KINDS = { mean: "Mean", se: "Standard error", exceedance: "Exceedance", realizations: "Realizations" };
-const ABSENT = { exceedance: "The job has no thresholds", realizations: "The job kept no realizations" };
+import { Toolbar } from "./toolbar.js";
 
 /** On a local plane, x and y stand for the longitude and the latitude. */
 const placed = (found) => ({ lon: found.x, lat: found.y, ...found });
 
-let viewers = 0; // Two are on the page while one replaces the other, and radios go by name.
+/** Returns the state that a link's query describes. It is the inverse of `Viewer.query`. */
+export function viewFromQuery(query) {
+  const [lat, lng, zoom] = (query.get("at") ?? "").split("_").map(Number);
+  const [threshold, realization] = ["threshold", "realization"].map((key) => Number(query.get(key)));
+  return {
+    choice: { measure: query.get("measure"), kind: query.get("layer"), threshold, realization },
+    view: Number.isFinite(lat + lng + zoom) ? { centre: { lat, lng }, zoom } : null,
+  };
+}
 
 export class Viewer {
-  #job; #map; #choice; #view; #scaleFrom; #removed = false;
+  #job; #map; #toolbar; #view; #scaleFrom; #onShown; #removed = false;
+  #wanted; // The choice of the controls.
+  #shown = null; // The choice that is on the map.
+  #listed = null; // The measure and the scale that the panel has.
   #listeners = [];
-  #name = `layer-${viewers++}`;
   #points = new Map(); // The assets' places and medians, by measure.
-  #turn = 0; // Of the newest call to #show. Slower, older ones give way to it.
-  #playing = null;
+  #turn = 0; // That of the newest call to #show. Slower, older calls give way to it.
   #asked = null; // The place or the asset whose popup is open.
-  #kinds = h("div.segments", { role: "radiogroup", "aria-label": "Layer" });
-  #bands = h("div.bands");
   #bar = h("div.color-bar");
-  #problem = h("p.error", { role: "alert" });
-  figureLink = h("a.button.small", { download: "map.png" }, "Save figure");
+  #problem = h("div.problem");
+  figureLink = h("a.button.small", null, "Save figure");
 
-  /** `scaleFrom` is the id of a job whose colour scales it takes. */
-  constructor(job, stations, rupture, state, scaleFrom) {
-    this.#job = job;
+  /** `scaleFrom` is the id of a job whose colour scales it takes. `onShown` hears the query of each new choice. */
+  constructor(job, stations, rupture, state, scaleFrom, onShown) {
+    [this.#job, this.#view, this.#asked, this.#onShown] = [job, state.view, state.asked, onShown];
     this.#scaleFrom = scaleFrom ? `&scale_from=${scaleFrom}` : "";
-    this.#choice = { kind: "mean", threshold: 0, realization: 0, ...state?.choice };
-    this.#view = state?.view;
-    this.#asked = state?.asked;
+    this.#wanted = this.#possible(state.choice);
+    this.#toolbar = new Toolbar(job, (...asked) => this.#output(...asked), (changes) => this.#show(changes));
     this.#map = new MapView(stations, rupture, {
       onPlace: (place) => this.#ask({ place }),
       onAsset: (site) => this.#ask({ site }),
-      onStation: (station) => this.#map.popup(station, stationPopup(station, job.layers, planeOf(job))),
+      onStation: (station) => this.#map.popup(station, this.#stationPopup(station)),
       onClose: () => (this.#asked = null),
-    }, state?.view?.hidden);
-    const measures = job.layers.length > 1 && h("select",
-      { "aria-label": "Measure", onchange: ({ target }) => this.#measure(target.value) },
-      choices(job.layers.map(({ name }) => [name, name]), this.#layer.name));
+    }, state.view?.hidden);
     this.element = h("section.viewer", { "aria-label": "Map" },
-      h("div.toolbar", null, measures, this.#kinds, this.#bands),
+      this.#toolbar.element,
       h("div.stage", null, this.#map.element, this.#problem),
       h("div.legend", null, this.#bar, symbolKey(stations, rupture, this.#hasAssets, (...asked) => this.#map.toggle(...asked))));
-  }
-
-  get #layer() {
-    return this.#job.layers.find(({ name }) => name === this.#choice.measure) ?? this.#job.layers[0];
   }
 
   get #hasAssets() {
     return "sites_summary.csv" in this.#job.outputs;
   }
 
-  #output(kind) {
-    const named = (name) => this.#job.outputs[`${this.#layer.prefix}${name}.tif`];
+  #layerOf({ measure }) {
+    return this.#job.layers.find(({ name }) => name === measure) ?? this.#job.layers[0];
+  }
+
+  /** Returns the path of a layer's raster of this kind, if the job has it. */
+  #output(layer, kind) {
+    const named = (name) => this.#job.outputs[`${layer.prefix}${name}.tif`];
     return (kind === "mean" && named("median")) || named(kind);
   }
 
+  /** Returns the nearest choice that this job can show. */
+  #possible(choice) {
+    const layer = this.#layerOf(choice), below = (index, end) => (Number.isInteger(index) && index > 0 && index < end ? index : 0);
+    return {
+      measure: layer.name,
+      kind: Toolbar.KINDS.includes(choice.kind) && this.#output(layer, choice.kind) ? choice.kind : "mean",
+      threshold: below(choice.threshold, layer.thresholds.length),
+      realization: below(choice.realization, this.#job.request.realizations),
+    };
+  }
+
+  /** What the viewer of another version takes over. */
   get state() {
-    return { choice: this.#choice, view: this.#map.view, asked: this.#asked?.place && this.#asked };
+    return { choice: this.#shown ?? this.#wanted, view: this.#map.view ?? this.#view, asked: this.#asked?.place && this.#asked };
+  }
+
+  /** Returns the query of a link to what is shown, without the defaults. */
+  query({ withPlace = false } = {}) {
+    const { choice: { measure, kind, threshold, realization }, view } = this.state;
+    const terms = {
+      measure: measure !== this.#job.layers[0].name && measure,
+      layer: kind !== "mean" && kind,
+      threshold: kind === "exceedance" && threshold,
+      realization: kind === "realizations" && realization,
+      at: withPlace && view && [view.centre.lat.toFixed(5), view.centre.lng.toFixed(5), view.zoom.toFixed(2)].join("_"),
+    };
+    return new URLSearchParams(Object.entries(terms).filter(([, value]) => value));
   }
 
   /** Call it once the element is on the page, since Leaflet measures it. */
   start() {
-    return this.#measure(this.#layer.name);
+    return this.#show({});
   }
 
   remove() {
     if (!this.#removed) this.#map.remove();
     this.#removed = true;
-    this.#playing = this.#asked = null;
+    this.#asked = null;
+    this.#toolbar.stop();
     this.#turn++;
   }
 
-  /** It hears the layer and the colour scale of its values. */
+  /** The listener hears the layer of each measure that is shown, and the colour scale of its values. */
   onMeasure(listener) {
     this.#listeners.push(listener);
   }
 
-  showStation(station) {
-    this.element.scrollIntoView({ block: "nearest" });
-    this.#map.popup(station, stationPopup(station, this.#job.layers, planeOf(this.#job)), { centre: true });
+  /** Returns an element that `build(layer, scale)` fills for each measure that is shown. */
+  ofMeasure(build) {
+    const element = h("div");
+    this.onMeasure((layer, scale) => fill(element, build(layer, scale)));
+    return element;
   }
 
-  /** A town, or the peak. */
+  showStation(station) {
+    if (this.#reveal()) this.#map.popup(station, this.#stationPopup(station), { centre: true });
+  }
+
+  /** Shows a town, or the peak. */
   showPlace(place) {
-    this.element.scrollIntoView({ block: "nearest" });
-    this.#ask({ place: this.#map.near([place.lon, place.lat]), town: place.name && place }, { centre: true });
+    if (this.#reveal()) this.#ask({ place: this.#map.near([place.lon, place.lat]), town: place.name && place }, { centre: true });
   }
 
   showAsset({ site }) {
+    if (this.#reveal()) this.#ask({ site }, { centre: true });
+  }
+
+  /** Scrolls to the map, and returns whether there is one to point at. */
+  #reveal() {
     this.element.scrollIntoView({ block: "nearest" });
-    this.#ask({ site }, { centre: true });
+    return Boolean(this.#shown);
   }
 
-  async #measure(name) {
-    const choice = Object.assign(this.#choice, { measure: name }), layer = this.#layer;
-    if (!this.#output(choice.kind)) choice.kind = "mean";
-    if (choice.threshold >= layer.thresholds.length) choice.threshold = 0;
-    if (choice.realization >= this.#job.request.realizations) choice.realization = 0;
-    fill(this.#kinds, Object.entries(KINDS).map(([kind, label]) => {
-      const disabled = !this.#output(kind);
-      return h("label", { title: disabled && ABSENT[kind] },
-        h("input.unseen", { type: "radio", name: this.#name, disabled, checked: kind === choice.kind,
-          onchange: () => this.#kind(kind) }),
-        h("span", null, kind === "mean" && this.#job.request.ground_motion ? "Median" : label));
-    }));
-    this.figureLink.href = `/v1/jobs/${this.#job.id}/map.png?measure=${encodeURIComponent(name)}`;
-    this.figureLink.download = `${layer.prefix}map.png`;
-    const shown = this.#kind(choice.kind);
-    // If this fails, the map says why, and the panel does without colours.
-    const values = await request(`${this.#output("mean")}/tilejson.json?band=1${this.#scaleFrom}`).catch(() => null);
-    if (layer === this.#layer) for (const listener of this.#listeners) listener(layer, values?.scale);
-    await shown;
+  #stationPopup(station) {
+    return stationPopup(station, this.#job.layers, planeOf(this.#job), restoreButton(this.#job, station.properties));
   }
 
-  #kind(kind) {
-    this.#choice.kind = kind;
-    this.#playing = null;
-    fill(this.#bands, kind === "exceedance" && this.#thresholds(), kind === "realizations" && this.#player());
-    return this.#show();
-  }
-
-  #thresholds() {
-    const layer = this.#layer;
-    const onchange = ({ target }) => {
-      this.#choice.threshold = target.selectedIndex;
-      this.#show();
-    };
-    return h("label", null, "Threshold ", h("select", { onchange },
-      choices(layer.thresholds.map((level, k) => [k, withUnits(number(level, 9), layer)]), this.#choice.threshold)));
-  }
-
-  #player() {
-    const total = this.#job.request.realizations, choice = this.#choice;
-    const go = (k) => {
-      slider.value = choice.realization = (k + total) % total;
-      return this.#show();
-    };
-    const toggle = async () => {
-      const run = (this.#playing = this.#playing ? null : Symbol());
-      play.textContent = run ? "Pause" : "Play";
-      while (run && this.#playing === run) await Promise.all([go(choice.realization + 1), pause(FRAME_SECONDS)]);
-    };
-    const step = (by, label, sign) =>
-      h("button", { type: "button", "aria-label": label, onclick: () => go(choice.realization + by) }, sign);
-    const play = h("button.play", { type: "button", onclick: toggle }, "Play");
-    const slider = h("input", { type: "range", min: 0, max: total - 1, value: choice.realization,
-      "aria-label": "Realization", onchange: () => go(Number(slider.value)) });
-    return [play, step(-1, "Previous realization", "‹"), slider, step(1, "Next realization", "›")];
-  }
-
-  /** The legend and the stations change only with the tiles, so that they never disagree. */
-  async #show() {
-    const turn = ++this.#turn, { kind, threshold, realization } = this.#choice, layer = this.#layer;
-    const band = 1 + ({ exceedance: threshold, realizations: realization }[kind] ?? 0);
-    const path = this.#output(kind);
-    this.element.setAttribute("aria-busy", "true");
+  async #show(changes) {
+    const turn = ++this.#turn, choice = (this.#wanted = this.#possible({ ...this.#wanted, ...changes }));
+    const layer = this.#layerOf(choice), band = 1 + ({ exceedance: choice.threshold, realizations: choice.realization }[choice.kind] ?? 0);
+    const path = this.#output(layer, choice.kind), describe = (raster, k) => request(`${raster}/tilejson.json?band=${k}${this.#scaleFrom}`);
+    this.#toolbar.show(choice, layer);
+    this.element.ariaBusy = "true";
     try {
-      const tiles = await request(`${path}/tilejson.json?band=${band}${this.#scaleFrom}`);
+      const needsScale = choice.kind !== "mean" && !(this.#listed?.layer === layer && this.#listed.scale);
+      const [tiles, values = tiles] = await Promise.all([describe(path, band), needsScale ? describe(this.#output(layer, "mean"), 1) : undefined]);
       if (turn !== this.#turn) return;
       this.#map.frame(tiles, this.#view, { shaking: Boolean(this.#job.request.ground_motion), assets: this.#hasAssets });
-      // By path: behind a proxy, the service may not know its own address.
-      const url = `${path}/tiles/{z}/{x}/{y}.png?band=${band}${this.#scaleFrom}`;
-      const failed = () => (this.#problem.textContent = "Part of the map did not load. Choose the layer again.");
-      this.#problem.textContent = "";
-      const reveal = await this.#map.load(url, failed);
+      const gap = (error) => fill(this.#problem, retry("Part of the map is missing.", error, () => this.#show({})));
+      // By path, since behind a proxy the service may not know its own address.
+      const reveal = await this.#map.load(`${path}/tiles/{z}/{x}/{y}.png?band=${band}${this.#scaleFrom}`, gap);
       if (turn !== this.#turn) return;
       reveal();
-      fill(this.#bar, colorBar(tiles));
-      const valued = kind === "mean" || kind === "realizations";
-      this.#map.colorStations(layer.name, valued && ((value) => colorOf(tiles.scale, value)));
-      this.#map.nameTowns(this.#job.summary?.towns[layer.name] ?? [], this.#job.summary?.credit);
-      if (this.#asked) this.#ask(this.#asked, { again: true });
-      if (this.#hasAssets) await this.#showAssets(turn, kind === "mean" && ((value) => colorOf(tiles.scale, value)));
-      if (turn !== this.#turn) return;
+      this.#shown = choice;
+      this.#list(layer, values.scale);
+      await this.#dress(turn, layer, tiles);
     } catch (error) {
       if (turn !== this.#turn) return;
-      this.#problem.textContent = `${error.message} The layer was not changed.`;
+      this.#wanted = this.#shown ?? choice;
+      this.#toolbar.stop();
+      this.#toolbar.show(this.#wanted, this.#layerOf(this.#wanted));
+      if (!this.#shown) this.#list(layer, null); // The panel does without colours.
+      const words = this.#shown?.measure === choice.measure ? "The layer was not changed." : `The map of ${nameOf(layer)} is not shown.`;
+      fill(this.#problem, retry(words, error, () => this.#show(choice)));
     }
-    this.element.removeAttribute("aria-busy");
+    if (turn === this.#turn) this.element.ariaBusy = null;
   }
 
-  /** After the map, which need not wait for them. */
-  async #showAssets(turn, colorOf) {
-    const { name } = this.#layer;
-    const path = `/v1/jobs/${this.#job.id}/sites/points?measure=${encodeURIComponent(name)}`;
+  /** Gives the panel this measure, unless it has it already. */
+  #list(layer, scale) {
+    if (this.#listed?.layer === layer && (this.#listed.scale || !scale)) return;
+    this.#listed = { layer, scale };
+    this.figureLink.href = `/v1/jobs/${this.#job.id}/map.png?measure=${encodeURIComponent(layer.name)}`;
+    this.figureLink.download = `${layer.prefix}map.png`;
+    for (const listener of this.#listeners) listener(layer, scale);
+  }
+
+  /** Brings the legend, the stations, the towns, the popup and the assets into line with new tiles. */
+  async #dress(turn, layer, tiles) {
+    const { kind } = this.#shown, color = (value) => colorOf(tiles.scale, value);
+    fill(this.#problem);
+    fill(this.#bar, colorBar(tiles));
+    this.#map.colorStations(layer.name, (kind === "mean" || kind === "realizations") && color);
+    this.#map.nameTowns(this.#job.summary?.towns[layer.name] ?? [], this.#job.summary?.credit);
+    this.#onShown(this.query());
+    if (this.#asked) this.#ask(this.#asked, { again: true });
+    if (!this.#hasAssets) return;
     try {
-      if (!this.#points.has(name)) this.#points.set(name, placed(await request(path)));
-      if (turn === this.#turn) this.#map.colorAssets(this.#points.get(name), colorOf);
+      if (!this.#points.has(layer)) {
+        this.#map.whitenAssets(); // Their colours are those of another measure.
+        this.#points.set(layer, placed(await request(`/v1/jobs/${this.#job.id}/sites/points?measure=${encodeURIComponent(layer.name)}`)));
+      }
+      if (turn === this.#turn) this.#map.colorAssets(this.#points.get(layer), kind === "mean" && color);
     } catch (error) {
-      this.#problem.textContent = `The assets are not drawn. ${error.message}`;
+      if (turn === this.#turn) fill(this.#problem, retry("The assets are not drawn.", error, () => this.#show({})));
     }
   }
 
-  /** About a `place`, which may be a `town`, or about the asset in the row `site`. */
+  /** Opens the popup of a `place`, which may be a `town`, or of the asset in the row `site`. */
   async #ask(asked, options = {}) {
-    const { kind, realization } = this.#choice, layer = this.#layer, turn = this.#turn, plane = planeOf(this.#job);
-    const get = (route, query) => request(`/v1/jobs/${this.#job.id}/${route}?${new URLSearchParams(query)}`);
+    const choice = this.#shown, plane = planeOf(this.#job);
+    if (!choice) return;
+    const layer = this.#layerOf(choice), drawn = choice.kind === "realizations" && { realization: choice.realization };
+    const get = (route, query) => request(`/v1/jobs/${this.#job.id}/${route}?${new URLSearchParams({ ...query, ...drawn })}`);
     this.#asked = asked;
     let content, place = asked.place;
     try {
-      if (place) {
-        const point = await get("point", { ...this.#map.query(place), ...(kind === "realizations" && { realization }) });
-        content = pointPopup(point, layer, realization, plane, asked.town);
-      } else {
+      if (place) content = pointPopup(await get("point", this.#map.query(place)), layer, choice, plane, asked.town);
+      else {
         const [site] = (await get("sites", { measure: layer.name, site: asked.site })).sites.map(placed);
-        if (!site) throw new Error(`This asset has no value of ${layer.name}.`);
-        [content, place] = [assetPopup(site, layer, plane), this.#map.near([site.lon, site.lat])];
+        if (!site) throw new Error(`This asset has no value of ${nameOf(layer)}.`);
+        [content, place] = [assetPopup(site, layer, choice, plane), this.#map.near([site.lon, site.lat])];
       }
     } catch (error) {
       content = h("p", null, error.message);
     }
-    if (this.#asked !== asked || (options.again && turn !== this.#turn)) return;
+    if (this.#asked !== asked) return;
+    if (choice !== this.#shown && options.again) return; // The newer choice has asked again.
     this.#map.popup(place ?? this.#map.view.centre, content, options);
     this.#asked = asked; // Closing the popup before this one has cleared it.
   }

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from playwright.sync_api import expect
 
-from tests.browser import seen, shown
-from tests.service import plain_request
+from tests.browser import seen, shown, watched_page
+from tests.service import Running, plain_request
+from tests.usgs import fake_usgs, shakemap_files
 
 # A synthetic earthquake on the coast of Hokkaido.
 QUAKE = {
@@ -171,3 +172,63 @@ def test_a_local_plane_has_its_own_units_and_no_place_on_earth(page, service):
     page.get_by_role("button", name="Well").click()
     expect(page.locator(".readout")).to_contain_text("x 140 m, y 210 m")
     service.http.get(f"/v1/jobs/{job['id']}/map.png").raise_for_status()
+
+
+def test_a_search_finds_the_exact_name_first_pages_on_and_knows_assets_off_the_map(page, service):
+    places = np.random.default_rng(0).uniform((141.1, 42.3), (142.3, 43.2), (900, 2))
+    assets = pd.DataFrame(places, columns=["lon", "lat"])
+    assets["id"] = [f"Bridge {k}" for k in range(900)]
+    assets.loc[8, ["lon", "lat"]] = 135, 35
+    job = service.run(QUAKE, sites=assets.to_csv(index=False).encode())
+    visit(page, service, job)
+    rows, search = page.locator(".assets li"), page.get_by_label("Find an asset")
+    search.fill("bridge 8")
+    expect(rows.first).to_have_text(re.compile("^Bridge 8 .*No value: outside the map"))
+    search.fill("bridge 7")
+    expect(rows.first).to_have_text(re.compile("^Bridge 7 No"))
+    for count in (55, 105):
+        page.locator('[data-section="Assets"]').get_by_role("button", name="Show more").click()
+        expect(rows).to_have_count(count)
+    assert len(set(rows.all_inner_texts())) == 105
+
+    rows.first.get_by_role("button").click()
+    expect(page.locator(".readout")).to_contain_text("median PGA")
+    page.get_by_role("radiogroup").get_by_text("Realizations").click()
+    page.get_by_role("button", name="Next realization").click()
+    expect(page.locator(".readout")).to_contain_text("realization 1")
+    draws = pd.read_parquet(io.BytesIO(service.output(job, "sites.parquet")))
+    [drawn] = draws.PGA[(draws.realization == 1) & (draws.site == 7)]
+    assert np.isclose(figures(page.locator(".readout strong"))[0], drawn, rtol=0.005)
+    page.keyboard.press("Escape")
+    expect(page.locator(".readout")).to_have_count(0)
+
+    page.get_by_label("Find a town").fill("OTARU")
+    expect(page.locator(".towns li").first).to_contain_text("Otaru")
+
+
+def test_a_dropped_station_shows_its_reading_and_comes_back_alone(page, service):
+    rows = [f"S{k},Good,{141.3 + k / 20},43,{0.08 + k / 200}" for k in range(12)]
+    rows += ["X,Harbour,141.5,42.9,30", "Y,Quarry,141.9,42.9,40"]
+    stations = "id,name,lon,lat,PGA (g)\n" + "\n".join(rows)
+    visit(page, service, service.run(QUAKE | {"realizations": 0}, stations=stations.encode()))
+    page.get_by_text("12 used, 2 dropped").click()
+    page.get_by_label("Find a station").fill("dropped")
+    listed = page.locator(".stations li")
+    expect(listed).to_have_text([re.compile("^X Harbour PGA 30 g Dropped: "), re.compile("^Y ")])
+    listed.first.get_by_role("button", name="Map with this station").click()
+    expect(page.get_by_text("13 used, 1 dropped")).to_be_visible()
+
+
+def test_an_open_event_gains_the_banner_of_a_refused_shakemap(browser, tmp_path):
+    with (
+        fake_usgs() as usgs,
+        Running(tmp_path, workers=1, **usgs.settings) as own,
+        watched_page(browser, [own.url], refusals=[503]) as page,
+    ):
+        usgs.publish("sy1")
+        own.post({"realizations": 0}, path="/v1/events/sy1/usgs").raise_for_status()
+        page.goto(f"{own.url}/#/events/sy1")
+        shown(page, "Median PGA")
+        usgs.publish("sy1", shakemap_files() | {"grid.xml": b"<nonsense/>"})
+        own.post({"realizations": 0}, path="/v1/events/sy1/usgs")
+        expect(page.get_by_role("alert")).to_contain_text("was refused, so this map is out of date")

@@ -12,8 +12,8 @@ import rasterio
 from PIL import Image
 from playwright.sync_api import expect
 
-from tests.browser import peak_request, seen, shown, watched_page
-from tests.service import Running, local_server, plain_request, slow_request
+from tests.browser import job_shown, peak_request, seen, set_options, shown, upload, watched_page
+from tests.service import Running, local_server, plain_request
 from tests.usgs import fake_usgs, shakemap_files, zipped
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -25,23 +25,6 @@ SILENT,,-117.2,35.2,
 """
 RUPTURE = shakemap_files()["rupture.json"]
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
-
-
-def upload(page, files):
-    page.set_input_files(
-        "#picker", [{"name": name, "mimeType": "", "buffer": data} for name, data in files.items()]
-    )
-    expect(page.locator("#files:not([aria-busy]) li")).to_have_count(len(files))
-
-
-def set_options(page, **options):
-    page.get_by_text("Model options", exact=True).click()
-    for name, value in options.items():
-        page.fill(f'[name="{name}"]', value)
-
-
-def job_shown(page, service):
-    return service.job(page.url.rpartition("/")[2])
 
 
 def colors_of(service, job, name):
@@ -94,24 +77,23 @@ def test_from_files_to_a_map_a_value_and_a_geotiff(page, service, tmp_path):
         page.get_by_role("link", name="Median").click()
     page.locator(".map").click(position={"x": 470, "y": 420})
     text = page.locator(".readout").inner_text()
-    lat, west, median = map(float, re.match(r"(\S+)°N, (\S+)°W\s+(\S+) g", text).groups())
+    lat, west = map(float, re.match(r"(\S+)°N, (\S+)°W\s+\S+ g realization 2", text).groups())
+    median = float(re.search(r"Median PGA\s+(\S+) g", text)[1])
     low, high = map(float, re.search(r"90% interval\s+(\S+) to (\S+) g", text).groups())
     with rasterio.open(download.value.path()) as file:
         assert median == pytest.approx(next(file.sample([(-west, lat)]))[0], rel=0.005)
     assert low < median < high
     page.get_by_role("button", name="Play").click()
-    expect(page.locator(".readout")).to_contain_text("Realization 1")
+    expect(page.locator(".readout")).to_contain_text("realization 1")
     page.get_by_role("button", name="Pause").click()
 
     page.get_by_text("3 used, 1 dropped").click()
     page.get_by_role("button", name="SILENT").click()
-    reason = job["stations"]["dropped"][0]["reason"]
-    expect(page.locator(".readout")).to_contain_text(f"Dropped: {reason}")
+    expect(page.locator(".readout")).to_contain_text("Dropped: its file gives no reading")
     page.get_by_role("button", name=MARKUP).click()
     expect(page.locator(".readout")).to_contain_text(f"{MARKUP} <b>Bold</b>PGA0.25 g")
-    expect(page.locator(".warnings li")).to_have_text(
-        [notice["text"] for notice in job["notices"] if notice["level"] == "warning"]
-    )
+    warnings = [notice for notice in job["notices"] if notice["level"] == "warning"]
+    expect(page.locator(".warnings li")).to_have_count(len(warnings))
     links = page.locator(".downloads a").evaluate_all("all => all.map(a => a.pathname)")
     assert sorted(links) == sorted([*job["outputs"].values(), f"/v1/jobs/{job['id']}/map.png"])
 
@@ -170,9 +152,8 @@ def test_files_are_sorted_and_errors_appear_beside_their_cause(browser, service)
             page.get_by_role("button", name=f"Remove {name}", exact=True).click()
         make = page.get_by_role("button", name="Make the map")
         make.click()
-        words = service.post(stations=("a.csv", files["a.csv"]), rupture=RUPTURE).json()["detail"]
         units = page.get_by_label("Units of acceleration")
-        expect(units).to_have_accessible_description(words)
+        expect(units).to_have_accessible_description(re.compile("a.csv.*Units of acceleration"))
         expect(units).to_be_focused()
         units.select_option("%g")
 
@@ -180,12 +161,12 @@ def test_files_are_sorted_and_errors_appear_beside_their_cause(browser, service)
         make.click()
         expect(page.locator("#files li", has_text="b.csv").get_by_role("alert")).to_be_visible()
         page.get_by_label("What b.csv is").select_option("sites")
-        page.get_by_label("Thresholds (g").fill("0,1")
+        page.get_by_role("textbox", name="Thresholds (g").fill("0,1")
         make.click()
-        expect(page.get_by_label("Thresholds (g")).to_have_accessible_description(
+        expect(page.get_by_role("textbox", name="Thresholds (g")).to_have_accessible_description(
             re.compile("point")
         )
-        page.get_by_label("Thresholds (g").fill("0.1,0.25")
+        page.get_by_role("textbox", name="Thresholds (g").fill("0.1,0.25")
         make.click()
         shown(page, "Median PGA")
         job = job_shown(page, service)
@@ -218,13 +199,17 @@ def test_the_example_by_keyboard_and_its_curl_command(page, service, tmp_path):
 
     page.route("**/example/synthetic-request.json", smaller)
     page.goto(service.url)
-    for _ in range(8):
+    set_options(page, label="Mine")
+    page.get_by_text("Model options", exact=True).press("Enter")
+    for _ in range(3):
         page.keyboard.press("Tab")
     expect(page.get_by_role("button", name="Try an example")).to_be_focused()
     page.keyboard.press("Enter")
     shown(page, "Median PGA")
     expect(page.get_by_role("heading", level=1)).to_contain_text("Synthetic data")
-    page.get_by_role("radio", name="Median").focus()
+    for key in ("Tab", "Enter"):  # The skip link.
+        page.keyboard.press(key)
+    expect(page.get_by_role("radio", name="Median")).to_be_focused()
     page.keyboard.press("ArrowRight")
     shown(page, "Standard error")
     page.keyboard.press("Tab")
@@ -233,16 +218,8 @@ def test_the_example_by_keyboard_and_its_curl_command(page, service, tmp_path):
 
     job, again = job_shown(page, service), run_curl(page, tmp_path, wait=0)
     service.http.delete(f"/v1/jobs/{again['id']}")
+    assert job["label"] == "Mine"
     assert (again["request"], again["stations"]) == (job["request"], job["stations"])
-
-
-def test_a_running_job_shows_its_progress_and_can_be_cancelled(page, service):
-    job = service.post(slow_request(10_000), headers={}).json()
-    page.goto(f"{service.url}/#/jobs/{job['id']}")
-    expect(page.get_by_role("progressbar")).to_have_attribute("value", re.compile(r"0\.\d+"))
-    page.get_by_role("button", name="Cancel").click()
-    expect(page.get_by_role("alert")).to_have_text("The job was cancelled.")
-    assert service.job(job["id"])["status"] == "cancelled"
 
 
 def test_on_a_phone_with_keys_a_base_map_and_a_usgs_event_that_is_revised(browser, tmp_path):
@@ -277,10 +254,10 @@ def test_on_a_phone_with_keys_a_base_map_and_a_usgs_event_that_is_revised(browse
                 expect(page.get_by_role("dialog")).to_contain_text("does not know that key")
         assert [cookie["sameSite"] for cookie in page.context.cookies()] == ["Strict"]
         set_options(page, realizations="2")
-        page.get_by_label("USGS event").fill("sy404")
+        page.get_by_label("fetch an event from").fill("sy404")
         page.get_by_role("button", name="Fetch and map").tap()
-        expect(page.locator("#usgs-form .error")).to_contain_text("no event sy404")
-        page.get_by_label("USGS event").fill("sy1")
+        expect(page.locator("#fetch-form .error")).to_contain_text("no event sy404")
+        page.get_by_label("fetch an event from").fill("sy1")
         page.get_by_role("button", name="Fetch and map").tap()
         shown(page, "Median PGA")
         expect(page.locator(".banners")).to_contain_text("this is not the official map")
@@ -304,15 +281,22 @@ def test_on_a_phone_with_keys_a_base_map_and_a_usgs_event_that_is_revised(browse
         expect(page.get_by_role("region", name="Recent jobs").get_by_role("link")).to_have_count(2)
 
 
-def test_a_link_from_the_list_opens_a_plain_job(page, service):
-    service.run(plain_request(stations=13, realizations=0))
+def test_a_job_is_found_in_the_list_and_back_keeps_the_place(page, service):
+    for k in range(22):
+        service.run(plain_request(stations=13, cells=8, realizations=0, label=f"Survey {k}"))
     page.goto(f"{service.url}/#/recent")
-    page.get_by_role("listitem").filter(has_text="13 stations").first.get_by_role("link").click()
+    jobs = page.get_by_role("region", name="Recent jobs")
+    page.get_by_label("Find an event or a job").fill("survey")
+    jobs.get_by_role("button", name="Show older").click()
+    expect(jobs.get_by_role("link")).to_have_count(22)
+    jobs.get_by_role("link", name="Survey 0").click()
     shown(page, "Mean value")
     for absent in ("Exceedance", "Realizations"):
         expect(page.get_by_role("radio", name=absent)).to_be_disabled()
     coverage = job_shown(page, service)["diagnostics"]["cross_validation"]["value"]["coverage_90"]
     expect(page.locator(".figures")).to_contain_text(f"{coverage:.0%}")
+    page.go_back()
+    expect(jobs.get_by_role("link", name="Survey 0")).to_be_in_viewport()
 
 
 def test_the_api_docs_need_no_internet(page, service):
