@@ -99,9 +99,56 @@ def worker(data_dir: DataDir = None) -> None:
 cli.command()(run)
 
 
+_SOURCE = "The source of earthquakes"
+SourceName = Annotated[
+    str | None,
+    typer.Option(
+        "--source",
+        metavar="usgs|emsc|fdsn|folder",
+        help="emsc fills in --fdsn and --stations-url for EMSC, with RRSM and ESM.",
+        show_default="usgs, or the one that other flags or settings name",
+        rich_help_panel=_SOURCE,
+    ),
+]
+FdsnUrl = Annotated[
+    str | None,
+    typer.Option(
+        metavar="URL",
+        help="An FDSN event service: its address before /fdsnws/event/1/query.",
+        rich_help_panel=_SOURCE,
+    ),
+]
+StationsUrls = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="TEMPLATE",
+        help="A URL of an earthquake's readings, with {id} for its id. It may be repeated, and a "
+        "later one's reading of a station replaces an earlier one's.",
+        rich_help_panel=_SOURCE,
+    ),
+]
+SourceFolder = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        help="Each subfolder, with its files at any depth, is an event of that name.",
+        rich_help_panel=_SOURCE,
+    ),
+]
+
+
+def _named_source(source: str | None, fdsn: str | None, folder: Path | None) -> str | None:
+    """Return the source that the flags name, if any. They override the environment's."""
+    if (folder and (fdsn or source not in (None, "folder"))) or (fdsn and source == "usgs"):
+        raise InputError("The flags name two sources. Give one of --source, --fdsn and --folder.")
+    if folder:
+        return "folder"
+    return source or ("fdsn" if fdsn else None)
+
+
 @cli.command()
 def event(
-    event_id: Annotated[str, typer.Argument(help="A USGS id, such as ci38457511.")],
+    event_id: Annotated[str, typer.Argument(help="Its id at the source, such as ci38457511.")],
     out: Out = Path("cesim-out"),
     figure: Figure = True,
     measures: Measures = None,
@@ -110,28 +157,42 @@ def event(
     thresholds: Thresholds = None,
     bounds: Bounds = None,
     request: JobOptions = "{}",
+    source: SourceName = None,
+    fdsn: FdsnUrl = None,
+    stations_url: StationsUrls = None,
+    folder: SourceFolder = None,
 ) -> None:
-    """Fetch an earthquake's preferred ShakeMap from USGS and map it, with no server."""
+    """Fetch an earthquake from USGS, or another source that is set up, and map it here."""
     from app.errors import ConflictError, UpstreamError
-    from app.events import shakemaps, usgs
+    from app.events import sources
     from app.local.flags import with_flags
     from app.local.running import read_request, run_here
 
-    settings = settings_with()
+    name = _named_source(source, fdsn, folder)
+    settings = settings_with(
+        source=name, fdsn_url=fdsn, stations_urls=stations_url, watch_folder=folder
+    )
     options = with_flags(read_request(request), measures, realizations, seed, thresholds, bounds)
-    shakemaps.check_options(options, settings)
+    sources.check_options(options, settings)
     try:
-        fetched = shakemaps.fetch(usgs.earthquake(event_id, settings), options, settings)
+        fetched = sources.ask_in_turn(
+            sources.configured(settings, name), event_id, lambda one: one.fetch(event_id, options)
+        )
     except (ConflictError, NotFoundError, UpstreamError) as error:
         sys.exit(f"Error: {error}")
-    print(f"ShakeMap {fetched.source!r}")
+    print(f"Version {fetched.version!r}")
     run_here(fetched.submission, out, settings, fetched.notices, figure=figure)
 
 
 @cli.command()
 def watch(
+    source: SourceName = None,
+    fdsn: FdsnUrl = None,
+    stations_url: StationsUrls = None,
+    folder: SourceFolder = None,
     min_magnitude: Annotated[
-        float | None, typer.Option(min=0, max=10, show_default="4.5, or that of --feed")
+        float | None,
+        typer.Option(min=0, max=10, show_default="4.5, that of --feed, or none for a folder"),
     ] = None,
     region: Annotated[
         str | None,
@@ -149,22 +210,34 @@ def watch(
     ] = None,
     request: JobOptions = "{}",
     interval: Annotated[
-        float, typer.Option(min=0.05, max=3600, help="Seconds between polls.")
-    ] = 60,
+        float | None,
+        typer.Option(
+            min=0.05, max=3600, help="Seconds between polls.", show_default="60, or 2 for a folder"
+        ),
+    ] = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Map each new ShakeMap in a USGS feed, on CESIM_REDIS_URL or this data folder's service."""
+    """Map each earthquake of a source, on CESIM_REDIS_URL or this data folder's service."""
     _need_unix()
-    from app.events.feed import Selection
-    from app.events.watcher import Watcher
-    from app.local.running import read_request
-    from app.service import Service
+    with importing():
+        from app.events import sources, watcher
+        from app.local.running import read_request
+        from app.service import Service
 
-    selection = Selection.of(feed, min_magnitude, region)
-    jobs = Service.of(settings_with(data_dir=data_dir)).jobs
+    settings = settings_with(
+        source=_named_source(source, fdsn, folder),
+        fdsn_url=fdsn,
+        stations_urls=stations_url,
+        watch_folder=folder,
+        data_dir=data_dir,
+    )
+    watched = sources.watched(settings, sources.Selection.of(min_magnitude, region, feed))
+    watched.interval = interval or watched.interval
+    options = read_request(request)
+    sources.check_options(options, settings)
     # It is safe to kill at any moment, so Ctrl-C need not wait for a download.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    Watcher(jobs, selection, read_request(request), interval).run()
+    watcher.watch(Service.of(settings).jobs, watched, options)
 
 
 @cli.command()

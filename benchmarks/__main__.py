@@ -4,11 +4,18 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks import fields, growth, load, peers, release
+from benchmarks import fields, growth, load, peers, release, swarm
 from cesim_core.numerics.threads import available_threads
 from tests.service import Running
 
-PARTS = {"release": release, "fields": fields, "peers": peers, "growth": growth, "load": load}
+PARTS = {
+    "release": release,
+    "fields": fields,
+    "peers": peers,
+    "growth": growth,
+    "load": load,
+    "swarm": swarm,
+}
 
 parser = argparse.ArgumentParser("python -m benchmarks")
 parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")

@@ -13,7 +13,7 @@ from app.api.dependencies import REBUILD_WAIT_SECONDS, EventId, Limit, Search, T
 from app.api.problems import documented
 from app.api.uploads import Upload
 from app.errors import DamagedRecordError
-from app.events import shakemaps
+from app.events import sources
 from app.events.record import Event
 from app.jobs.record import Job
 from app.jobs.rerun import Changes
@@ -72,11 +72,15 @@ def _patch(event_id: str, changes: Changes, service: Service, _: bytes) -> bool:
     return service.events.patch(event_id, changes)
 
 
-def _fetch(event_id: str, options: JobRequest, service: Service, body: bytes) -> tuple[str, bool]:
-    settings, events = service.settings, service.events
-    shakemaps.check_options(options, settings)
-    earthquake = shakemaps.look_up(events, settings, event_id)
-    filed = shakemaps.file(events, settings, earthquake, options)
+def _fetch(
+    event_id: str, name: str | None, options: JobRequest, service: Service, _: bytes
+) -> tuple[str, bool]:
+    sources.check_options(options, service.settings)
+    filed = sources.ask_in_turn(
+        sources.configured(service.settings, name),
+        event_id,
+        lambda source: source.file(service.events, event_id, options),
+    )
     return filed.event_id, filed.changed
 
 
@@ -149,12 +153,35 @@ async def add_stations(
     return await _revised(service, event_id, changed, wait, response)
 
 
-@router.post(
-    "/{event_id}/usgs",
-    status_code=202,
-    responses=REVISING | documented(502),
-    openapi_extra={"requestBody": {"required": False, "content": _OPTIONS_CONTENT}},
-)
+_FETCHING: dict[str, Any] = {
+    "status_code": 202,
+    "responses": REVISING | documented(502),
+    "openapi_extra": {"requestBody": {"required": False, "content": _OPTIONS_CONTENT}},
+}
+
+
+@router.post("/{event_id}/fetch", **_FETCHING)
+async def fetch_event(
+    service: TheService,
+    event_id: EventId,
+    intake: TheIntake,
+    options: OptionsBody,
+    wait: Wait,
+    response: Response,
+    source: Annotated[
+        str | None, Query(description=f"Ask only this one of {', '.join(sources.SOURCES)}.")
+    ] = None,
+) -> Event:
+    """Takes the event's origin and stations from the first source that has this id: the watched
+    folder, the FDSN service and then USGS, as far as they are set up. The reply's `id` may be
+    another of the event's ids. 404: no source has it. 409: its source has deleted it. 502: a source
+    failed; try again."""
+    fetch = partial(_fetch, event_id, source, options)
+    filed_as, changed = await intake.readers.run("usgs", fetch, Upload(b""), event_id)
+    return await _revised(service, filed_as, changed, wait, response)
+
+
+@router.post("/{event_id}/usgs", **_FETCHING)
 async def fetch_from_usgs(
     service: TheService,
     event_id: EventId,
@@ -163,12 +190,9 @@ async def fetch_from_usgs(
     wait: Wait,
     response: Response,
 ) -> Event:
-    """Sets the event's inputs from its preferred ShakeMap. The reply's `id` may be another of its
-    ids. 404: USGS has no such event, or no ShakeMap of it. 409: USGS has deleted it. 502: USGS
-    failed; try again."""
-    fetch = partial(_fetch, event_id, options)
-    filed_as, changed = await intake.readers.run("usgs", fetch, Upload(b""), event_id)
-    return await _revised(service, filed_as, changed, wait, response)
+    """Does what `/fetch` does, with the preferred ShakeMap from USGS alone. An event without a
+    ShakeMap gets 404."""
+    return await fetch_event(service, event_id, intake, options, wait, response, "usgs")
 
 
 @router.get("")

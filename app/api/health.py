@@ -13,6 +13,7 @@ from app.api.bodies import TheIntake
 from app.api.dependencies import REBUILD_WAIT_SECONDS, TheService
 from app.api.problems import documented
 from app.api.readers import Readers
+from app.events.watch_metrics import WatchMetrics
 from app.jobs import disk
 from app.jobs.index import DUE, OPEN
 from app.jobs.metrics import Metrics
@@ -83,4 +84,5 @@ def metrics(service: TheService, intake: TheIntake) -> Response:
         ),
         "store_bytes": ("The size of all jobs in the store", jobs.index.stored_bytes()),
     }
-    return Response(generate_latest(Metrics(jobs.redis, gauges)), media_type=CONTENT_TYPE_LATEST)
+    text = generate_latest(Metrics(jobs.redis, gauges)) + generate_latest(WatchMetrics(jobs.redis))
+    return Response(text, media_type=CONTENT_TYPE_LATEST)

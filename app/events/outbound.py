@@ -1,6 +1,7 @@
 """Every call that the service makes, held to the operator's allow-list."""
 
 import base64
+from collections.abc import Iterable
 from functools import cache
 
 import httpx
@@ -20,7 +21,7 @@ class HostNotAllowedError(InputError):
 
 
 def check_url(url: str | httpx.URL, settings: Settings, field: str | None = None) -> None:
-    """An entry of the list is a host, for any of its ports, or host:port."""
+    """Raise unless the allow-list has the URL's host, either alone or with its port."""
     try:
         parsed = httpx.URL(url)
         host = f"[{parsed.host}]" if ":" in parsed.host else parsed.host
@@ -39,6 +40,18 @@ def check_url(url: str | httpx.URL, settings: Settings, field: str | None = None
         )
 
 
+def check_urls(urls: Iterable[str], settings: Settings) -> None:
+    """Raise one error that names all of the URLs' hosts that the allow-list lacks."""
+    refusals = []
+    for url in urls:
+        try:
+            check_url(url, settings)
+        except HostNotAllowedError as refusal:
+            refusals.append(str(refusal))
+    if refusals:
+        raise HostNotAllowedError(" ".join(dict.fromkeys(refusals)))
+
+
 def check_webhook(url: str | None, settings: Settings) -> None:
     if url is None:
         return
@@ -50,7 +63,7 @@ def check_webhook(url: str | None, settings: Settings) -> None:
 
 
 def check_secret(settings: Settings) -> None:
-    """The signing library skips what is not base64, so it would sign with a mangled key."""
+    """Refuse a secret that is not base64, which the signing library would silently mangle."""
     if settings.webhook_secret is None:
         return
     text = settings.webhook_secret.removeprefix("whsec_")
@@ -66,7 +79,7 @@ def check_secret(settings: Settings) -> None:
 
 
 def client(settings: Settings) -> httpx.Client:
-    """The check runs before each request, so on each redirect that a caller follows too."""
+    """Return a client that checks the allow-list before each request, redirects included."""
     return httpx.Client(
         timeout=TIMEOUT_SECONDS,
         verify=_tls(),

@@ -18,7 +18,7 @@ _PARTS = {
 
 
 def shortfall(job: Job, earlier: Iterable[Job]) -> list[Notice]:
-    """Against the first of the `earlier` versions' jobs that had more."""
+    """Return a notice of what the job lacks that the first richer job in `earlier` had."""
     parts = set(job.files)
     if {"shakemap_grid", "shakemap_uncertainty"} <= parts:
         parts |= {"vs30", "prior"}  # An official map has no use for them.

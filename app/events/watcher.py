@@ -1,252 +1,255 @@
-"""Follows a USGS feed, and files each new ShakeMap as a version of an event.
+"""Follows a source of earthquakes, and files each change as a version of an event.
 
 An earthquake is written into the state before any work on it, and ticked off after. Work that is
-repeated after a crash does no harm, since the same inputs make no new version.
+repeated after a crash does no harm, since the same inputs make no new version. Polls and visits
+run in readers, so no reply or file can crash or swell the watcher.
 """
 
-import hashlib
+import math
 import time
+from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import nullcontext
-from typing import Literal, NoReturn
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from http import HTTPStatus
+from typing import Any, NoReturn
 
-from pydantic import BaseModel, ValidationError
 from redis import RedisError
 
-from app.errors import ConflictError, QueueFullError, UpstreamError, problem_of
-from app.events import shakemaps, usgs
-from app.events.feed import Selection
+from app.errors import (
+    ConflictError,
+    ProblemError,
+    QueueFullError,
+    UpstreamError,
+    WrongServiceError,
+    problem_of,
+)
 from app.events.registry import Events
+from app.events.sources.download import PausedError
+from app.events.sources.interface import Entry, Listing, Source, Visit, stamp_of
+from app.events.watch_metrics import WatchRecorder
+from app.events.watch_state import AT_ONCE, State
 from app.jobs import tenancy
+from app.jobs.readers import DOWNLOAD_SECONDS, ReaderPool, reader_forks
 from app.jobs.registry import Jobs
-from app.jobs.store import read
 from app.logs import log
 from cesim_core.errors import InputError, NotFoundError
 from cesim_core.mapping.request import JobRequest
-from cesim_core.notices import texts
 from cesim_core.version import __version__
 
-VISITORS = 4  # So that one slow earthquake does not hold up the others.
-RECHECK_SECONDS = 3600  # Between visits that nothing in the feed prompts, and the longest backoff.
-FOLLOW_SECONDS = 30 * 86_400  # After leaving the feed. ShakeMaps are revised for weeks.
-GAP_SECONDS = 600  # A longer break in the polls is made up for from the catalogue.
-LOST_FILE_TRIES = 10  # Some four hours at the usual interval, with a download each time.
+# Visits at a time. Those that no news prompted get fewer, so that they cannot hold up a new map.
+VISITS, ROUTINE_VISITS = 6, 3
+LONGEST_BACKOFF_SECONDS = 3600
+# After so many failed polls in a row, they slow down by up to this factor.
+PATIENT_POLLS, SLOWEST_POLLS = 3, 4
+SAVE_SECONDS = 60  # Between saves of a state in which only the times of the polls have changed.
+
+# Calls work(jobs, b"") in a reader, and returns its result.
+InReader = Callable[[Callable[[Jobs, bytes], Any]], Any]
 
 
-class Progress(BaseModel):
-    """What the visits to one earthquake have come to."""
-
-    product: str | None = None  # The ShakeMap that needs no more work.
-    refused: bool = False  # It could not be mapped.
-    incomplete: str | None = None  # The last ShakeMap that listed a file that was not there.
-    updated: int = 0  # Of the newest detail that was acted on.
-    tries: int = 0  # In a row, that left work undone.
-
-
-class Followed(BaseModel):
-    """`updated` is USGS's stamp in the feed. The other times are epoch seconds."""
-
-    detail: str | None = None
-    updated: int | None = None  # None once it has left the feed.
-    listed_at: float = 0
-    due_at: float = 0
-    progress: Progress = Progress()
+def watch(jobs: Jobs, source: Source, options: JobRequest) -> NoReturn:
+    """Follow the source until this process is ended. Call it before any thread starts."""
+    if options.seed is not None:
+        advice = "Their draws will correlate. Without a seed, each event has one of its own."
+        log.warning("all events share one seed", extra={"advice": advice})
+    forks = reader_forks(jobs)
+    try:
+        with tenancy.joined(jobs):
+            readers = ReaderPool(forks, jobs.settings, download_seconds=DOWNLOAD_SECONDS)
+            Watcher(jobs, source, options, readers.run).run()
+    finally:
+        forks.kill()
 
 
-class State(BaseModel):
-    """`watch/{digest of the selection}.json`."""
+@dataclass(frozen=True)
+class _Outcome:
+    """What a reader reports of a visit."""
 
-    format_version: Literal[1] = 1
-    setup: str = ""  # A digest of all that decides whether a ShakeMap can be mapped.
-    complete_at: float | None = None  # Every earthquake listed until then has been noted.
-    paused_until: float = 0
-    followed: dict[str, Followed] = {}  # By preferred id.
+    visit: Visit
+    wait_seconds: float
+    pauses: dict[str, float]
 
 
 class Watcher:
     def __init__(
-        self, jobs: Jobs, selection: Selection, options: JobRequest, interval: float
+        self, jobs: Jobs, source: Source, options: JobRequest, in_reader: InReader
     ) -> None:
-        shakemaps.check_options(options, jobs.settings)
-        self._jobs, self._events, self._settings = jobs, Events(jobs), jobs.settings
-        self._selection, self._options, self._interval = selection, options, interval
-        terms = selection.level, selection.window, selection.min_magnitude, selection.region
-        self._key = f"watch/{_digest(terms)}.json"
-        self._state = self._load()
-        self._unreadable: set[str] = set()
+        self._jobs, self._source, self._options = jobs, source, options
+        self._in_reader = in_reader
+        self._key = f"watch/{stamp_of(source.terms):016x}.json"
+        setup = stamp_of((__version__, options.model_dump_json(), jobs.settings))
+        self._state = State.load(jobs, self._key, f"{setup:016x}")
+        self._recorder = WatchRecorder(jobs, source.name, time.time())
+        self._entries: dict[str, Entry] = {}  # Of the last good poll.
+        self._unreadable: dict[str, str] = {}
+        self._visits: dict[Future[_Outcome], Visit] = {}
+        self._failed_polls, self._saved_at, self._unsaved = 0, -math.inf, False
 
     def run(self) -> NoReturn:
-        # With a bucket it has no use for a data folder, and may have none.
-        with nullcontext() if self._settings.store_url else tenancy.sharing(self._settings):
-            self._run()
-
-    def _run(self) -> NoReturn:
-        """A visit works on a copy of its entry, and gives back the progress."""
-        log.info("watching", extra={"selection": vars(self._selection), "state": self._key})
-        state, pool, poll_at = self._state, ThreadPoolExecutor(VISITORS), 0.0
-        visits: dict[Future[tuple[Progress, float]], tuple[str, int | None]] = {}
+        facts = {"source": self._source.name, "selection": vars(self._source.selection)}
+        log.info("watching", extra=facts | {"state": self._key})
+        threads, poll_at = ThreadPoolExecutor(VISITS), 0.0
         while True:
-            if time.monotonic() >= poll_at:
-                poll_at = time.monotonic() + self._interval
-                if time.time() >= state.paused_until:
-                    self._poll()
-                    self._save()
-            busy = {name for name, _ in visits.values()}
-            for name in [name for name in self._due() if name not in busy][: VISITORS - len(busy)]:
-                followed = state.followed[name].model_copy(deep=True)
-                visits[pool.submit(self._attempt, name, followed)] = name, followed.updated
-            rest = max(0, poll_at - time.monotonic())
-            if not visits:
-                time.sleep(rest)
-            for visit in wait(visits, rest, FIRST_COMPLETED).done:
-                name, updated = visits.pop(visit)
-                progress, seconds = visit.result()
-                if name in state.followed:
-                    followed = state.followed[name]
-                    followed.progress = progress
-                    if followed.updated == updated:  # Or else it changed meanwhile, and is due.
-                        followed.due_at = time.time() + seconds
+            if (started := time.monotonic()) >= poll_at:
+                self._poll()
+                slowing = 2 ** min(max(0, self._failed_polls - PATIENT_POLLS), 8)
+                poll_at = started + self._source.interval * min(slowing, SLOWEST_POLLS)
+            for visit in self._next_visits():
+                self._visits[threads.submit(self._visit, visit, dict(self._state.pauses))] = visit
+            rest = max(0, min(poll_at - time.monotonic(), self._next_due_at() - time.time()))
+            if self._unsaved and not self._visits:
                 self._save()
-
-    def _due(self) -> list[str]:
-        """Those that have failed least go first, and of those the newest."""
-        if (moment := time.time()) < self._state.paused_until:
-            return []
-        due = {name: f for name, f in self._state.followed.items() if f.due_at <= moment}
-        return sorted(due, key=lambda name: (due[name].progress.tries, -(due[name].updated or 0)))
+            if not self._visits:
+                time.sleep(rest)
+            for done in wait(self._visits, rest, FIRST_COMPLETED).done:
+                self._finish(self._visits.pop(done), done.result())
 
     def _poll(self) -> None:
-        state, moment = self._state, time.time()
-        since = state.complete_at = state.complete_at or moment
+        state, now = self._state, time.time()
+        since = state.complete_at = state.complete_at or now
         try:
-            listing = self._selection.current(self._settings)
-            for name in set(listing.unreadable) - self._unreadable:
-                log.warning("feed entry unreadable", extra={"event": name})
-            self._unreadable = set(listing.unreadable)
-            self._note(listing.earthquakes, moment)
-            if moment - since > self._interval + GAP_SECONDS:
-                passed = self._selection.passed(since, moment, self._settings).earthquakes
-                for earthquake in filter(self._selection.wants, passed):
-                    state.followed.setdefault(earthquake.id, Followed(listed_at=moment))
-            state.complete_at = moment
-        except (UpstreamError, NotFoundError, ConflictError, InputError) as error:
-            log.warning("poll failed", extra={"error": str(error)})
-            if isinstance(error, UpstreamError) and error.pause_seconds:
-                state.paused_until = time.time() + error.pause_seconds
-
-    def _note(self, earthquakes: list[usgs.Earthquake], moment: float) -> None:
-        followed, listed = self._state.followed, {earthquake.id for earthquake in earthquakes}
-        for earthquake in earthquakes:
-            former = [followed.pop(i) for i in earthquake.ids if i in followed and i not in listed]
-            # Once followed, it stays so, even if a revision takes it out of the filters.
-            if not (earthquake.id in followed or former or self._selection.wants(earthquake)):
-                continue
-            progress = former[0].progress if len(former) == 1 else Progress()
-            entry = followed.setdefault(earthquake.id, Followed(progress=progress))
-            if former or entry.updated != earthquake.updated:
-                entry.due_at = 0
-            entry.detail, entry.updated = earthquake.detail, earthquake.updated
-            entry.listed_at = moment
-        for name in followed.keys() - listed:
-            entry = followed[name]
-            if entry.updated is not None:  # It has grown old, or been deleted: ask which.
-                entry.updated, entry.due_at, entry.listed_at = None, 0, moment
-            elif moment - entry.listed_at > FOLLOW_SECONDS and entry.due_at > moment:
-                if entry.progress.tries:
-                    log.error("event given up", extra={"event": name})
-                del followed[name]
-
-    def _attempt(self, name: str, followed: Followed) -> tuple[Progress, float]:
-        """The progress, and the seconds until the next visit."""
-        progress, least = followed.progress, 0.0
-        try:
-            if self._visit(name, followed):
-                progress.tries = 0
-                return progress, RECHECK_SECONDS
-        except (RedisError, QueueFullError, OSError) as error:  # Ours, so it does not back off.
-            log.warning("event postponed", extra={"event": name, "error": problem_of(error).detail})
-            return progress, self._interval / 2  # So at the next poll.
-        except (UpstreamError, NotFoundError, InputError) as error:
-            log.warning("event postponed", extra={"event": name, "error": str(error)})
-            least = error.pause_seconds if isinstance(error, UpstreamError) else 0
-            if least:  # At once, and from this thread, so that no further visit starts.
-                self._state.paused_until = max(self._state.paused_until, time.time() + least)
-        except Exception:
-            log.exception("event failed", extra={"event": name})
-        progress.tries += 1
-        backoff = self._interval / 4 * 2 ** min(progress.tries, 20)
-        # Beyond the pause, so that the others get their turn first.
-        return progress, least + min(backoff, RECHECK_SECONDS)
-
-    def _visit(self, name: str, followed: Followed) -> bool:
-        """Whether all is done. It updates `followed.progress`."""
-        events, settings, progress = self._events, self._settings, followed.progress
-        self._jobs.redis.ping()  # First, so that USGS is spared if Redis is away.
-        try:
-            earthquake = shakemaps.look_up(events, settings, name, followed.detail)
-        except ConflictError:
-            progress.product = None
-            return True
-        # The feed and the detail are cached apart, so the detail may lag, or even go back.
-        current = earthquake.updated >= (followed.updated or 0)
-        product = earthquake.shakemap
-        if product is None:
-            progress.product = None
-        elif not current and earthquake.updated < progress.updated:
-            return False
-        elif product.id == progress.product:
-            if known := shakemaps.known_id(events, settings, earthquake):
-                events.set_aliases(known, earthquake.ids)
+            work = partial(_poll, self._source, state.pauses, since, now)
+            listing, pauses = self._in_reader(work)
+            self._pause(pauses)
+        except ProblemError as error:
+            listing = str(error)
+        if isinstance(listing, str):
+            log.warning("poll failed", extra={"error": listing})
+            self._failed_polls += 1
         else:
-            self._jobs.check_admission(urgent=True)  # Before the download.
-            progress.updated = earthquake.updated
-            return self._map(earthquake, product.id, progress) and current
-        return current
-
-    def _map(self, earthquake: usgs.Earthquake, product: str, progress: Progress) -> bool:
-        facts = {"event": earthquake.id, "source": product}
-        progress.product, progress.refused = None, False
+            self._note(listing, now)
+            self._failed_polls = 0
+        has_news = any(followed.due_at == AT_ONCE for followed in state.followed.values())
+        if has_news or self._unsaved or now - self._saved_at > SAVE_SECONDS:
+            self._save()
         try:
-            filed = shakemaps.file(self._events, self._settings, earthquake, self._options)
-        except InputError as error:
-            log.error("shakemap refused", extra=facts | {"error": str(error)})
-            progress.product, progress.refused = product, True
-            return True
-        log.info(
-            "shakemap filed" if filed.changed else "shakemap unchanged",
-            extra={**facts, "event": filed.event_id, "warnings": texts(filed.fetched.notices)},
-        )
-        if filed.fetched.incomplete:
-            if progress.incomplete != product:  # Earlier failures must not use up its tries.
-                progress.incomplete, progress.tries = product, 0
-            if progress.tries < LOST_FILE_TRIES:
-                return False
-        progress.product = product
-        return True
+            self._jobs.pairing.check()
+            self._recorder.polled(None if self._failed_polls else now)
+        except WrongServiceError:
+            raise
+        except (RedisError, OSError):
+            pass  # The service is away for now, which the visits report.
 
-    def _load(self) -> State:
+    def _note(self, listing: Listing, now: float) -> None:
+        for name, cause in listing.unreadable.items() - self._unreadable.items():
+            log.warning("feed entry unreadable", extra={"event": name, "error": cause})
+        self._unreadable = listing.unreadable
+        self._entries = {entry.id: entry for entry in listing.entries}
+        self._state.note(listing, now, self._source.follow_seconds)
+        if listing.incomplete:
+            log.warning("poll failed", extra={"error": listing.incomplete})
+        else:
+            self._state.complete_at = now
+
+    def _next_visits(self) -> list[Visit]:
+        """Return the visits to start: news first, then those that have failed least."""
+        now, followed = time.time(), self._state.followed
+        busy = {visit.event_id for visit in self._visits.values()}
+
+        def is_due(name: str) -> bool:
+            # After a restart, a listed earthquake has no entry until a poll has worked.
+            own = followed[name]
+            return own.due_at <= now and (own.updated is None or name in self._entries)
+
+        def order(name: str) -> tuple[bool, int, float]:
+            own, entry = followed[name], self._entries.get(name)
+            return own.due_at != AT_ONCE, own.progress.tries, -entry.priority if entry else 0
+
+        visits: list[Visit] = []
+        for name in sorted(filter(is_due, followed.keys() - busy), key=order):
+            own = followed[name]
+            if len(busy) + len(visits) >= (VISITS if own.due_at == AT_ONCE else ROUTINE_VISITS):
+                break
+            entry, progress = self._entries.get(name), own.progress.model_copy()
+            visits.append(Visit(name, entry, progress, own.changed_at, now, self._options))
+        return visits
+
+    def _next_due_at(self) -> float:
+        now = time.time()
+        times = (followed.due_at for followed in self._state.followed.values())
+        return min((due_at for due_at in times if due_at > now), default=math.inf)
+
+    def _visit(self, visit: Visit, pauses: dict[str, float]) -> _Outcome:
+        """Have a reader make the visit. This runs in a thread, and leaves the state alone."""
         try:
-            state = State.model_validate_json(read(self._jobs.store, self._key))
-        except FileNotFoundError:
-            state = State()
-        except ValidationError:
-            raise InputError(
-                f"{self._key} in the store is damaged, or from a newer cesim. Remove it to start "
-                "again from the feed."
-            ) from None
-        setup = _digest((__version__, self._options.model_dump_json(), self._settings))
-        for followed in state.followed.values():
-            if followed.progress.refused and setup != state.setup:
-                followed.progress, followed.due_at = Progress(), 0
-        state.setup = setup
-        return state
+            outcome: _Outcome = self._in_reader(partial(_visit, self._source, pauses, visit))
+        except ProblemError as error:  # The reader passed a limit, crashed or was killed.
+            log.error("event postponed", extra={"event": visit.event_id, "error": str(error)})
+            if error.problem.status < HTTPStatus.INTERNAL_SERVER_ERROR:
+                visit.progress.product = None
+                with suppress(RedisError, OSError):
+                    Events(self._jobs).note_refusal(visit.event_id, self._source.name, str(error))
+            return _Outcome(visit, _back_off(visit, self._source), {})
+        return outcome
+
+    def _finish(self, started: Visit, outcome: _Outcome) -> None:
+        visit, self._unsaved = outcome.visit, True
+        self._pause(outcome.pauses)
+        if visit.filed:
+            self._recorder.changed(*visit.filed)
+        if followed := self._state.followed.get(visit.event_id):
+            followed.progress = visit.progress
+            # If it changed or left the listing meanwhile, it stays due.
+            was_listed, is_listed = started.entry is not None, visit.event_id in self._entries
+            if followed.changed_at == started.changed_at and was_listed == is_listed:
+                followed.due_at = time.time() + outcome.wait_seconds
+
+    def _pause(self, pauses: dict[str, float]) -> None:
+        for server, until in pauses.items():
+            if until > self._state.pauses.get(server, 0):
+                self._state.pauses[server], self._unsaved = until, True
 
     def _save(self) -> None:
+        self._saved_at, self._unsaved = time.time(), False
         try:
             self._jobs.store.write(self._key, self._state.model_dump_json().encode())
         except OSError as error:
             log.error("state not stored", extra={"error": repr(error)})
 
 
-def _digest(value: object) -> str:
-    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
+def _poll(
+    source: Source, pauses: dict[str, float], since: float, now: float, jobs: Jobs, _: bytes
+) -> tuple[Listing | str, dict[str, float]]:
+    """Return the listing or the cause of the failure, and the servers' pauses. A reader runs it."""
+    source.downloader.pauses.update(pauses)
+    try:
+        return source.poll(since, now), source.downloader.pauses
+    except (UpstreamError, NotFoundError, ConflictError, InputError) as error:
+        return str(error), source.downloader.pauses
+
+
+def _visit(
+    source: Source, pauses: dict[str, float], visit: Visit, jobs: Jobs, _: bytes
+) -> _Outcome:
+    """Make one visit, and decide when the next is due. A reader runs it."""
+    source.downloader.pauses.update(pauses)
+    facts = {"event": visit.event_id}
+    try:
+        jobs.redis.ping()  # First, so that the source is spared if Redis is away.
+        seconds = source.visit(jobs, visit)
+        visit.progress.visited_at = visit.now
+        if seconds is None:
+            seconds = _back_off(visit, source)
+        else:
+            visit.progress.tries = 0
+    except PausedError as error:
+        seconds = error.pause_seconds
+    except (RedisError, QueueFullError, OSError) as error:  # Ours, so it does not back off.
+        log.warning("event postponed", extra=facts | {"error": problem_of(error).detail})
+        seconds = source.interval / 2
+    except (UpstreamError, NotFoundError, ConflictError, InputError) as error:
+        log.warning("event postponed", extra=facts | {"error": str(error)})
+        # It waits beyond a pause that it caused, so that the others get their turn first.
+        seconds = _back_off(visit, source) + getattr(error, "pause_seconds", 0)
+    except Exception:
+        log.exception("event failed", extra=facts)
+        seconds = _back_off(visit, source)
+    return _Outcome(visit, seconds, source.downloader.pauses)
+
+
+def _back_off(visit: Visit, source: Source) -> float:
+    """Count a visit that left work undone, and return the seconds until the next."""
+    visit.progress.tries += 1
+    return min(source.interval / 4 * 2.0 ** min(visit.progress.tries, 20), LONGEST_BACKOFF_SECONDS)

@@ -45,7 +45,7 @@ def test_without_the_embedded_redis_serve_asks_for_a_url(tmp_path):
 
 
 def test_a_map_needs_nothing_of_unix(tmp_path):
-    prelude = f"{WITHOUT_UNIX}import app.events.shakemaps"  # For `cesim event`.
+    prelude = f"{WITHOUT_UNIX}import app.events.sources"  # For `cesim event`.
     done = cesim(prelude, "run", "--out", tmp_path, "--request", json.dumps(plain_request()))
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "mean.tif").exists()

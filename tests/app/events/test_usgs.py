@@ -5,6 +5,8 @@ import signal
 import threading
 import time
 from email.utils import formatdate
+from itertools import count
+from types import SimpleNamespace
 
 import pygmm
 import pytest
@@ -14,9 +16,10 @@ from typer.testing import CliRunner
 
 from app.cli import cli
 from app.errors import UpstreamError
-from app.events import outbound, shakemaps
-from app.events import usgs as client
-from app.events.feed import Selection
+from app.events import outbound
+from app.events.sources import Selection, download
+from app.events.sources.usgs import Usgs
+from app.events.sources.usgs.documents import detail
 from app.settings import Settings
 from cesim_core import InputError
 from cesim_core.errors import NotFoundError
@@ -82,7 +85,7 @@ def without(*names, **keys):
 
 def fetched(usgs, name, options="{}", **settings):
     settings = Settings(**usgs.settings | settings)
-    return shakemaps.fetch(client.earthquake(name, settings), parse_request(options), settings)
+    return Usgs(settings, Selection()).fetch(name, parse_request(options))
 
 
 def test_the_route_maps_the_preferred_shakemap_with_its_own_prior(usgs, station):
@@ -238,16 +241,18 @@ def test_only_an_absent_file_is_a_reason_to_fall_back(monkeypatch):
         for fault, words in [
             ((500, {}, b""), "500"),
             ((200, {}, b"<html>"), "6 bytes"),
-            ((200, {"Content-Length": 99}, b"cut"), "RemoteProtocolError"),
+            ((200, {"Content-Length": 99}, b"cut"), "broke off"),
             ((302, {"Location": "grid.xml"}, b""), "redirects"),
             ((429, {"Retry-After": formatdate(time.time() + 1095, usegmt=True)}, b""), "in 10.. s"),
-            (lambda: time.sleep(0.7) or (500, {}, b""), "Timeout"),
+            (lambda: time.sleep(0.7) or (500, {}, b""), "did not answer within 0.5 s"),
         ]:
             usgs.faults["grid.xml"] = fault
             with pytest.raises(UpstreamError, match=words):
                 fetched(usgs, "sy")
-        monkeypatch.setattr(client, "DOWNLOAD_SECONDS", 0)
-        with pytest.raises(UpstreamError, match="took more than"):
+        monkeypatch.setattr(
+            download, "time", SimpleNamespace(monotonic=count(0, 400).__next__, time=time.time)
+        )
+        with pytest.raises(UpstreamError, match="took more than 300 s"):
             fetched(usgs, "sy")
 
 
@@ -273,22 +278,23 @@ def test_filters():
         usgs.publish("small", mag=3.9, lon=179, lat=-17)
         usgs.publish("unsized", mag=None, lon=179, lat=-17)
 
+        def source(feed, least, region=None):
+            return Usgs(Settings(**usgs.settings), Selection.of(least, region, feed))
+
         def wanted(*terms):
-            selection = Selection.of(*terms)
-            found = selection.current(Settings(**usgs.settings)).earthquakes
-            return {earthquake.id for earthquake in found if selection.wants(earthquake)}
+            return {entry.id for entry in source(*terms).poll(0, 0).entries if entry.wanted}
 
         assert wanted(None, 4, "170,-30,-170,0") == {"w", "e"}
         assert usgs.count("/2.5_week.geojson") == 1
-        assert Selection.of(None, 4.45, None).level == Selection.of("4.5_day", 4.45, None).level
-        assert [Selection.of(None, least, None).level for least in (4.44, 0.95)] == ["2.5", "1.0"]
-        Selection.of(None, None, None).passed(0, 1, Settings(**usgs.settings))
+        levels = [source(None, least).terms[0] for least in (4.45, 4.44, 0.95)]
+        assert levels == [source("4.5_day", 4.45).terms[0], "2.5", "1.0"]
+        source(None, None).poll(0, DAY)
         assert usgs.count("minmagnitude=4.45") == 1
         assert wanted(None, 4, "-170,-30,170,0") == {"far"}
         assert wanted("all_day", None, "-180,-30,180,0") == {"w", "e", "far", "small", "unsized"}
     for terms in [("4.5_year", None, None), ("4.5_day", 3, None), (None, 5, "32,-125,42,-114")]:
         with pytest.raises(InputError):
-            Selection.of(*terms)
+            source(*terms).check()
 
 
 def test_real_feeds_and_the_northridge_list(data, usgs, station):
@@ -303,11 +309,11 @@ def test_real_feeds_and_the_northridge_list(data, usgs, station):
     usgs.files[f"{folder}/stationlist.json"] = (data / "northridge/stationlist.json").read_bytes()
     settings = Settings(**usgs.settings)
 
-    california = Selection.of("significant_month", 5.5, "-125,32,-114,37")
-    listing = california.current(settings)
-    assert (len(listing.earthquakes), listing.unreadable) == (6, [])
-    assert [found.id for found in listing.earthquakes if california.wants(found)] == ["ci39462536"]
-    assert client.earthquake("us10007uph", settings).shakemap.id.endswith(":1594394562046")
+    california = Usgs(settings, Selection.of(5.5, "-125,32,-114,37", "significant_month"))
+    listing = california.poll(0, 0)
+    assert (len(listing.entries), listing.unreadable) == (6, {})
+    assert [entry.id for entry in listing.entries if entry.wanted] == ["ci39462536"]
+    assert detail("us10007uph", california.downloader).shakemap.id.endswith(":1594394562046")
     with pytest.raises(UpstreamError, match="files that are not there"):
         fetched(usgs, "us10007uph")
     with pytest.raises(NotFoundError):

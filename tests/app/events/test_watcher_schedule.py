@@ -5,11 +5,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from app.events import watcher
-from app.events.feed import Selection
+from app.events import sources, watcher
 from app.service import Service
 from app.settings import Settings
 from cesim_core.mapping.request import parse_request
+from tests.fdsn import fake_fdsn, station_xml
 from tests.usgs import fake_usgs, shakemap_files
 
 HOUR, DAY = 3600, 86_400
@@ -42,11 +42,13 @@ def after(attached, monkeypatch):
     def sleep(seconds):
         raise IdleError
 
-    def after(seconds):
+    def after(seconds, **settings):
         clock[0] += seconds
         options = parse_request('{"realizations": 0}')
+        own = Settings(**settings) if settings else attached.settings
+        source = sources.watched(own, sources.Selection())
         with pytest.raises(IdleError):
-            watcher.Watcher(attached.jobs, Selection.of(None, None, None), options, 60).run()
+            watcher.Watcher(attached.jobs, source, options, lambda w: w(attached.jobs, b"")).run()
 
     stand_in = SimpleNamespace(time=lambda: clock[0], monotonic=time.monotonic, sleep=sleep)
     monkeypatch.setattr(watcher, "time", stand_in)
@@ -92,3 +94,22 @@ def test_a_lost_file_is_looked_for_ten_more_times_even_after_an_outage(usgs, att
     assert usgs.count("uncertainty.xml") == 1 + 10
     assert newest(attached).version == 1
     assert "uncertainty.xml is missing" in newest(attached).warnings[0]
+
+
+def test_stations_are_looked_for_often_at_first_and_then_less_and_less(attached, after):
+    def looks(*waits):
+        before = fdsn.count("/quick/")
+        for seconds in waits:
+            after(seconds, **fdsn.settings)
+        return fdsn.count("/quick/") - before
+
+    with fake_fdsn() as fdsn:
+        fdsn.publish("watched")
+        assert looks(0, *[61] * 5) == 6
+        assert looks(HOUR, *[61] * 5) == 1
+        assert looks(2 * DAY, *[HOUR + 1] * 6) == 2
+        fdsn.stations["reviewed", "watched"] = station_xml(A=3)
+        assert looks(8 * DAY, 61, 61) == 3  # A change makes it look often again.
+        assert newest(attached).stations == 1
+        assert looks(6 * DAY, 61, 2 * DAY) == 2
+        assert looks(61, DAY, DAY) == 0
