@@ -71,7 +71,7 @@ NOTICES = {
     "event_picked": "A file lists several earthquakes, and one was taken.",
     "origin_withdrawn": "The file marks its earthquake as one that its agency has withdrawn.",
     "origin_times_differ": "The request or the files give the earthquake different times.",
-    "depth_doubtful": "A hypocentre is so shallow that its depth may be in km and not in metres.",
+    "depth_doubtful": "A hypocentre is only metres deep, or far from the depths of its fault.",
     "slip_cells_from_xy": "A slip model was placed by its X and Y: its LAT and LON span no fault.",
     "slip_area_differs": "A slip model has cells that do not add up to the area in its header.",
     "fault_from_strike": "The fault was drawn from the origin, at the usual size for it.",
