@@ -131,5 +131,5 @@ NOTICES = {
     "newer_version_failed": "A newer version failed, so this map is out of date.",
     "unclassified": "A warning of a job that was stored before notices had codes.",
     "event_record_damaged": "The event's record cannot be read, so this map may be out of date.",
-    "station_service_failed": "A station service failed, so the map has its earlier readings or none.",
+    "station_service_failed": "A station service failed. The map has its earlier readings or none.",
 }
