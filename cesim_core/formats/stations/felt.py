@@ -8,13 +8,14 @@ import numpy as np
 
 from cesim_core.formats.stations.amplitudes import is_missing
 from cesim_core.formats.stations.result import GREATER_OF_TWO, Motions, Reading
-from cesim_core.formats.table import Table
+from cesim_core.formats.table import ReadOptions, Table
 from cesim_core.formats.table.columns import listed
 from cesim_core.formats.table.headers import folded
 from cesim_core.formats.table.points import read_coordinates
 from cesim_core.shaking.intensity import gmice_named
 
 FELT_NETWORKS = ("dyfi", "mmi", "intensity", "ciim")
+_NOTABLE_DEGREES = 0.5  # Intensities are often given to the half degree.
 _FELT = ("macroseismic", "felt", "felt report", *FELT_NETWORKS)
 
 
@@ -38,6 +39,11 @@ def has_felt_boxes(table: Table) -> bool:
     return any(folded(header) in ("cdi", "nresp") for header in table.headers)
 
 
+def reads_intensities(options: ReadOptions) -> bool:
+    """Return whether a felt report's intensity matters even if the report has amplitudes."""
+    return options.gmice is not None or options.maps_intensity
+
+
 def from_intensity(motions: Motions, intensities: Sequence[Reading], table: Table) -> Motions:
     """Return the motions with felt reports' PGA and PGV converted from their intensity.
 
@@ -54,11 +60,15 @@ def from_intensity(motions: Motions, intensities: Sequence[Reading], table: Tabl
     points = read_coordinates(table)
     rupture = options.rupture if points.geographic else None
     lon, lat = np.nan_to_num([points.x[reports], points.y[reports]])
+    gaps = []
     for name in readings.keys() & gmice.relations.keys():
         relation, readings[name] = gmice.relations[name], list(readings[name])
         for row, offset in zip(reports, relation.offset(rupture, lon, lat).tolist(), strict=True):
             own, intensity = readings[name][row], intensities[row]
             if not (is_missing(own) or (options.gmice and not isinstance(own, str))):
+                if not (isinstance(own, str) or isinstance(intensity, str)):
+                    implied = float(relation.intensity(math.log(own[0]), offset))
+                    gaps.append(abs(implied - intensity[0]))
                 continue
             if isinstance(intensity, str):
                 readings[name][row] = intensity
@@ -66,6 +76,13 @@ def from_intensity(motions: Motions, intensities: Sequence[Reading], table: Tabl
             median = math.exp(float(relation.ln_motion(intensity[0], offset)))
             readings[name][row] = median, relation.ln_motion_sd
             converted.add(row)
+    if options.maps_intensity and gaps and (gap := float(np.median(gaps))) > _NOTABLE_DEGREES:
+        table.warn(
+            "felt_amplitudes_disagree",
+            f"MMI is mapped from the felt reports' amplitudes, which by {gmice.citation} lie "
+            f"typically {gap:.1f} degrees from the reports' own intensities. To use the "
+            "intensities instead, name a relation in ground_motion.gmice.",
+        )
     if converted:
         terms = "" if rupture else ", without terms in magnitude and distance,"
         table.note(

@@ -121,7 +121,7 @@ def _unlabelled(text: str) -> MeasureHeader | None:
         text = f"pg{words[1][0]}{text[words.end() :]}"
     elif scale := scale_in_header(text):
         text = f"mmi ({scale})"
-    elif text == "cdi":  # The intensity of USGS's felt reports.
+    elif text in ("cdi", "icorr"):  # The intensities of USGS's and EMSC's felt reports.
         text = "mmi"
     else:
         spare = False

@@ -24,8 +24,8 @@ from cesim_core.formats.table.points import Coordinates
 # So many places must repeat, and such a share of them. Different stations do share sites, so
 # they need the larger share; one station that repeats needs the smaller.
 _FEW_PLACES = 3
+_FEW_ROWS = 4  # If a table has only one place, it needs this many rows there.
 _SHARE_OF_ONE_STATION, _SHARE_OF_SEVERAL = 0.1, 0.3
-_MANY_AT_THE_ONLY_PLACE = 10
 # Two sensors at one site agree within this factor, or this share of a plain job's spread.
 _TWIN_FACTOR, _TWIN_SHARE_OF_SD = 1.25, 0.1
 # A dimension tells apart at least this share of the rows that share a place.
@@ -107,7 +107,7 @@ def check_repeats(
     share = _SHARE_OF_ONE_STATION if one_station else _SHARE_OF_SEVERAL
     if len(repeated) < max(1, min(_FEW_PLACES, len(groups)), share * len(groups)):
         return
-    if len(groups) == 1 and len(groups[0]) < _MANY_AT_THE_ONLY_PLACE:
+    if len(groups) == 1 and len(groups[0]) < _FEW_ROWS:
         return
     felt = sum(motions.felt[rows[0]] for rows in repeated) > len(repeated) / 2
     candidates = [

@@ -39,10 +39,14 @@ def choices(texts: Iterable[str]) -> str:
     """Return the commonest of a column's values with their counts, for a message."""
     counts = Counter(filter(None, texts))
     shown = [
-        f"{text[:60]!r} ({count:,} rows)" for text, count in counts.most_common(_CHOICES_SHOWN)
+        f"{text[:60]!r} ({_rows(count)})" for text, count in counts.most_common(_CHOICES_SHOWN)
     ]
     rest = len(counts) - len(shown)
     return ", ".join(shown) + (f" and {rest:,} more" if rest else "")
+
+
+def _rows(count: int) -> str:
+    return "1 row" if count == 1 else f"{count:,} rows"
 
 
 def _rows_with(table: Table, columns: list[Column], wanted: str, key: str) -> Table:
@@ -56,8 +60,8 @@ def _rows_with(table: Table, columns: list[Column], wanted: str, key: str) -> Ta
             chosen = table.take([row for row, text in enumerate(texts) if text in same])
             if left := len(table) - len(chosen):
                 text = (
-                    f"{left:,} rows of the stations file are left out, since their "
-                    f"{column.header[:60]} is not {wanted!r}."
+                    f"Only the rows of the stations file whose {column.header[:60]} is {wanted!r} "
+                    f"are used, which leaves out {_rows(left)}."
                 )
                 if key == EVENT_KEY:
                     chosen.note("other_earthquakes", text)

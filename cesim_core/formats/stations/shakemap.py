@@ -24,7 +24,7 @@ from cesim_core.formats.stations.channels import (
     greater_horizontal,
     orientations,
 )
-from cesim_core.formats.stations.felt import FELT_NETWORKS, from_intensity
+from cesim_core.formats.stations.felt import FELT_NETWORKS, from_intensity, reads_intensities
 from cesim_core.formats.stations.measure_columns import COMBINED
 from cesim_core.formats.stations.result import (
     FELT_NOT_REQUESTED,
@@ -83,7 +83,7 @@ def shakemap_motions(table: Table, records: Sequence[Record], measures: list[Mea
             own = [_station_reading(record, pointing, measure, options) for measure in measures]
             # Where ShakeMap has considered a report and given it no amplitude, that stands.
             lacking = felt[row] and any(map(is_missing, own)) and not record.get("pgm_from_mmi")
-            converts = lacking or (felt[row] and options.gmice)
+            converts = lacking or (felt[row] and reads_intensities(options))
             intensities.append(
                 _station_reading(record, [], _MMI, options) if converts else "no value"
             )

@@ -9,7 +9,7 @@ import numpy as np
 
 from cesim_core.formats.stations import channels
 from cesim_core.formats.stations.column_readings import column_readings, columns_of
-from cesim_core.formats.stations.felt import felt_rows, from_intensity
+from cesim_core.formats.stations.felt import felt_rows, from_intensity, reads_intensities
 from cesim_core.formats.stations.long_tables import by_station, is_amplitude
 from cesim_core.formats.stations.measure_columns import COMBINED, component_named, measure_header
 from cesim_core.formats.stations.repeats import Groups
@@ -58,7 +58,7 @@ def table_motions(
     """Return the motions of each row or, in a long table, of each of the `groups` of rows."""
     if not any(map(measure_header, table.headers)):
         name, units = measures[0].name, measures[0].units
-        advice = f'Name each after its measure and units: "{name} ({units})".'
+        advice = f'Name each after its measure and units: "{name} ({units})", or "MMI".'
         raise table.missing("column of ground motion", advice)
     check_not_vertical(table.headers)
     options, stations = table.query.options, groups or [[row] for row in range(len(table))]
@@ -97,7 +97,7 @@ def table_motions(
         for own in readings.values()
         for index, report in enumerate(motions.felt)
     )
-    if options.felt_reports and (lacking or (options.gmice and any(felt))):
+    if options.felt_reports and (lacking or (reads_intensities(options) and any(felt))):
         others = ["" if report else "no value" for report in felt]
         first_rows = table.take([rows[0] for rows in groups]) if groups else table
         first_rows = replace(first_rows, notices=table.notices)

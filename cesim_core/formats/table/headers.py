@@ -32,7 +32,7 @@ _ROLE = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _ROLES
 _SPARE_SPELLINGS = {
     "id": (
         "locnumber", "locid", "locationid", "buildingid", "facilityid", "stacode", "stcode",
-        "sitecode", "stationsequencenumber",
+        "sitecode", "stationsequencenumber", "geocodedbox", "ziplocation",
     ),
     "name": ("locname", "assetname", "buildingname", "facilityname", "stationdescription"),
     "event": (
@@ -46,6 +46,7 @@ _SPARE_SPELLINGS = {
     ),
     "location": ("locationcode", "loc", "location"),
     "measure": ("imt",),
+    "flag": ("suspect",),
     "sensor": (
         "sensors", "sensortype", "sensor", "instrumentcode", "instrumenttype", "insttype",
         "instrument",

@@ -23,6 +23,7 @@ class ReadOptions:
     # The rest come from elsewhere in the job.
     gmice: GmiceName | None = None  # the relation that converts felt reports, if one is stated
     rupture: Rupture | None = None  # for that relation's terms in magnitude and distance
+    maps_intensity: bool = False  # whether MMI is converted from the amplitudes that are read
     trusted: Sequence[str] = ()  # the ids of stations to use even if the file rejects them
     lenient: bool = False  # whether to ignore flags and depths, to learn what rejected rows read
 

@@ -51,6 +51,7 @@ def gather(
         **request.station_file.model_dump(),
         gmice=motion.gmice,
         rupture=rupture,
+        maps_intensity="MMI" in motion.imts,
         trusted=trusted,
     )
     standing = standing_facts(submission, shaking=measures is not None)

@@ -414,7 +414,7 @@ def test_a_marker_in_a_row_of_a_channel_is_no_signed_peak():
 
 def test_the_series_of_a_single_station_is_no_map():
     with pytest.raises(InputError, match="column 'hour' tells apart"):
-        plain(csv("lon,lat,hour,value", [(1, 2, hour, hour % 5) for hour in range(24)]))
+        plain(csv("lon,lat,hour,value", [(1, 2, hour, hour % 5) for hour in range(4)]))
 
 
 def test_values_in_several_units_are_a_warning():
@@ -425,3 +425,22 @@ def test_values_in_several_units_are_a_warning():
 def test_a_row_of_an_unknown_channel_is_left_out_with_a_warning():
     table = read(by_channel("channel", {"hne.": 1, "HNN": 0.5, "pressure": 9}))
     assert (list(table.values["PGA"]), codes(table)) == (PEAKS, ["channels_unknown"])
+
+
+def test_usgs_and_emsc_tables_of_felt_reports():
+    usgs = "# Columns: Geocoded box,CDI,Latitude,Longitude,Suspect?\nB1,6.5,2,1,0\nB2,5,3,1,1"
+    table = read(usgs, "MMI", felt_reports=True)
+    assert (table.ids, reasons(table)) == (["B1"], {"B2": "flagged 1"})
+    emsc = read("#20240101_01\n#longitude,latitude,iraw,icorr\n1,2,4,4.5", "MMI", felt_reports=True)
+    assert list(emsc.values["MMI"]) == [4.5]
+
+
+def test_amplitudes_that_contradict_a_reports_intensity_are_a_warning_on_a_map_of_intensity():
+    def warned(mmi, **options):
+        # By Worden et al. (2012), 10 cm/s is an intensity of 6.05.
+        data = f"lon,lat,MMI,PGV (cm/s),station_type\n1,2,{mmi},10,macroseismic"
+        return "felt_amplitudes_disagree" in codes(read(data, "PGV", felt_reports=True, **options))
+
+    assert warned(7, maps_intensity=True)
+    assert not (warned(6, maps_intensity=True) or warned(7))
+    assert not warned(7, maps_intensity=True, gmice="worden-2012")
