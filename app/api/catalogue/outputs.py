@@ -56,13 +56,16 @@ OUTPUTS = {
         "A point for every station that was read.",
         {
             "id": "The station's id.",
-            "name": "Its name, if it was used.",
+            "name": "Its name.",
             "used": "Whether the map rests on it.",
             "values": "By measure, or under `value`, in the layer's units; null where it has none. "
             "A converted MMI is that of its own amplitudes.",
             "leave_one_out_z": "By measure: its miss when left out, in predicted deviations.",
             "outlier": "Whether such a miss is too large for chance.",
             "reason": "Why it was not used.",
+            "readings": "What a dropped station read, by measure, where that is known.",
+            "restorable": "Whether its id in ground_motion.trusted_stations would bring a dropped "
+            "station back.",
         },
         when="always",
     ),

@@ -8,7 +8,7 @@ from itertools import islice
 from cesim_core.errors import InputError
 from cesim_core.formats.ceilings import exceeded
 from cesim_core.formats.rupture.record import FIELD, SourceRecord, are_simultaneous
-from cesim_core.notices import info, severe
+from cesim_core.notices import info, severe, warning
 from cesim_core.shaking.rupture import Rupture
 
 # The most that USGS's and EMSC's event services give in one reply.
@@ -16,6 +16,8 @@ MAX_EVENTS = 20_000
 WITHDRAWN = "not existing"  # QuakeML's type for an event that its agency has deleted.
 # EMSC gives the type as one of ISC's codes: a known, suspected, felt or damaging earthquake.
 _EARTHQUAKE_CODES = ("ke", "se", "fe", "de")
+# Words in QuakeML's types of events that are no slip on a fault.
+_OTHER_SOURCES = re.compile("blast|explosion|quarry|collapse|slide|avalanche|sonic|meteor|crash")
 _SHOWN = 5
 # Two agencies' epicentres of one earthquake are nearer to each other than this.
 _SAME_EVENT_KM = 200
@@ -57,10 +59,14 @@ class ListedEvent:
     def checked_record(self) -> SourceRecord:
         if not self.record:
             raise InputError(self.error, FIELD)
-        if self.kind != WITHDRAWN:
+        text = f"The file marks the event {self.id} as {self.kind[:60]!r}"
+        if self.kind == WITHDRAWN:
+            notice = severe("origin_withdrawn", f"{text}: its agency has withdrawn it.")
+        elif _OTHER_SOURCES.search(self.kind):
+            notice = warning("not_an_earthquake", f"{text}, but the models are of earthquakes.")
+        else:
             return self.record
-        text = f"The file marks the earthquake {self.id} as not existing: its agency withdrew it."
-        return replace(self.record, event_notices=(severe("origin_withdrawn", text),))
+        return replace(self.record, event_notices=(notice,))
 
 
 def short_id(public_id: str) -> str:

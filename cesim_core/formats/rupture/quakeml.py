@@ -70,8 +70,8 @@ def _record(event: Element) -> SourceRecord:
         notices.append(warning("origin_chosen", text))
     if _DOUBTFUL_METRES[0] <= metres <= _DOUBTFUL_METRES[1]:
         text = (
-            f"The hypocentre is only {metres:g} m deep, since QuakeML gives depths in metres. "
-            f"If {metres:g} km was meant, give `origin`."
+            f"The hypocentre is only {metres:g} m deep. If that is wrong, give `origin`: depths "
+            "are in metres in QuakeML, and in km in SeisComP XML."
         )
         notices.append(warning("depth_doubtful", text))
     return SourceRecord.of(Precedence.CATALOGUE, point, notices=tuple(notices))

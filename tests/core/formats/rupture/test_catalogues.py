@@ -46,6 +46,14 @@ def test_a_bad_event_spoils_no_other(reply):
         assert origin.magnitude_scale == "moment"
 
 
+@pytest.mark.parametrize(
+    ("kind", "codes"), [("quarry blast", ["not_an_earthquake"]), ("induced earthquake", [])]
+)
+def test_a_source_that_is_no_earthquake_is_pointed_out(kind, codes):
+    record = pick_event(list_events(quakeml(f"<type>{kind}</type>")))
+    assert [notice.code for notice in record.event_notices] == codes
+
+
 def test_a_withdrawn_event_is_marked():
     assert list_events(two_in_quakeml())[1].kind == "not existing"
     withdrawn = pick_event(list_events(quakeml("<type>not existing</type>")))
