@@ -12,6 +12,7 @@ from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
 from xstatic.pkg import leaflet
 
+from app.events.sources import configured
 from app.settings import Settings
 from app.synthetic import synthetic_earthquake
 from cesim_core.errors import NotFoundError
@@ -44,7 +45,7 @@ def add_page(app: FastAPI, settings: Settings) -> None:
         "roles": {n: {"title": r.title, "shaking": r.implies_shaking} for n, r in ROLES.items()},
         "exports": {n: {"title": e.title, "labels": e.labels} for n, e in EXPORTS.items()},
         "models": list(MODELS),
-        "sources": [{"title": "USGS", "example": "ci38457511"}],
+        "sources": [{"title": s.title, "example": s.example_id} for s in configured(settings)],
     }
     template = Template((FOLDER / "index.html").read_text("utf-8"))
     page = template.substitute(offered=html.escape(json.dumps(offered)), version=__version__)

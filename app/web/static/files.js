@@ -12,8 +12,12 @@ export function formOf(options, parts) {
   return body;
 }
 
-// A browser refuses to read a file that has changed on disk since it was chosen.
-const isReadable = (file) => file.slice(0, 1).arrayBuffer().then(() => true, () => false);
+/** Chromium refuses to read a file that has changed on disk. Firefox reads it, but would send it with its old size. */
+async function isUnchanged(file) {
+  let size = 0;
+  const counter = new WritableStream({ write: (chunk) => void (size += chunk.length) });
+  return file.stream().pipeTo(counter).then(() => size === file.size, () => false);
+}
 
 async function haveSameBytes(one, other) {
   if (one.size !== other.size) return false;
@@ -51,7 +55,7 @@ export class Files {
   async add(files) {
     for (const arrived of files) {
       const known = this.#entries.find(({ name }) => name === arrived.name);
-      const isNewer = known && (known.changed || !(await isReadable(known.file)));
+      const isNewer = known && (known.changed || !(await isUnchanged(known.file)));
       if (!known) this.#entries.push({ ...arrived, part: SERVICE });
       else if (isNewer) Object.assign(known, arrived, { changed: false });
       else if (!(await haveSameBytes(known.file, arrived.file).catch(() => false))) {
@@ -73,7 +77,7 @@ export class Files {
   async refresh() {
     const before = this.parts.map(({ file }) => file);
     for (const entry of this.parts) {
-      if (await isReadable(entry.file)) continue;
+      if (await isUnchanged(entry.file)) continue;
       const again = await entry.reopen?.().catch(() => null);
       Object.assign(entry, again ? { file: again, changed: false } : { changed: true });
       this.#show();

@@ -48,13 +48,14 @@ export function progressPage(id) {
   return { element: h("div.page.single", null, h("h1", { tabindex: -1 }, "Making the map"), h("div.card", null, element, delay)), update };
 }
 
-/** `deletable` is the job or event, if it still exists. */
-export function failurePage(reason, deletable, cameFromForm) {
+/** `deletable` is the job or event, if it still exists. `event` is the one that a job is a version of. */
+export function failurePage(reason, { deletable, event, cameFromForm }) {
   return h("div.page.single", null,
     h("h1", { tabindex: -1 }, "There is no map to show"),
     h("p.error", { role: "alert" }, inPageWords(reason)),
     h("div.actions", null,
       cameFromForm && h("button.small", { type: "button", onclick: () => history.back() }, "Back to the files and options"),
+      event && h("a", { href: `#/events/${event.id}` }, `See the latest version of ${event.id}`),
       h("a", { href: "#/recent" }, "See recent events and jobs")),
     // Well below the place of Cancel, so that its second click finds nothing.
     deletable && h("div.actions.last", null, deleteButton(deletable)));

@@ -30,6 +30,7 @@ export function showResult(visit, target) {
       return { job, delay: delay.text };
     }
     if (!event || job.status !== "succeeded") return { job, news: [] };
+    if (isOpen(version)) return read(); // The job has ended since the event was read.
     const news = await versionNews(event, version, target.version, signal);
     // An earlier version takes the latest one's colours. Shaking has one scale anyway.
     const isEarlier = event.latest && event.latest.job !== job.id && !job.request.ground_motion;
@@ -44,8 +45,8 @@ export function showResult(visit, target) {
     visit.show(screen.element, title);
   }
 
-  function fail(reason, deletable) {
-    if (screen?.key !== reason) replace(reason, { element: failurePage(reason, deletable, visit.cameFromForm) }, "No map");
+  function fail(reason, known) {
+    if (screen?.key !== reason) replace(reason, { element: failurePage(reason, { ...known, cameFromForm: visit.cameFromForm }) }, "No map");
   }
 
   async function step() {
@@ -56,12 +57,13 @@ export function showResult(visit, target) {
       if (!(error instanceof Problem) || error.passes || error.status === 401) throw error;
       const noun = target.kind === "jobs" ? "job" : "event";
       const gone = `This ${noun} has no map here. It was deleted, has expired, or never existed.`;
-      fail(error.status === 404 ? gone : error.message, error.status === 409 && target);
+      fail(error.status === 404 ? gone : error.message, { deletable: error.status === 409 && target });
       return POLL_SECONDS.job;
     }
     const { job } = state, key = [job.id, isOpen(job), state.scaleFrom].join();
-    if (!isOpen(job) && job.status !== "succeeded") fail(job.error?.detail ?? "The job was cancelled.", target);
-    else if (screen?.key !== key && isOpen(job)) replace(key, progressPage(job.id), "Making the map");
+    if (!isOpen(job) && job.status !== "succeeded") {
+      fail(job.error?.detail ?? "The job was cancelled.", { deletable: target, event: target.kind === "jobs" && job.event });
+    } else if (screen?.key !== key && isOpen(job)) replace(key, progressPage(job.id), "Making the map");
     else if (screen?.key !== key) await showMap(key, state);
     screen.update?.(state);
     if (isOpen(job)) return POLL_SECONDS.open;

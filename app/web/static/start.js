@@ -50,6 +50,7 @@ class Draft {
     const fetching = this.#part("fetch-form"), example = sources.find((source) => source.example)?.example;
     this.#part("event-sources").append(new Intl.ListFormat("en", { type: "disjunction" }).format(sources.map(({ title }) => title)));
     this.#part("event-id").placeholder = example ? `Event id, such as ${example}` : "Event id";
+    fetching.hidden = !sources.length;
     fetching.addEventListener("submit", (event) => this.#attempt(event, fetching, "Fetching the event", () => this.#fetchEvent()));
   }
 
@@ -177,7 +178,7 @@ class Draft {
     const typed = this.#part("event-id").value.trim();
     const id = typed.match(/eventpage\/(\w+)/)?.[1] ?? typed; // People paste the event's address.
     const options = this.#options.read({}, { shaking: true, withColumn: false });
-    const filed = await post(`/v1/events/${encodeURIComponent(id)}/usgs`, options);
+    const filed = await post(`/v1/events/${encodeURIComponent(id)}/fetch`, options);
     return `#/events/${filed.id}`;
   }
 }
