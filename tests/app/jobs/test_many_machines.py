@@ -1,82 +1,33 @@
 """Workers that share only Debian's redis-server and an S3-compatible bucket with the API."""
 
 import json
-import logging
-import shutil
-import subprocess
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 
-import httpx
 import numpy as np
 import psutil
 import pytest
-from moto.server import DomainDispatcherApplication, create_backend_app
-from werkzeug.serving import make_server
 
-from tests.service import WAIT, Running, free_port, plain_request, slow_request, until
+from tests.servers import RedisServer
+from tests.service import WAIT, Running, plain_request, slow_request, until
 
 SITES = b"id,lon,lat\nA,-117.5,35.5\nB,-117.2,35.9\n"
 
 
-class StrictBucket:
-    """moto, refusing boto3's default checksums as many stores do, or all if it has a `refusal`."""
-
-    def __init__(self):
-        self.port, self.refusal = free_port(), None
-        self._moto = DomainDispatcherApplication(create_backend_app)
-
-    def __call__(self, request, respond):
-        summed = any(key.startswith("HTTP_X_AMZ") and "CHECKSUM" in key for key in request)
-        if not (message := self.refusal or (summed and "Checksums are not supported")):
-            return self._moto(request, respond)
-        respond("400 Bad Request", [("Content-Type", "application/xml")])
-        return [f"<Error><Code>InvalidArgument</Code><Message>{message}</Message></Error>".encode()]
-
-    def start(self):
-        self._server = make_server("127.0.0.1", self.port, self, threaded=True)
-        threading.Thread(target=self._server.serve_forever, daemon=True).start()
-
-    def stop(self):
-        self._server.shutdown()
-        self._server.server_close()
-
-
 @pytest.fixture(scope="module")
-def bucket():
-    logging.getLogger("werkzeug").setLevel(logging.ERROR)
-    server = StrictBucket()
-    server.start()
-    yield server
-    server.stop()
-
-
-@pytest.fixture(scope="module")
-def cluster(tmp_path_factory, bucket):
-    if not shutil.which("redis-server"):
-        pytest.skip("redis-server is not on PATH")
-    folder, port = tmp_path_factory.mktemp("cluster"), free_port()
-    endpoint = f"http://127.0.0.1:{bucket.port}"
-    httpx.put(f"{endpoint}/results", trust_env=False).raise_for_status()
-    settings = {
-        "redis_url": f"redis://127.0.0.1:{port}",
-        "store_url": "s3://results/cesim",
-        "part_values": 1_200_000,
-        "AWS_ENDPOINT_URL": endpoint,
-        "AWS_ALLOW_HTTP": "true",
-        "AWS_REGION": "us-east-1",
-        "AWS_ACCESS_KEY_ID": "synthetic",
-        "AWS_SECRET_ACCESS_KEY": "synthetic",
-    }
-    command = ["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as redis:
-        try:
-            with Running(folder, workers=0, **settings) as service:
-                for name in "ab":
-                    service.command("worker", data_dir=folder / name)
-                until(lambda: "cesim_workers 2.0" in service.http.get("/metrics").text)
-                yield service
-        finally:
-            redis.terminate()
+def cluster(tmp_path_factory, moto):
+    folder, settings = tmp_path_factory.mktemp("cluster"), moto.settings()
+    with (
+        RedisServer(folder) as redis,
+        Running(
+            folder, workers=0, redis_url=redis.url, part_values=1_200_000, **settings
+        ) as service,
+    ):
+        for name in "ab":
+            service.command("worker", data_dir=folder / name)
+        until(lambda: "cesim_workers 2.0" in service.http.get("/metrics").text)
+        yield service
 
 
 def started(service, job_id):
@@ -120,23 +71,68 @@ def test_a_split_job_equals_one_workers_and_redoes_only_a_lost_part(cluster, run
     assert cluster.http.delete(f"/v1/jobs/{job_id}").status_code == 204
 
 
-def test_a_job_outlasts_an_outage_of_the_bucket_and_uses_up_no_try(cluster, bucket):
+def test_a_job_outlasts_an_outage_of_the_bucket_and_uses_up_no_try(cluster, moto):
     job_id = cluster.post(slow_request(40), headers={}).json()["id"]
-    bucket.stop()
+    moto.__exit__()
     until(lambda: any(entry["job"] == job_id for entry in cluster.logged("task requeued")))
-    bucket.start()
+    moto.__enter__()
     job = cluster.job(job_id, WAIT)
     assert (job["status"], job["retries"]) == ("succeeded", 0)
 
 
-def test_a_buckets_own_message_reaches_the_log(cluster, bucket):
-    bucket.refusal = "The account is suspended"
+def test_a_buckets_own_message_reaches_the_log(cluster, moto):
+    moto.fault = lambda request: (400, "InvalidArgument", "The account is suspended")
     try:
         reply = cluster.post(plain_request())
     finally:
-        bucket.refusal = None
+        moto.fault = lambda request: None
     assert reply.status_code == 503 and "InvalidArgument" in reply.json()["detail"]
     assert any("account is suspended" in e["error"] for e in cluster.logged("bucket failed"))
+
+
+def test_a_bucket_that_hangs_gives_503_before_clients_give_up(cluster, moto):
+    def timed(send):
+        started = time.monotonic()
+        return send().status_code, time.monotonic() - started
+
+    path, released = "/v1/events/hung", threading.Event()
+    output = cluster.post(plain_request(), WAIT, path, "PUT").json()["outputs"]["mean.tif"]
+    more = {"stations": [{"id": "new", "lon": -117.5, "lat": 35.5, "value": 9}]}
+    # More than the readers can take at once, and several that wait for one event's lock.
+    requests = 6 * [lambda: cluster.post(plain_request(), {})]
+    requests += 4 * [lambda: cluster.post(more, {}, f"{path}/stations")]
+    requests += [lambda url=url: cluster.http.get(url) for url in (output, "/readyz", "/v1/events")]
+    moto.fault = lambda request: released.wait() and (500, "InternalError", "Released")
+    try:
+        with ThreadPoolExecutor(len(requests)) as pool:
+            statuses, seconds = zip(*pool.map(timed, requests), strict=True)
+    finally:
+        moto.fault = lambda request: None
+        released.set()
+    assert set(statuses) == {503} and max(seconds) < 15
+    until(lambda: cluster.http.delete(path).status_code == 204)
+    assert until(lambda: cluster.post(plain_request()).json()["status"] == "succeeded")
+
+
+def test_a_split_from_another_release_is_not_merged(cluster, moto, attach):
+    service, request = attach(cluster), plain_request(40, 100, realizations=200)
+    store, held, released = service.jobs.store, threading.Event(), threading.Event()
+
+    def hold_the_parts(request):
+        if request["PATH_INFO"].endswith("split.json") and request["REQUEST_METHOD"] == "GET":
+            held.set()
+            released.wait()
+
+    moto.fault = hold_the_parts
+    job_id = cluster.post(request, headers={}).json()["id"]
+    assert held.wait(60)
+    moto.fault = lambda request: None
+    key = f"jobs/{job_id}/parts/split.json"
+    store.write(key, json.dumps(json.loads(store.read(key)) | {"release": "0.0.1"}).encode())
+    released.set()
+    job = cluster.ended(job_id)
+    assert (job["status"], job["retries"], job["restarts"]) == ("succeeded", 0, 1)
+    assert [entry["task"] for entry in started(cluster, job_id)].count("run") == 2
 
 
 def test_an_event_lives_in_the_bucket(cluster):

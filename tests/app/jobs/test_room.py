@@ -2,12 +2,13 @@
 
 import shutil
 import subprocess
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import pytest
 from redis import RedisError
 
-from tests.service import WAIT, Running, free_port, plain_request, slow_request, until
+from tests.servers import RedisServer
+from tests.service import WAIT, Running, plain_request, slow_request, until
 
 MIB = 2**20
 
@@ -79,23 +80,13 @@ def test_on_a_disk_with_no_byte_left_it_starts_and_deletes(disk):
         assert service.run(plain_request())["outputs"] and first not in listed(service)
 
 
-@contextmanager
-def redis_server(folder):
-    if not shutil.which("redis-server"):
-        pytest.skip("redis-server is not on PATH")
-    port = free_port()
-    command = ["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--appendonly", "yes"]
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as server:
-        try:
-            yield f"redis://127.0.0.1:{port}"
-        finally:
-            server.kill()
-
-
 @pytest.mark.parametrize("lack", ["disk", "memory"])
 def test_delete_works_when_the_operators_redis_takes_no_writes(request, tmp_path, lack):
     redis_disk = request.getfixturevalue("disk") if lack == "disk" else tmp_path
-    with redis_server(redis_disk) as url, Running(tmp_path / "own", redis_url=url) as service:
+    with (
+        RedisServer(redis_disk, "--appendonly", "yes") as redis,
+        Running(tmp_path / "own", redis_url=redis.url) as service,
+    ):
         until(lambda: service.http.get("/readyz").status_code == 200)
         ended = service.run(plain_request())["id"]
         put(service, "drill")
