@@ -5,15 +5,24 @@ sites, stay until somebody changes them. A source that merely says again what it
 changed nothing, so it does not undo a client's PATCH.
 """
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from pydantic import BaseModel
 
-from app.events.record import FromSource, Record
-from app.jobs.rerun import changed
+from app.events.record import FromSource, OriginPatch, Record
+from app.jobs.rerun import Changes, changed, field_names
+from cesim_core.errors import InputError
+from cesim_core.mapping.inputs import read_inputs
+from cesim_core.mapping.limits import Limits
 from cesim_core.mapping.request import JobRequest
+from cesim_core.mapping.request.origin import Origin
 from cesim_core.mapping.submission import PARTS, Submission
 
+# The files still give the rest, such as the fault and the mechanism, beside an `origin`.
+_HYPOCENTRE = ("lon", "lat", "depth_km", "magnitude", "magnitude_type", "time")
+_BELONG_TOGETHER = ({"lon", "lat"}, {"magnitude", "magnitude_type"}, {"strike", "dip"})
 _EARTHQUAKE_ROLES = {
     "stations",
     "rupture",
@@ -34,27 +43,66 @@ def kept_request(record: Record, old: JobRequest, new: JobRequest, *, standing: 
 
     `standing` options are those that a watcher gives with every update.
     """
-    options, origin = _options(new), _origin(new)
+    options = _options(new)
     if standing:
-        options = _differences(record.from_source.options, options)
-    if record.origin_patched and old.origin:
-        revisions = _differences(record.from_source.origin, origin)
-    else:
-        old, revisions = old.model_copy(update={"origin": None}), origin
-    if revisions:
-        options["origin"] = revisions
-    if new.sites:
-        options["sites"] = new.model_dump(mode="json", include={"sites"})["sites"]
-    request = changed(old.model_copy(update={"stations": []}), options)
-    return request.model_copy(update={"stations": new.stations})
+        before = record.from_source.options
+        options = dict(item for item in options.items() if item not in before.items())
+    request = changed(old.model_copy(update={"stations": [], "origin": None}), options)
+    data = {"stations": new.stations, "origin": new.origin, "sites": new.sites or old.sites}
+    return request.model_copy(update=data)
 
 
 def given_by_source(record: Record, new: Submission, *, standing: bool) -> FromSource:
-    return FromSource(
-        options=_options(new.request) if standing else record.from_source.options,
-        origin=_origin(new.request),
-        roles=sorted(set(new.parts)),
-    )
+    options = _options(new.request) if standing else record.from_source.options
+    return FromSource(options=options, roles=sorted(set(new.parts)))
+
+
+def patched(record: Record, old: Submission, changes: Changes, limits: Limits) -> Submission:
+    """Return the inputs with a client's changes, and note those of the origin in the record."""
+    keys = changes.get("origin")
+    if not isinstance(keys, dict):
+        if "origin" in changes:
+            record.origin_patch = None
+        return replace(old, request=changed(old.request, changes))
+    patch = record.origin_patch or OriginPatch(unpatched=_origin(old, limits))
+    names = field_names(Origin)
+    patch.keys |= {names.get(key) or str(key): value for key, value in keys.items()}
+    record.origin_patch = patch
+    others = {key: value for key, value in changes.items() if key != "origin"}
+    new = replace(old, request=changed(old.request, others))
+    return _with_origin(new, patch.keys, patch.unpatched)
+
+
+def with_patched_origin(record: Record, new: Submission, limits: Limits) -> Submission:
+    """Return a source's inputs with the PATCHed keys of the origin that it has not revised."""
+    if not (patch := record.origin_patch):
+        return new
+    origin = _origin(new, limits)
+    revised = {key for key in Origin.model_fields if origin.get(key) != patch.unpatched.get(key)}
+    for group in _BELONG_TOGETHER:
+        if revised & group:
+            revised |= group
+    keys = {key: value for key, value in patch.keys.items() if key not in revised}
+    record.origin_patch = OriginPatch(keys=keys, unpatched=origin) if keys else None
+    return _with_origin(new, keys, origin) if keys else new
+
+
+def _origin(submission: Submission, limits: Limits) -> dict[str, Any]:
+    """Return the keys of the origin, from the request or else from the files."""
+    given = submission.request.origin
+    keys = given.model_dump(mode="json", exclude_none=True) if given else {}
+    if not (given and given.point()) and (rupture := read_inputs(submission, limits).rupture):
+        keys |= {key: value for key in _HYPOCENTRE if (value := getattr(rupture, key)) != ""}
+    return keys
+
+
+def _with_origin(submission: Submission, keys: Changes, unpatched: Changes) -> Submission:
+    request = submission.request
+    with suppress(InputError):  # Keys such as `setting` need no hypocentre beside them.
+        alone = changed(request, {"origin": keys})
+        if alone.origin and not alone.origin.point():
+            return replace(submission, request=alone)
+    return replace(submission, request=changed(request, {"origin": {**unpatched, **keys}}))
 
 
 def _options(request: JobRequest) -> dict[str, Any]:
@@ -70,11 +118,3 @@ def _stated(model: BaseModel) -> dict[str, Any]:
         key: _stated(value) if isinstance(value, BaseModel) else dump.get(key)
         for key, value in values.items()
     }
-
-
-def _origin(request: JobRequest) -> dict[str, Any]:
-    return request.origin.model_dump(mode="json") if request.origin else {}
-
-
-def _differences(before: dict[str, Any], after: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in after.items() if key not in before or before[key] != value}

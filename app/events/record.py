@@ -60,8 +60,14 @@ class FromSource(BaseModel):
     """What the event's source last gave, to tell that from what a client has set."""
 
     options: dict[str, Any] = {}  # The watcher's own.
-    origin: dict[str, Any] = {}
     roles: list[str] = []
+
+
+class OriginPatch(BaseModel):
+    """The keys of the origin that a client has PATCHed, and the origin without them."""
+
+    keys: dict[str, Any] = {}
+    unpatched: dict[str, Any]
 
 
 class Record(BaseModel):
@@ -73,7 +79,7 @@ class Record(BaseModel):
     content: str = ""  # A digest of what the newest version maps.
     refusal: Refusal | None = None
     from_source: FromSource = FromSource()
-    origin_patched: bool = False
+    origin_patch: OriginPatch | None = None
     # The file that this was read from. It is saved only over that very file.
     _text: bytes | None = PrivateAttr(None)
 

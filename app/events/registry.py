@@ -27,7 +27,7 @@ from app.jobs.inputs import load_submission, saved_inputs
 from app.jobs.locks import locked, retried
 from app.jobs.record import EventLink, Job, now
 from app.jobs.registry import Jobs, despite_full_redis
-from app.jobs.rerun import Changes, changed
+from app.jobs.rerun import Changes
 from app.logs import log
 from cesim_core.errors import InputError, NotFoundError
 from cesim_core.mapping.inputs import read_inputs
@@ -80,7 +80,7 @@ class Events:
                 record.from_source = given
             else:
                 record.from_source = FromSource(options=record.from_source.options)
-                record.origin_patched = False
+                record.origin_patch = None
             return self._revise(record, submission, source, list(notices))
 
     def options(self, event_id: str, given: JobRequest, *, standing: bool = False) -> JobRequest:
@@ -117,10 +117,8 @@ class Events:
                 "stations",
             )
         with self._editing(event_id) as record:
-            old = self._newest_inputs(record)
-            if "origin" in changes:
-                record.origin_patched = changes["origin"] is not None
-            return self._amend(record, replace(old, request=changed(old.request, changes)))
+            old, limits = self._newest_inputs(record), self._jobs.settings.limits
+            return self._amend(record, keeping.patched(record, old, changes, limits))
 
     def find(self, event_id: str) -> str | None:
         """Return the id of the event that has this id or alias, if there is one."""
@@ -284,7 +282,8 @@ class Events:
         elif "sites" in new.parts:
             old = replace(old, request=old.request.model_copy(update={"sites": []}))
         request = keeping.kept_request(record, old.request, new.request, standing=standing)
-        return Submission(request, (*new.files, *old.files))
+        joined = Submission(request, (*new.files, *old.files))
+        return keeping.with_patched_origin(record, joined, self._jobs.settings.limits)
 
     def _amend(self, record: Record, submission: Submission) -> bool:
         """Revise the event by a client's change, which leaves its source, notices and state."""

@@ -33,7 +33,7 @@ def changed(request: JobRequest, changes: Changes) -> JobRequest:
 
 
 def _merged(base: BaseModel, changes: Changes) -> dict[str, Any]:
-    merged, names = base.model_dump(mode="json", exclude_none=True), _names(base)
+    merged, names = base.model_dump(mode="json", exclude_none=True), field_names(type(base))
     for key, value in changes.items():
         if (name := names.get(key)) is None:
             merged[key] = value  # For the request's own check to refuse.
@@ -48,10 +48,10 @@ def _merged(base: BaseModel, changes: Changes) -> dict[str, Any]:
     return merged
 
 
-def _names(model: BaseModel) -> dict[Any, str]:
+def field_names(model: type[BaseModel]) -> dict[Any, str]:
     """Return the field that each allowed key stands for, such as `magnitude` for `mag`."""
     names: dict[Any, str] = {}
-    for name, field in type(model).model_fields.items():
+    for name, field in model.model_fields.items():
         alias = field.validation_alias
         names |= dict.fromkeys(alias.choices if isinstance(alias, AliasChoices) else [name], name)
     return names

@@ -229,3 +229,39 @@ def test_the_list_is_filtered_by_status_and_label(service):
     assert found(label=label, status="succeeded") == everything[1:]
     assert found(status="cancelled")[0] == stopped["id"] and found(label="Año") == []
     assert service.http.get("/v1/jobs?status=done").status_code == 422
+
+
+def test_cancel_stops_a_job_and_never_removes_one(service):
+    ended, running = service.run(plain_request()), service.in_mid_job(slow_request(50_000))
+    first, again = (service.http.post(f"/v1/jobs/{running}/cancel").json() for _ in "ab")
+    assert first == again == service.job(running) and first["status"] == "cancelled"
+    assert service.http.post(f"/v1/jobs/{ended['id']}/cancel").json() == ended
+    assert service.output(ended, "mean.tif")
+    assert service.http.post(f"/v1/jobs/{'0' * 32}/cancel").status_code == 404
+
+
+def test_lists_are_searched_without_case_or_accents_and_page_on(service):
+    def found(kind, search):
+        ids, page = (
+            [],
+            service.http.get(f"/v1/{kind}", params={"search": search, "limit": 1}).json(),
+        )
+        while True:
+            ids += [entry["id"] for entry in page[kind]]
+            if not page["next"]:
+                return ids
+            page = service.http.get(page["next"]).json()
+
+    stations = ("Elazığ wells.csv", b"id,lon,lat,value\nW,-117.5,35.5,1\n")
+    by_file = service.run(plain_request(realizations=0), stations=stations)["id"]
+    by_label = service.run(plain_request(realizations=0, label="ELAZIG & co"))["id"]
+    origin = {"lon": 39, "lat": 38.4, "magnitude": 5, "description": "Near Elâzığ"}
+    request = {"origin": origin, "realizations": 0, "grid": {"shape": [8, 8]}}
+    by_origin = service.post(request, path="/v1/events/xq7", method="PUT").json()["latest"]["job"]
+    service.run(plain_request(realizations=0))
+    assert found("jobs", "elazig") == [by_origin, by_label, by_file]
+    assert found("jobs", "WELLS elazığ") == found("jobs", by_file[-12:]) == [by_file]
+    assert found("jobs", "xq7") == [by_origin] and found("jobs", "elazig nowhere") == []
+    assert found("events", "ELAZIG") == found("events", "xq7") == ["xq7"]
+    service.http.delete("/v1/events/xq7")
+    assert found("events", "xq7") == []

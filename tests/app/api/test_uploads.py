@@ -1,5 +1,6 @@
 """No upload, however large, slow or malformed, stops the API or holds up other requests."""
 
+import os
 import resource
 import signal
 import socket
@@ -89,6 +90,17 @@ def test_a_reader_is_held_to_its_memory_and_time(tmp_path):
             reply = submit(service, sites=SITES + b"B,-117.5,35.5\n" * 900_000)
             assert reply.status_code == 413 and words in reply.json()["detail"]
             assert until(lambda: not readers(service))
+
+
+def test_a_reader_that_is_stuck_in_a_file_is_stopped_by_the_clock(tmp_path):
+    with Running(tmp_path, workers=0, reader_seconds=0.5) as service:
+        job_id = submit(service).json()["id"]
+        manifest = service.folder / "jobs" / job_id / "inputs" / "submission.json"
+        manifest.unlink()
+        os.mkfifo(manifest)
+        reply = service.http.post(f"/v1/jobs/{job_id}/rerun")
+        assert reply.status_code == 503 and "stalled for 6 s" in reply.json()["detail"]
+        assert until(lambda: len(readers(service)) == 1)
 
 
 @pytest.mark.parametrize(

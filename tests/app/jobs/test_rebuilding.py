@@ -38,6 +38,7 @@ def test_what_was_deleted_stays_so_when_redis_comes_back_older(tmp_path, new_sto
     with Running(tmp_path, workers=1, redis_url=redis.url, **new_store()) as service:
         deleted, kept = (service.run(plain_request())["id"] for _ in "ab")
         put(service, "deleted")
+        until(lambda: not redis.client.keys("*:lock:*"))
         redis.client.save()
         for path in (f"/v1/jobs/{deleted}", "/v1/events/deleted"):
             assert service.http.delete(path).status_code == 204

@@ -48,6 +48,7 @@ def test_every_accepted_job_finishes_after_kill_9(own, undisturbed, victim):
     assert (job["status"], own.ended(queued)["status"]) == ("succeeded", "succeeded")
     assert np.array_equal(own.raster(job, "ensemble_se.tif"), undisturbed)
     assert job["retries"] == (victim in ("job", "worker", "everything"))
+    assert job["restarts"] == (victim not in ("api", "redis"))
     assert own.http.get("/v1/jobs?limit=200").json()["jobs"][-1]["status"] == "succeeded"
     assert until(lambda: not list((own.folder / "scratch").iterdir()), 10)
 
@@ -90,7 +91,8 @@ def test_ctrl_c_leaves_no_process_and_loses_no_job(own, undisturbed):
     own.process.join(10)
     assert own.process.exitcode == 0 and len(family) >= 6 and gone(family)
     job = own.start().ended(job_id)
-    assert job["retries"] == 0 and np.array_equal(own.raster(job, "ensemble_se.tif"), undisturbed)
+    assert (job["retries"], job["restarts"]) == (0, 1)
+    assert np.array_equal(own.raster(job, "ensemble_se.tif"), undisturbed)
 
 
 def test_limits_on_time_memory_queue_cache_and_age(tmp_path):
