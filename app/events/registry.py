@@ -24,7 +24,7 @@ from app.events.record import (
 from app.events.storage import EventStore
 from app.jobs.index import INDEX as JOB_INDEX
 from app.jobs.inputs import load_submission, saved_inputs
-from app.jobs.locks import locked, retried
+from app.jobs.locks import locked, retried, write_if_still_locked
 from app.jobs.record import EventLink, Job, now
 from app.jobs.registry import Jobs, despite_full_redis
 from app.jobs.rerun import Changes
@@ -167,6 +167,8 @@ class Events:
                 with suppress(NotFoundError), despite_full_redis():
                     self._jobs.cancel(version.job, silently=True)
                 self._jobs.remove(version.job)
+            with despite_full_redis():  # Start again if it may have gained a version meanwhile.
+                write_if_still_locked(self._jobs.redis, lambda batch: batch.ping())
             self.records.drop_aliases(record.summary)
             self.records.delete(record.summary.id)
 

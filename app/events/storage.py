@@ -83,10 +83,9 @@ class EventStore:
 
     def restore(self, identity: str) -> None:
         """Bring the index in line with the store, after Redis has restarted or lost its data."""
-        if self._jobs.index.is_whole("events"):
-            return
         known = {event_id.decode() for event_id in self._redis.zrange(INDEX, 0, -1)}
-        for event_id in known | set(self._store.folders("events")):
+        stored = set(self._store.folders("events"))
+        for event_id in stored - known if self._jobs.index.is_whole("events") else stored | known:
             if self.find(event_id) != event_id:
                 self._unindex(event_id)
                 continue

@@ -23,6 +23,7 @@ UNSETTLED = f"{NAMESPACE}:unsettled"
 ENDINGS = f"{NAMESPACE}:endings"  # A channel, with the id of each job that closes.
 _TRAITS = f"{NAMESPACE}:traits"  # What each job can be found by.
 _SIZES = f"{NAMESPACE}:sizes"  # Each job's bytes in the store, and under `all` their sum.
+WHOLE = f"{NAMESPACE}:whole"  # For each index, the identity that Redis had when it was rebuilt.
 ENDED_SECONDS = 3600  # After this, an ended job is read from the store.
 IDEMPOTENCY_SECONDS = 86_400
 BATCH = 1000
@@ -73,10 +74,10 @@ class Index:
 
     def is_whole(self, kind: Kind) -> bool:
         """Return whether the index has been rebuilt since Redis last started or lost its data."""
-        return bool(self._redis.get(f"{NAMESPACE}:whole:{kind}") == identity(self._redis).encode())
+        return bool(self._redis.hget(WHOLE, kind) == identity(self._redis).encode())
 
     def mark_whole(self, kind: Kind, identity_at_start: str) -> None:
-        self._redis.set(f"{NAMESPACE}:whole:{kind}", identity_at_start)
+        self._redis.hset(WHOLE, kind, identity_at_start)
 
     def require_whole(self, kind: Kind, seconds: float = 0) -> None:
         """Wait up to so many seconds for the index to be whole, or raise RebuildingError."""

@@ -20,7 +20,7 @@ from redis import RedisError
 
 from app.errors import WrongServiceError
 from app.jobs.connection import NAMESPACE, epoch
-from app.jobs.index import INDEX
+from app.jobs.index import INDEX, WHOLE
 from app.jobs.store import Store
 from app.settings import Settings
 
@@ -78,7 +78,9 @@ class Pairing:
         name = epoch(self._redis)
         if self._settings.store_url and not (mark and mark.redis == name):
             self._claim_bucket(name)
-        if self._paired_store() != store_id:
+        if (paired := self._paired_store()) != store_id:
+            if paired and as_api:
+                self._redis.delete(WHOLE)  # That was said of the other store's jobs.
             self._redis.set(STORE_ID, store_id, nx=not as_api)
             self._check_redis(store_id, as_api=False)  # Another process may have been first.
         if as_api:

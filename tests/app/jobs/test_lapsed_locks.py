@@ -13,7 +13,9 @@ from app.errors import LockLapsedError
 from app.jobs.bucket import Bucket
 from app.jobs.connection import NAMESPACE
 from app.jobs.index import Selection
+from app.jobs.record import Delivery, EventLink
 from cesim_core.errors import NotFoundError
+from cesim_core.mapping.report import Report
 from cesim_core.mapping.request import parse_request
 from cesim_core.mapping.submission import Submission
 from tests.servers import RedisServer
@@ -185,3 +187,15 @@ def test_a_bucket_that_refuses_conditions_still_works(moto, monkeypatch, status)
     store = Bucket(moto.settings()["store_url"])
     assert store.replace("file", b"1", None) and store.replace("file", b"2", b"1")
     assert not store.replace("file", b"3", b"1") and store.read("file") == b"2"
+
+
+def test_a_job_that_lost_its_version_to_another_calls_no_webhook(api, attach):
+    service, name = attach(api), secrets.token_hex(4)
+    first = api.post(plain_request(), {}, f"/v1/events/{name}", "PUT").json()["versions"][0]["job"]
+    link = EventLink(id=name, version=1)
+    loser = service.jobs.accept(submission(plain_request()), Report(), event=link)
+    with service.jobs.editing(loser.id) as job:
+        job.webhooks = [Delivery(url=api.url)]
+        service.jobs.end(job, "succeeded")
+    until(lambda: api.job(loser.id)["webhooks"] == [], 20)
+    assert service.events.is_version(service.jobs.get(first))
