@@ -20,10 +20,12 @@ export function headline(job, layer, scale, viewer) {
   const peak = job.summary?.peak[layer.name], towns = job.summary?.towns[layer.name] ?? [];
   if (!peak) return null;
   const city = towns.find(isCity);
-  const tile = (label, town) => h("button.tile", { type: "button", title: whereOf(town), onclick: () => viewer.showPlace(town) },
+  const tile = (label, town) => h("button.tile",
+    { type: "button", title: whereOf(town), onclick: () => viewer.showPlace(town) },
     h("small", null, label),
     h("strong", null, town.name),
-    h("span", null, swatch(scale, town.median), h("b", null, layer.name === "MMI" && `${nameOf(layer)} `, amount(town.median, layer))),
+    h("span", null, swatch(scale, town.median),
+      h("b", null, layer.name === "MMI" && `${nameOf(layer)} `, amount(town.median, layer))),
     felt(town.median, layer) && h("span", null, felt(town.median, layer)),
     h("small", null, `90%: ${interval(town, layer)}`));
   return [
@@ -84,7 +86,8 @@ function chart(title, rows, whole, layer, write) {
     h("tr", null,
       h("th", { scope: "row" }, `> ${withUnits(number(threshold, 9), layer)}`),
       h("td", null, range(...[p05, p50, p95].map((value) => value / (whole || 1)))),
-      h("td.how", null, h("b", null, write(p50)), " ", h("small", null, write(p05) === write(p95) ? "no spread" : `${write(p05)} to ${write(p95)}`))))));
+      h("td.how", null, h("b", null, write(p50)), " ",
+        h("small", null, write(p05) === write(p95) ? "no spread" : `${write(p05)} to ${write(p95)}`))))));
 }
 
 export function above(job, layer) {

@@ -7,13 +7,16 @@ import { assetFinder, stationFinder, townFinder } from "./finders.js";
 import { capital, count, nameOf, number, planeOf, time, withUnits } from "./format.js";
 import { noticeList, noticesOf, offerSetAside, restoreButton } from "./notices.js";
 import { roles } from "./offered.js";
-import { CORRELATIONS } from "./options.js";
+import { CORRELATIONS } from "./fields.js";
 import { deleteButton } from "./progress.js";
 
 const LISTED_MODELS = 5;
 const FEW_STATIONS = 30; // With fewer, the share inside a 90% interval strays by 5 points by chance.
 const PRIORS = {
-  auto: "The models that suit the earthquake", shakemap: "The official ShakeMap", raster: "An uploaded raster", constant: "A constant",
+  auto: "The models that suit the earthquake",
+  shakemap: "The official ShakeMap",
+  raster: "An uploaded raster",
+  constant: "A constant",
 };
 
 const section = (title, { open = true, tally } = {}, ...children) =>
@@ -33,7 +36,9 @@ function crossValidation(job, layer) {
   let verdict = "The model’s uncertainty is about right.";
   if (check.verdict === "overconfident") verdict = "The model understates its errors.";
   else if (check.verdict === "underconfident") verdict = "The model overstates its errors.";
-  else if (check.verdict === "inconclusive" || check.stations < FEW_STATIONS) verdict = "So few stations say little about the model.";
+  else if (check.verdict === "inconclusive" || check.stations < FEW_STATIONS) {
+    verdict = "So few stations say little about the model.";
+  }
   return [
     h("div.figures", null,
       h("p", null, h("strong", null, share), "inside their 90% interval"),
@@ -59,12 +64,15 @@ function weights(models) {
   return h("ul", null,
     all.map(({ name, region, weight }) =>
       h("li", null, `${percent(weight)} ${name}`, region !== "global" && ` (${region.replace("_", " ")})`)),
-    rest.length > 0 && h("li", null, `${percent(rest.reduce((sum, { weight }) => sum + weight, 0))} ${count(rest.length, "other")}`));
+    rest.length > 0 && h("li", null,
+      `${percent(rest.reduce((sum, { weight }) => sum + weight, 0))} ${count(rest.length, "other")}`));
 }
 
 function shares({ ranges_km: ranges, variances }) {
   const total = variances.reduce((sum, part) => sum + part);
-  return variances.map((part, k) => `${percent(part / total)} ${k in ranges ? `over ${number(ranges[k])} km` : "local"}`).join(", ");
+  return variances
+    .map((part, k) => `${percent(part / total)} ${k in ranges ? `over ${number(ranges[k])} km` : "local"}`)
+    .join(", ");
 }
 
 function model(job, layer) {

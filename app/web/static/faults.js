@@ -1,7 +1,7 @@
 // Puts each fault that the service finds in a form beside the control that mends it.
 import { h } from "./dom.js";
 import { roles } from "./offered.js";
-import { LABELS } from "./options.js";
+import { LABELS } from "./fields.js";
 import { inPageWords } from "./words.js";
 
 const isPart = (field) => field in roles || field === "files";

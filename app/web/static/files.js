@@ -48,7 +48,8 @@ export class Files {
   }
 
   get implyShaking() {
-    return [...this.found.map(({ role }) => role), ...this.parts.map(({ part }) => part)].some((role) => roles[role]?.shaking);
+    return [...this.found.map(({ role }) => role), ...this.parts.map(({ part }) => part)]
+      .some((role) => roles[role]?.shaking);
   }
 
   /** Takes {file, name} pairs, where the name of a file in a folder is its path there. */
@@ -132,13 +133,16 @@ export class Files {
       .map(([key, { title }]) => [key, title]).sort(([a], [b]) => likely.includes(b) - likely.includes(a));
     const onchange = ({ target }) => ((entry.part = target.value), this.#changed());
     const automatic = part === SERVICE ? !role && [SERVICE, blank] : [SERVICE, "Let the service tell"];
-    return h("li", { "data-field": role ?? SERVICE, "data-name": name, class: likely.length ? "unclear" : said && !role && "unused" },
+    return h("li", { "data-field": role ?? SERVICE, "data-name": name,
+      class: likely.length ? "unclear" : said && !role && "unused" },
       h("span.name", null, name, " ", h("small", null, bytes(file.size))),
-      h("select", { "aria-label": `What ${name} is`, onchange }, choices([automatic, ...menu, [NOT_SENT, "Do not send"]].filter(Boolean), role ?? SERVICE)),
+      h("select", { "aria-label": `What ${name} is`, onchange },
+        choices([automatic, ...menu, [NOT_SENT, "Do not send"]].filter(Boolean), role ?? SERVICE)),
       h("button.plain", { type: "button", "aria-label": `Remove ${name}`, onclick: () => this.#remove(entry) }, "×"),
       said?.reason && h("small.why", null, `${capital(said.reason)}.`),
       members.length > 0 && h("small.why", null, contents(members, name)),
-      this.#entries.includes(entry.namesake) && h("small.why.flag", null, `Another file is also named ${entry.namesake.name}. Both are kept. `,
+      this.#entries.includes(entry.namesake) && h("small.why.flag", null,
+        `Another file is also named ${entry.namesake.name}. Both are kept. `,
         h("button.link", { type: "button", onclick: () => this.#remove(entry.namesake) }, "Keep only this one")),
       entry.changed && h("small.why.flag", null, "It has changed on disk. ",
         h("button.link", { type: "button", onclick: () => this.#chooseAgain(entry) }, "Choose it again")));

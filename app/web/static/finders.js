@@ -28,7 +28,8 @@ function finder({ label, placeholder, noun, find, draw }) {
     if (own !== turn) return;
     const items = [...shown, ...page.items], hadFocus = foot.contains(document.activeElement);
     fill(list, draw(items, typed));
-    fill(foot, page.matches != null && h("small", null, page.more && `${number(items.length, 9)} of `, count(page.matches, noun)),
+    fill(foot, page.matches != null &&
+      h("small", null, page.more && `${number(items.length, 9)} of `, count(page.matches, noun)),
       page.more && h("button.link", { type: "button", onclick: () => load(items, offset + limit) }, "Show more"));
     if (hadFocus) list.querySelectorAll("li > :first-child")[shown.length]?.focus({ preventScroll: true });
   }
@@ -50,7 +51,8 @@ function rankedFinder(job, viewer, route, { read, draw, ...words }) {
 }
 
 export function townFinder(job, viewer) {
-  const csv = h("a", { href: job.outputs["towns.csv"], download: "towns.csv" }, `${count(job.summary.towns_on_map, "town")} as CSV`);
+  const csv = h("a", { href: job.outputs["towns.csv"], download: "towns.csv" },
+    `${count(job.summary.towns_on_map, "town")} as CSV`);
   return [rankedFinder(job, viewer, "towns", {
     label: "Find a town", placeholder: "Find a town", noun: "town",
     async read(search, end, ask) {
@@ -59,7 +61,8 @@ export function townFinder(job, viewer) {
       return { items: towns, matches, more: end < matches };
     },
     draw: (towns, layer, scale, search) => (search
-      ? h("ul.ranking.towns", null, ranking(towns, (town) => townWords(town, { withRegion: true }), layer, scale, (town) => viewer.showPlace(town)))
+      ? h("ul.ranking.towns", null,
+        ranking(towns, (town) => townWords(town, { withRegion: true }), layer, scale, (town) => viewer.showPlace(town)))
       : featuredTowns(job, layer, scale, viewer)),
   }), h("p.links", null, csv)];
 }
@@ -93,14 +96,16 @@ export function stationFinder(job, stations, viewer, restoreButton) {
   function find(search, offset, limit) {
     const wanted = folded(search), names = ({ properties: { id, name = "" } }) => [folded(id), folded(name)];
     const found = !wanted ? all : all
-      .filter((station) => wanted.split(/\s+/).every((word) => [...names(station), folded(noteOf(station.properties))].join(" ").includes(word)))
+      .filter((station) => wanted.split(/\s+/).every((word) =>
+        [...names(station), folded(noteOf(station.properties))].join(" ").includes(word)))
       .sort((a, b) => names(b).includes(wanted) - names(a).includes(wanted));
     return { items: found.slice(offset, offset + limit), matches: found.length, more: offset + limit < found.length };
   }
   const row = (station) => h("li", null,
     h("button", { type: "button", disabled: !station.geometry, onclick: () => viewer.showStation(station) },
       h("b", null, station.properties.id), " ", station.properties.name, " ",
-      h("small", null, readings(station.properties, job.layers).map(([, label, text]) => `${label} ${text}`).join(" · ")), " ",
+      h("small", null, readings(station.properties, job.layers)
+        .map(([, label, text]) => `${label} ${text}`).join(" · ")), " ",
       h("small.flag", null, noteOf(station.properties))),
     restoreButton(station.properties));
   const { elements, reload } = finder({

@@ -109,7 +109,8 @@ export function jobTitle(job, rupture) {
   const quake = job.summary?.earthquake ?? rupture?.features[0].properties;
   if (quake) return earthquake(quake);
   if (job.label) return job.label;
-  if (!job.request.ground_motion && job.request.station_file?.value_column) return `Map of ${job.request.station_file.value_column}`;
+  const column = !job.request.ground_motion && job.request.station_file?.value_column;
+  if (column) return `Map of ${column}`;
   const names = job.layers.map((layer) => layer.description).join(", ");
   return names === "Value" ? "Map of station values" : names || "Map";
 }

@@ -117,7 +117,8 @@ export class Geography {
       pen.font = `${shaken ? 700 : 400} ${height}px ${family}`;
       const half = pen.measureText(town.name).width / 2;
       const room = SIDES
-        .map(([across, down]) => around(at.add([across * (half + (down ? 2 : 6)), down * (height / 2 + 6)]), half + 2, height / 2 + 2))
+        .map(([across, down]) =>
+          around(at.add([across * (half + (down ? 2 : 6)), down * (height / 2 + 6)]), half + 2, height / 2 + 2))
         .find((box) => view.contains(box) && !taken.some((other) => other.intersects(box)));
       if (!room) continue;
       taken.push(room, dot);

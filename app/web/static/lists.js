@@ -10,7 +10,8 @@ export const badge = (status) => status !== "succeeded" && h(`span.badge.${statu
 
 function row(address, title, status, about, copyLabel) {
   return h("li", null,
-    h("div", null, h("a", { href: address }, title), " ", badge(status), h("small", null, about.filter(Boolean).join(" · "))),
+    h("div", null, h("a", { href: address }, title), " ", badge(status),
+      h("small", null, about.filter(Boolean).join(" · "))),
     copyButton(copyLabel, new URL(address, location).href, `${copyLabel}: ${title}`));
 }
 
@@ -39,7 +40,8 @@ const KINDS = {
 /** Both lists. With `full` they have a search and older pages, and otherwise a link to those. */
 export class Lists {
   #full; #refresh;
-  #search = h("input", { type: "search", maxlength: 200, placeholder: "Earthquake, label, file name or id", "aria-label": "Find an event or a job" });
+  #search = h("input", { type: "search", maxlength: 200,
+    placeholder: "Earthquake, label, file name or id", "aria-label": "Find an event or a job" });
   #workers = h("div.workers", { role: "status" });
   #parts = Object.keys(KINDS).map((kind) => ({ kind, pages: 1, rows: h("ul.rows"), foot: h("div.foot") }));
 
@@ -73,7 +75,9 @@ export class Lists {
       next = reply.next;
     }
     const older = () => (part.pages++, this.#refresh());
-    const more = this.#full ? h("button.small", { type: "button", onclick: older }, "Show older") : h("a", { href: "#/recent" }, `All ${kind}`);
+    const more = this.#full
+      ? h("button.small", { type: "button", onclick: older }, "Show older")
+      : h("a", { href: "#/recent" }, `All ${kind}`);
     refill(rows, items.map(KINDS[kind].build), damaged.map((id) => row(`#/${kind}/${id}`, id, "damaged", [], "Copy link")));
     refill(foot, next && more, !rows.children.length && h("p.hint", null, search ? "None matches." : KINDS[kind].none));
     return items;

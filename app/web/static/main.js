@@ -37,11 +37,12 @@ function route() {
   const visit = { signal: leaving.signal, memory, show, cameFromForm: Boolean(before?.draft) };
   const [path, query] = location.hash.split("?");
   const [, kind, id, version] = path.match(/^#\/(jobs|events)\/(\w[\w.-]*)(?:\/(\d+))?\/?$/) ?? [];
+  const complaint = !["", "#", "#/"].includes(path) && "This link leads to no map. It may have been cut short.";
   current = { leaving, memory };
   fill(view);
   if (kind) showResult(visit, { kind, id, version: version && Number(version), query: new URLSearchParams(query) });
   else if (path === "#/recent") showRecent(visit);
-  else current.draft = showStart(visit, ["", "#", "#/"].includes(path) ? null : "This link leads to no map. It may have been cut short.");
+  else current.draft = showStart(visit, complaint);
   scrollTo(0, memory.scrollY ?? 0);
 }
 

@@ -6,7 +6,8 @@ import { inPageWords } from "./words.js";
 
 export const noticesOf = (job, level) => job.notices.filter((notice) => notice.level === level);
 
-export const banner = (text) => h("p.banner", { role: "alert" }, h("b", null, "This map may be wrong."), " ", inPageWords(text));
+export const banner = (text) =>
+  h("p.banner", { role: "alert" }, h("b", null, "This map may be wrong."), " ", inPageWords(text));
 
 export function noticeList(job, level) {
   const items = noticesOf(job, level).map(({ text }) => h("li", null, inPageWords(text)));
@@ -31,12 +32,14 @@ export function offerFeltReports(job) {
 
 export function offerSetAside(job) {
   return hasNotice(job, "stations_set_aside", "many_stations_set_aside") &&
-    offer("Some were set aside as broken.", rerunButton(job, "Map with all of them", { ground_motion: { trusted_stations: "all" } }));
+    offer("Some were set aside as broken.",
+      rerunButton(job, "Map with all of them", { ground_motion: { trusted_stations: "all" } }));
 }
 
 /** The button that brings back one dropped station, beside those that were brought back before. */
 export function restoreButton(job, { id, restorable }) {
   const trusted = job.request.ground_motion?.trusted_stations ?? [];
   return restorable && job.request.ground_motion &&
-    rerunButton(job, "Map with this station", { ground_motion: { trusted_stations: [trusted === "all" ? [] : trusted, id].flat() } });
+    rerunButton(job, "Map with this station",
+      { ground_motion: { trusted_stations: [trusted === "all" ? [] : trusted, id].flat() } });
 }

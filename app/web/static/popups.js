@@ -9,7 +9,8 @@ function estimate({ median, interval_90: [low, high], se, exceedance, realizatio
   const centre = [layer.name === "value" ? "Mean" : `Median ${nameOf(layer)}`, amount(median)];
   const spread = ["Standard error", layer.logarithmic ? `${error} in ln units` : withUnits(error, layer)];
   const drawn = realization != null && [`Realization ${choice.realization}`, amount(realization)];
-  const chances = exceedance.map((row) => [`Above ${withUnits(number(row.threshold, 9), layer)}`, probability(row.probability)]);
+  const chances = exceedance.map((row) =>
+    [`Above ${withUnits(number(row.threshold, 9), layer)}`, probability(row.probability)]);
   const first = { se: spread, exceedance: chances[choice.threshold], realizations: drawn }[choice.kind] || centre;
   const rows = [centre, ["Shaking", felt(median, layer)], ["90% interval", `${precise(low, layer, high - low)} to ${amount(high)}`],
     spread, drawn, ...chances, ...more];

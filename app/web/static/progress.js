@@ -34,7 +34,8 @@ export function deleteButton({ kind, id }) {
 
 /** Returns the page's element, and a function that shows the job's latest state in it. */
 export function progressPage(id) {
-  const element = progressBar(""), [label, bar] = element.children, share = h("span.hint"), delay = h("div", { role: "status" });
+  const element = progressBar(""), [label, bar] = element.children;
+  const share = h("span.hint"), delay = h("div", { role: "status" });
   label.after(share, ...actionButton("button.small", "Cancel", () => post(`/v1/jobs/${id}/cancel`)));
   function update({ job, delay: reason }) {
     const running = job.progress ? "Drawing realizations" : "Conditioning on the stations";
@@ -45,7 +46,8 @@ export function progressPage(id) {
     if (job.progress) bar.value = job.progress;
     else bar.removeAttribute("value");
   }
-  return { element: h("div.page.single", null, h("h1", { tabindex: -1 }, "Making the map"), h("div.card", null, element, delay)), update };
+  const heading = h("h1", { tabindex: -1 }, "Making the map");
+  return { element: h("div.page.single", null, heading, h("div.card", null, element, delay)), update };
 }
 
 /** `deletable` is the job or event, if it still exists. `event` is the one that a job is a version of. */

@@ -26,7 +26,8 @@ export function showResult(visit, target) {
     const version = event && chooseVersion(event, target.version);
     const job = await request(`/v1/jobs/${event ? version.job : target.id}`, { signal, headers: PROGRESS_WAIT });
     if (isOpen(job)) {
-      if (Date.now() - delay.askedAt > 1000 * POLL_SECONDS.event) delay = { text: await delayOf(job, signal), askedAt: Date.now() };
+      const isDue = Date.now() - delay.askedAt > 1000 * POLL_SECONDS.event;
+      if (isDue) delay = { text: await delayOf(job, signal), askedAt: Date.now() };
       return { job, delay: delay.text };
     }
     if (!event || job.status !== "succeeded") return { job, news: [] };
@@ -46,7 +47,8 @@ export function showResult(visit, target) {
   }
 
   function fail(reason, known) {
-    if (screen?.key !== reason) replace(reason, { element: failurePage(reason, { ...known, cameFromForm: visit.cameFromForm }) }, "No map");
+    if (screen?.key === reason) return;
+    replace(reason, { element: failurePage(reason, { ...known, cameFromForm: visit.cameFromForm }) }, "No map");
   }
 
   async function step() {

@@ -44,14 +44,17 @@ class Draft {
       this.take([...target.files].map((file) => ({ file, name: file.name })));
       target.value = "";
     });
-    this.#form.addEventListener("submit", (event) => this.#attempt(event, this.#form, "Sending and checking the files", () => this.#submit()));
+    this.#form.addEventListener("submit", (event) =>
+      this.#attempt(event, this.#form, "Sending and checking the files", () => this.#submit()));
     this.#part("example").addEventListener("click", (event) =>
       this.#attempt(event, this.#part("example-note"), "Sending the synthetic earthquake", () => this.#submitExample()));
     const fetching = this.#part("fetch-form"), example = sources.find((source) => source.example)?.example;
-    this.#part("event-sources").append(new Intl.ListFormat("en", { type: "disjunction" }).format(sources.map(({ title }) => title)));
+    this.#part("event-sources").append(
+      new Intl.ListFormat("en", { type: "disjunction" }).format(sources.map(({ title }) => title)));
     this.#part("event-id").placeholder = example ? `Event id, such as ${example}` : "Event id";
     fetching.hidden = !sources.length;
-    fetching.addEventListener("submit", (event) => this.#attempt(event, fetching, "Fetching the event", () => this.#fetchEvent()));
+    fetching.addEventListener("submit", (event) =>
+      this.#attempt(event, fetching, "Fetching the event", () => this.#fetchEvent()));
   }
 
   #part(id) {
@@ -76,7 +79,8 @@ class Draft {
   }
 
   #describe() {
-    const shaking = this.#files.implyShaking || this.#options.askForShaking || Boolean(this.#base.ground_motion || this.#base.origin);
+    const shaking = this.#files.implyShaking || this.#options.askForShaking ||
+      Boolean(this.#base.ground_motion || this.#base.origin);
     const tables = this.#files.found.filter(({ role, choices: open }) => role === "stations" || open.includes("stations"));
     // While the service has not told, the menu stays as it is, so that the user's choice is not lost.
     if (shaking || this.#files.found.length || !this.#files.parts.length) {
@@ -100,7 +104,9 @@ class Draft {
       this.#outlook.ariaBusy = null;
     };
     const done = this.#askForPlan(signal).then(show, (error) => {
-      show(error.passes ? retry("The files are not checked yet.", error, () => this.#plan()) : h("div.flag", null, listFaults(this.#form, error)));
+      show(error.passes
+        ? retry("The files are not checked yet.", error, () => this.#plan())
+        : h("div.flag", null, listFaults(this.#form, error)));
       return error;
     });
     this.#planning = { controller, done };
@@ -192,7 +198,9 @@ async function submitJob(options, parts) {
 function outlookOf({ plan, earthquake: quake }, form) {
   const { ground_motion: motion, station_file: { value_column: column } } = plan.request, { used, read } = plan.stations;
   const measures = new Intl.ListFormat("en").format(plan.layers.map(nameOf));
-  let what = plan.layers[0].units ? `the ${plan.layers[0].description.replace(/^./, (c) => c.toLowerCase())}` : column ?? "the stations’ values";
+  let what = plan.layers[0].units
+    ? `the ${plan.layers[0].description.replace(/^./, (c) => c.toLowerCase())}`
+    : column ?? "the stations’ values";
   if (motion) what = motion.prior.model === "shakemap" ? `${measures} around the official ShakeMap` : measures;
   const stations = used < read ? `${used.toLocaleString("en")} of ${count(read, "station")}` : count(used, "station");
   const doubts = plan.notices.filter(({ level }) => level !== "info");

@@ -15,10 +15,12 @@ export class Toolbar {
   #playing = null;
   #thresholds = h("select", { onchange: ({ target }) => this.#choose({ threshold: target.selectedIndex }) });
   #play = h("button.play", { type: "button", onclick: () => this.#togglePlay() }, "Play");
-  #slider = h("input", { type: "range", min: 0, "aria-label": "Realization", onchange: ({ target }) => this.#go(Number(target.value)) });
+  #slider = h("input", { type: "range", min: 0, "aria-label": "Realization",
+    onchange: ({ target }) => this.#go(Number(target.value)) });
   #bands = {
     exceedance: h("div.bands", null, h("label", null, "Threshold ", this.#thresholds)),
-    realizations: h("div.bands", null, this.#play, this.#step(-1, "Previous realization", "‹"), this.#slider, this.#step(1, "Next realization", "›")),
+    realizations: h("div.bands", null, this.#play,
+      this.#step(-1, "Previous realization", "‹"), this.#slider, this.#step(1, "Next realization", "›")),
   };
 
   /** `outputOf(layer, kind)` says whether there is such a raster. `choose(changes)` resolves once it is shown. */
@@ -28,10 +30,12 @@ export class Toolbar {
     this.#measures = h("select", { "aria-label": "Measure", onchange: ({ target }) => choose({ measure: target.value }) },
       choices(job.layers.map((layer) => [layer.name, nameOf(layer)])));
     const name = `layer-${toolbars++}`;
-    this.#radios = Toolbar.KINDS.map((kind) => h("input.unseen", { type: "radio", name, value: kind, onchange: () => choose({ kind }) }));
+    this.#radios = Toolbar.KINDS.map((kind) =>
+      h("input.unseen", { type: "radio", name, value: kind, onchange: () => choose({ kind }) }));
     const labelOf = ({ value }) => (value === "mean" && job.request.ground_motion ? "Median" : LABELS[value]);
     this.element = h("div.toolbar", null, job.layers.length > 1 && this.#measures,
-      h("div.segments", { role: "radiogroup", "aria-label": "Layer" }, this.#radios.map((radio) => h("label", null, radio, h("span", null, labelOf(radio))))),
+      h("div.segments", { role: "radiogroup", "aria-label": "Layer" },
+        this.#radios.map((radio) => h("label", null, radio, h("span", null, labelOf(radio))))),
       Object.values(this.#bands));
   }
 

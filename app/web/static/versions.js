@@ -45,7 +45,8 @@ export function stepper(event, shown, go) {
   const all = mapped(event), at = all.findIndex(({ job }) => job === shown.job), latest = all.at(-1) ?? shown;
   // Not `disabled`, which would drop the focus of someone who steps to the end by keyboard.
   const step = (to, label, sign) => all.length > 1 && h("button.small",
-    { type: "button", "aria-label": label, "aria-disabled": String(!to), "data-version": to?.version, onclick: () => to && go(to.version) }, sign);
+    { type: "button", "aria-label": label, "aria-disabled": String(!to), "data-version": to?.version,
+      onclick: () => to && go(to.version) }, sign);
   return [
     step(all[at - 1], "Previous version", "‹"),
     shown.job === latest.job

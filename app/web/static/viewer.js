@@ -53,7 +53,8 @@ export class Viewer {
     this.element = h("section.viewer", { "aria-label": "Map" },
       this.#toolbar.element,
       h("div.stage", null, this.#map.element, this.#problem),
-      h("div.legend", null, this.#bar, symbolKey(stations, rupture, this.#hasAssets, (...asked) => this.#map.toggle(...asked))));
+      h("div.legend", null, this.#bar,
+        symbolKey(stations, rupture, this.#hasAssets, (...asked) => this.#map.toggle(...asked))));
   }
 
   get #hasAssets() {
@@ -72,7 +73,8 @@ export class Viewer {
 
   /** Returns the nearest choice that this job can show. */
   #possible(choice) {
-    const layer = this.#layerOf(choice), below = (index, end) => (Number.isInteger(index) && index > 0 && index < end ? index : 0);
+    const layer = this.#layerOf(choice);
+    const below = (index, end) => (Number.isInteger(index) && index > 0 && index < end ? index : 0);
     return {
       measure: layer.name,
       kind: Toolbar.KINDS.includes(choice.kind) && this.#output(layer, choice.kind) ? choice.kind : "mean",
@@ -130,7 +132,8 @@ export class Viewer {
 
   /** Shows a town, or the peak. */
   showPlace(place) {
-    if (this.#reveal()) this.#ask({ place: this.#map.near([place.lon, place.lat]), town: place.name && place }, { centre: true });
+    if (!this.#reveal()) return;
+    this.#ask({ place: this.#map.near([place.lon, place.lat]), town: place.name && place }, { centre: true });
   }
 
   showAsset({ site }) {
@@ -149,13 +152,15 @@ export class Viewer {
 
   async #show(changes) {
     const turn = ++this.#turn, choice = (this.#wanted = this.#possible({ ...this.#wanted, ...changes }));
-    const layer = this.#layerOf(choice), band = 1 + ({ exceedance: choice.threshold, realizations: choice.realization }[choice.kind] ?? 0);
-    const path = this.#output(layer, choice.kind), describe = (raster, k) => request(`${raster}/tilejson.json?band=${k}${this.#scaleFrom}`);
+    const layer = this.#layerOf(choice);
+    const band = 1 + ({ exceedance: choice.threshold, realizations: choice.realization }[choice.kind] ?? 0);
+    const path = this.#output(layer, choice.kind);
+    const describe = (raster, k) => request(`${raster}/tilejson.json?band=${k}${this.#scaleFrom}`);
     this.#toolbar.show(choice, layer);
     this.element.ariaBusy = "true";
     try {
       const needsScale = choice.kind !== "mean" && !(this.#listed?.layer === layer && this.#listed.scale);
-      const [tiles, values = tiles] = await Promise.all([describe(path, band), needsScale ? describe(this.#output(layer, "mean"), 1) : undefined]);
+      const [tiles, means] = await Promise.all([describe(path, band), needsScale && describe(this.#output(layer, "mean"), 1)]);
       if (turn !== this.#turn) return;
       this.#map.frame(tiles, this.#view, { shaking: Boolean(this.#job.request.ground_motion), assets: this.#hasAssets });
       const gap = (error) => fill(this.#problem, retry("Part of the map is missing.", error, () => this.#show({})));
@@ -164,7 +169,7 @@ export class Viewer {
       if (turn !== this.#turn) return;
       reveal();
       this.#shown = choice;
-      this.#list(layer, values.scale);
+      this.#list(layer, (means || tiles).scale);
       await this.#dress(turn, layer, tiles);
     } catch (error) {
       if (turn !== this.#turn) return;
@@ -172,7 +177,9 @@ export class Viewer {
       this.#toolbar.stop();
       this.#toolbar.show(this.#wanted, this.#layerOf(this.#wanted));
       if (!this.#shown) this.#list(layer, null); // The panel does without colours.
-      const words = this.#shown?.measure === choice.measure ? "The layer was not changed." : `The map of ${nameOf(layer)} is not shown.`;
+      const words = this.#shown?.measure === choice.measure
+        ? "The layer was not changed."
+        : `The map of ${nameOf(layer)} is not shown.`;
       fill(this.#problem, retry(words, error, () => this.#show(choice)));
     }
     if (turn === this.#turn) this.element.ariaBusy = null;
@@ -200,7 +207,7 @@ export class Viewer {
     try {
       if (!this.#points.has(layer)) {
         this.#map.whitenAssets(); // Their colours are those of another measure.
-        this.#points.set(layer, placed(await request(`/v1/jobs/${this.#job.id}/sites/points?measure=${encodeURIComponent(layer.name)}`)));
+        this.#points.set(layer, placed(await this.#get("sites/points", { measure: layer.name })));
       }
       if (turn === this.#turn) this.#map.colorAssets(this.#points.get(layer), kind === "mean" && color);
     } catch (error) {
@@ -208,12 +215,16 @@ export class Viewer {
     }
   }
 
+  #get(route, query) {
+    return request(`/v1/jobs/${this.#job.id}/${route}?${new URLSearchParams(query)}`);
+  }
+
   /** Opens the popup of a `place`, which may be a `town`, or of the asset in the row `site`. */
   async #ask(asked, options = {}) {
     const choice = this.#shown, plane = planeOf(this.#job);
     if (!choice) return;
     const layer = this.#layerOf(choice), drawn = choice.kind === "realizations" && { realization: choice.realization };
-    const get = (route, query) => request(`/v1/jobs/${this.#job.id}/${route}?${new URLSearchParams({ ...query, ...drawn })}`);
+    const get = (route, query) => this.#get(route, { ...query, ...drawn });
     this.#asked = asked;
     let content, place = asked.place;
     try {

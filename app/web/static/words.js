@@ -1,11 +1,11 @@
 // The service writes for programmers, with the keys of a request. Here they become the page's labels.
 import { h } from "./dom.js";
 import { roles } from "./offered.js";
-import { LABELS } from "./options.js";
+import { LABELS } from "./fields.js";
 
 // A key with dots, a word in backticks, or a flag of the command in brackets.
 const TERM = /`([^`]+)`|\b([a-z_]+(?:\.[a-z_\d]+)+)\b| \(--[a-z\d-]+\)/g;
-const PHRASES = [[/^Field required/, "Fill this in too"], [/^Input should/, "It should"], [/^(List|String) should/, "It should"]];
+const PHRASES = [[/^Field required/, "Fill this in too"], [/^(Input|List|String) should/, "It should"]];
 
 /**
  * Returns the text as a list of strings. With `focus(key)`, a label is a button that leads to its
