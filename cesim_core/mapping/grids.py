@@ -23,7 +23,6 @@ STRAY_FACTOR = 4.0
 # A default map grows to sites this many times further than shaking is felt, and no further.
 SITE_REACH = 2.0
 MAX_SITE_REACH_KM = 1000.0
-SITE_MARGIN_CELLS = 2
 NEARBY_KM = 300.0  # A regional network records a small earthquake about this far away.
 MAX_SCALE_ERROR = 0.02  # UTM is 20 times better; Web Mercator passes it from 12° of latitude.
 
@@ -111,8 +110,8 @@ def _around_earthquake(spec: GridSpec, rupture: Rupture, sites: SiteTable | None
     if not wanted.any():
         return grid
     cells, last = grid.positions(np.column_stack([x, y])[wanted]), np.subtract(grid.shape, 1)
-    low = np.minimum(np.floor(cells.min(axis=0)) - SITE_MARGIN_CELLS, 0)
-    high = np.maximum(np.ceil(cells.max(axis=0)) + SITE_MARGIN_CELLS, last)
+    low = np.minimum(np.floor(cells.min(axis=0)), 0)
+    high = np.maximum(np.ceil(cells.max(axis=0)), last)
     (west, east), (north, south) = grid.coordinates(list(np.transpose([low, high])))
     shape = spec.shape or (high - low + 1).astype(int).tolist()
     return Grid.from_bounds([west, south, east, north], shape=shape, crs=crs)
