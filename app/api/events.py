@@ -177,7 +177,7 @@ async def fetch_event(
     another of the event's ids. 404: no source has it. 409: its source has deleted it. 502: a source
     failed; try again."""
     fetch = partial(_fetch, event_id, source, options)
-    filed_as, changed = await intake.readers.run("usgs", fetch, Upload(b""), event_id)
+    filed_as, changed = await intake.readers.run("fetch", fetch, Upload(b""), event_id)
     return await _revised(service, filed_as, changed, wait, response)
 
 

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 from urllib.parse import urlencode
 
 from fastapi import APIRouter, Header, Query, Request, Response
@@ -42,14 +42,14 @@ class JobPage(Documented):
     """The ids of this page's jobs whose records cannot be read."""
 
 
+_ACCEPTING: dict[int | str, dict[str, Any]] = {
+    200: {"model": Job, "description": "It ended within the wait"},
+    **documented(408, 413, 415, 429, 507),
+}
+
+
 @router.post(
-    "",
-    status_code=202,
-    responses={
-        200: {"model": Job, "description": "It ended within the wait"},
-        **documented(408, 413, 415, 429, 507),
-    },
-    openapi_extra=documented_body(examples.JOBS),
+    "", status_code=202, responses=_ACCEPTING, openapi_extra=documented_body(examples.JOBS)
 )
 async def submit_job(
     service: TheService,
@@ -72,10 +72,7 @@ async def submit_job(
 @router.post(
     "/{job_id}/rerun",
     status_code=202,
-    responses={
-        200: {"model": Job, "description": "It ended within the wait"},
-        **documented(404, 408, 409, 413, 415, 429, 507),
-    },
+    responses=_ACCEPTING | documented(404, 409),
     openapi_extra={"requestBody": {"required": False, "content": _CHANGES}},
 )
 async def rerun_job(

@@ -13,8 +13,8 @@ from app.api.uploads import Upload
 from app.jobs.readers import DOWNLOAD_SECONDS, ReaderPool, reader_forks
 from app.service import Service
 
-Lane = Literal["job", "large job", "event", "large event", "usgs"]
-WIDTHS: dict[Lane, int] = {"job": 2, "large job": 2, "event": 4, "large event": 2, "usgs": 4}
+Lane = Literal["job", "large job", "event", "large event", "fetch"]
+WIDTHS: dict[Lane, int] = {"job": 2, "large job": 2, "event": 4, "large event": 2, "fetch": 4}
 
 T = TypeVar("T")
 
@@ -28,7 +28,7 @@ class Readers:
                 self.forks,
                 service.settings,
                 niceness=5 if lane == "large job" else 0,
-                download_seconds=DOWNLOAD_SECONDS if lane == "usgs" else 0,
+                download_seconds=DOWNLOAD_SECONDS if lane == "fetch" else 0,
             )
             for lane in WIDTHS
         }

@@ -62,8 +62,7 @@ class Pairing:
 
         An API calls it every second, to strike out claims.
         """
-        found = None if as_api else (self._paired_store(), epoch(self._redis))
-        if found != (self._store_id, self._epoch):
+        if as_api or (self._paired_store(), epoch(self._redis)) != (self._store_id, self._epoch):
             self._check_fully(as_api)
         elif time.monotonic() > self._recheck_at:
             with suppress(ConnectionError):  # A bucket that is away has not changed hands.

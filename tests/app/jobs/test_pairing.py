@@ -17,17 +17,19 @@ def test_strangers_to_a_bucket_or_its_redis_are_refused(tmp_path, moto, redis):
         Running(tmp_path, workers=1, redis_url=redis.url, **moto.settings()) as service,
     ):
         before = service.run(plain_request())
+        # The watcher gets a folder to watch, so that it could call no service if it did start.
+        service.settings |= {"source": "folder", "watch_folder": tmp_path / "other"}
         mistakes = {
             "serves another store": [{"store_url": ""}, moto.settings()],
             "with another Redis": [{"redis_url": other.url}],
         }
         for words, cases in mistakes.items():
             for settings in cases:
-                for command in ("worker", "serve"):
+                for command in ("worker", "serve", "watch"):
                     folder = tmp_path / "elsewhere"
                     stranger = service.command(command, data_dir=folder, port=0, **settings)
                     assert exit_code(stranger) == 1
-            assert service.log.read_text().count(words) == 2 * len(cases)
+            assert service.log.read_text().count(words) == 3 * len(cases)
         assert service.metric("workers") == 1 and not other.client.keys("*:jobs")
         assert service.job(before["id"]) == before and service.run(plain_request())
 
