@@ -91,7 +91,7 @@ class Simulation:
         def batch(start: int) -> Values:
             part = numbers[start : start + size]
             draws = field.draw(seed, part)  # Step 2.
-            noises = [field.noise(seed, k, STATION_NOISE) for k in part]
+            noises = [Noise(seed, k, STATION_NOISE) for k in part]
             synthetic, beta = _synthetic_data(system, draws, noises)  # Step 3.
             # Step 4, which turns the draws of Z and of beta into the errors of their predictions.
             predictor.add(system.kriging.projection.times(-synthetic), draws.cells, draws.sites)

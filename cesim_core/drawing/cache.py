@@ -13,7 +13,7 @@ from cesim_core.drawing.off_grid import OffGridWeights
 from cesim_core.geometry.grid import Grid
 from cesim_core.numerics.arrays import Floats
 
-FORMAT_VERSION = 3  # Raise it with any change to what an entry holds or how it is computed.
+FORMAT_VERSION = 4  # Raise it with any change to what an entry holds or how it is computed.
 
 Arrays = Mapping[str, NDArray[Any]]
 Setup = TypeVar("Setup", Embedding, OffGridWeights)

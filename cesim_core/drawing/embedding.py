@@ -19,7 +19,7 @@ from cesim_core.drawing.long_range import SmoothField, SmoothPart, shortest_reac
 from cesim_core.errors import InputError
 from cesim_core.geometry.grid import Grid
 from cesim_core.model.covariance import Covariance, covariance_at
-from cesim_core.numerics.arrays import Floats
+from cesim_core.numerics.arrays import Floats, Ints
 from cesim_core.numerics.chebyshev import along_axes
 from cesim_core.numerics.noise import Noise
 
@@ -30,6 +30,10 @@ MAX_COVARIANCE_ERROR = 3e-4
 MAX_NEGATIVE_SHARE = 1e-8  # Zeroing these adds noise, which Kriging without a nugget amplifies.
 MAX_TORUS_CELLS = 2**27  # Over all bands; the setup then takes about 4 GB.
 BLOCK_CELLS = 2**16
+# The longest waves on each axis get normal noise, and the thousands of others uniform noise. Their
+# number is doubled until the sum of the others has an excess kurtosis under this bound.
+LONG_WAVES, MAX_KURTOSIS = 24, 1e-3
+UNIFORM_KURTOSIS = 1.2
 
 
 @dataclass(frozen=True)
@@ -68,10 +72,35 @@ class Embedding:
         return self._paired.shape[1:]
 
     def draws(self, noises: Sequence[Noise]) -> Iterator[Floats]:
-        """Yield one field for each stream. The smooth part has few terms, so it needs normals."""
+        """Yield one field for each stream."""
+        rank, nodes = self.smooth_factor.shape
         for noise in noises:
-            waves = noise.waves(self.waves_shape)
-            yield self._field(waves, noise.normals(len(self.smooth_factor)))
+            # The rank can depend on rounding, and must not shift what the stream gives next.
+            yield self._field(self.waves(noise), noise.normals(nodes)[:rank])
+
+    def waves(self, noise: Noise) -> Floats:
+        """Return noise for the torus, shaped `waves_shape`."""
+        waves = noise.uniforms(math.prod(self.waves_shape))
+        waves[self.normal_waves] = noise.normals(len(self.normal_waves))
+        return waves.reshape(self.waves_shape)
+
+    @cached_property
+    def normal_waves(self) -> Ints:
+        """The flat indices of the torus's noise that must be normal."""
+        *leading, last = self.amplitudes.shape[1:]
+        power, count = (
+            np.square(self.amplitudes[len(self.amplitudes) // 2], dtype=float),
+            LONG_WAVES,
+        )
+        while True:
+            # An axis runs from the longest waves through the shortest and back, as in an FFT.
+            axes = [np.unique(np.arange(-count, count) % size) for size in leading]
+            box = np.ix_(*axes, np.arange(min(count, last)))
+            power[box] = 0
+            if UNIFORM_KURTOSIS * np.square(power).sum() <= MAX_KURTOSIS * power.sum() ** 2:
+                terms = np.ravel_multi_index(box, power.shape).reshape(-1, 1)
+                return np.ravel(2 * terms + (0, 1))
+            count *= 2
 
     def apply(self, noise: Floats) -> Floats:
         """Return the field that this noise gives. The noise is overwritten."""

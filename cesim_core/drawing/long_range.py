@@ -18,6 +18,7 @@ from cesim_core.geometry.separation import Separation
 from cesim_core.model.covariance import Structure
 from cesim_core.numerics import chebyshev
 from cesim_core.numerics.arrays import Floats
+from cesim_core.numerics.neighbours import shuffled
 from cesim_core.numerics.spline import UniformSpline
 
 NODES = {1: 64, 2: 32, 3: 16}  # On each axis, by dimension: a factorization in under a second.
@@ -26,6 +27,7 @@ CUTOFF = 6.0  # Flat to 1e-8 at frequency 0, so the rough part has no long tail.
 BANDWIDTH = 8.0  # The response is under 3% from here on, where the spectrum is small too.
 ROUGH_REACH = 4.0
 SAMPLES = 128
+TIE_BREAK = 0.1
 
 
 def shortest_reach(structure: Structure, plane: Grid) -> float:
@@ -75,8 +77,10 @@ class SmoothField:
         sample = [np.linspace(0, n - 1, 7) for n in grid.shape]
         matrix, expected = covariance(nodes), covariance(chebyshev.mesh(sample))
         weights = [chebyshev.weights(0, axis[-1], count, axis) for axis in sample]
-        upper, pivots, rank, _ = dpstrf(matrix, tol=1e-12)
-        factor = np.triu(upper[:rank])[:, np.argsort(pivots)]
+        # Nodes that mirror each other tie as pivots, and rounding would choose between them.
+        scales = 1 + TIE_BREAK * shuffled(len(nodes)) / len(nodes)
+        upper, pivots, rank, _ = dpstrf(matrix * np.outer(scales, scales), tol=1e-12)
+        factor = np.triu(upper[:rank])[:, np.argsort(pivots)] / scales
         errors, rest = [], expected
         for row in chebyshev.along_axes(factor, weights):
             rest = rest - np.outer(row, row)

@@ -21,10 +21,17 @@ from cesim_core.model.covariance import Covariance
 from cesim_core.numerics.arrays import Floats, Ints
 
 MAX_SURROGATES = 12_000  # Their dense factorization takes 2.3 GB and some ten seconds.
+MAX_PLACES = 20_000  # They join that factorization.
 
 
 def check_surrogates(grid: Grid, order: int, points: Floats) -> Ints:
     """Return the nodes in the points' neighbourhoods. Raise InputError if they are too many."""
+    if (places := len(np.unique(points, axis=0))) > MAX_PLACES:
+        raise InputError(
+            f"Nearest neighbour Kriging takes stations at {MAX_PLACES:,} places at most, and these "
+            f'are at {places:,}. Use method "local".',
+            "method",
+        )
     nodes = np.unique(neighbourhoods(grid, points[has_neighbourhood(grid, points, order)], order))
     if len(nodes) > MAX_SURROGATES:
         raise InputError(

@@ -147,6 +147,37 @@ def joint_weights(
     )
 
 
+def listed_weights(
+    grid: Grid,
+    covariance: Covariance,
+    nodes: Ints,
+    points: Floats,
+    earlier: Ints,
+    jitter: float,
+) -> OffGridWeights:
+    """Return the weights of the last points, each on its own row of `nodes` and of `earlier`.
+
+    An entry of -1 in `earlier` stands for no point.
+    """
+    given, size = len(points) - len(nodes), nodes.shape[1] + earlier.shape[1]
+    weights, gamma = np.empty((len(nodes), size)), np.empty(len(nodes))
+    is_used = np.hstack([nodes, earlier, nodes[:, :1]]) >= 0
+    for rows in np.array_split(np.arange(len(nodes)), 1 + len(nodes) * size**2 // CHUNK_NUMBERS):
+        at_nodes = np.stack(np.unravel_index(nodes[rows], grid.shape), axis=-1)
+        group = np.hstack([at_nodes, points[earlier[rows]], points[given + rows, None]])
+        among = covariance_at(covariance, grid.pairs(group, group))
+        among *= is_used[rows, :, None] & is_used[rows, None]
+        among[:, range(size), range(size)] += jitter
+        weights[rows] = np.linalg.solve(among[:, :-1, :-1], among[:, :-1, -1:])[..., 0]
+        gamma[rows] = among[:, -1, -1] - np.sum(weights[rows] * among[:, -1, :-1], axis=1)
+    on_nodes, on_points = np.split(weights, [nodes.shape[1]], axis=1)
+    return OffGridWeights(
+        _rows(on_nodes.astype(np.float32), nodes, grid.size),
+        _rows(on_points, np.maximum(earlier, 0), len(points)),
+        np.maximum(gamma, 0),
+    )
+
+
 def covariance_matrix(grid: Grid, covariance: Covariance, points: Floats) -> Floats:
     """Return the points' covariance matrix, of which only the lower triangle is valid."""
     matrix = np.zeros((len(points), len(points)))

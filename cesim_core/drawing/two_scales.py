@@ -149,7 +149,7 @@ class TwoScales:
     def draws(self, noises: Sequence[Noise]) -> Iterator[Floats]:
         """Yield one field for each stream. The knots' noise of all streams is drawn first."""
         knots = np.array([noise.normals(self.long.noise_size) for noise in noises])
-        waves = (noise.waves(self.short.waves_shape) for noise in noises)
+        waves = (self.short.waves(noise) for noise in noises)
         return map(self._field, waves, self.long.along_knots(knots))
 
     def apply(self, noise: Floats) -> Floats:

@@ -2,8 +2,8 @@
 
 import itertools
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Literal
 
@@ -19,16 +19,18 @@ from cesim_core.drawing.two_scales import TwoScales
 from cesim_core.errors import InputError
 from cesim_core.geometry.grid import Grid
 from cesim_core.model.coregionalization import Latent
-from cesim_core.model.covariance import Covariance, White
+from cesim_core.model.covariance import Covariance, Structure, White
 from cesim_core.numerics.arrays import Floats, Ints
-from cesim_core.numerics.neighbours import shuffled
-from cesim_core.numerics.noise import Noise, QuickNoise
+from cesim_core.numerics.neighbours import coarse_to_fine
+from cesim_core.numerics.noise import Noise
 
-# The earlier points that each point is conditioned on. Sites get few, as there can be a million.
+# The earlier points that each point is conditioned on. Sites get fewer, as there can be a million.
 STATION_NEIGHBOURS = 48
-SITE_NEIGHBOURS = 8
-# Among dense sites in an exponential field, a ninth neighbour tells more than all outer nodes.
-CROWDED_NEIGHBOURS, CROWDED_ORDER = 9, 2
+SITE_NEIGHBOURS, NEIGHBOURS_OF_MANY_SITES, MANY_SITES = 30, 9, 10_000
+CROWDED_ORDER = 2  # Among dense sites in an exponential field, the outer nodes tell nothing more.
+# Local Kriging needs nodes on all sides, so longer cells than this are cut across. That stops at
+# so many cuts, or at a lattice of so many nodes.
+LONGEST_CELL, MOST_CUTS, MOST_CUT_NODES = 4, 32, 2**22
 MAX_NEIGHBOURHOOD_NODES = 4096
 # Each use has its own stream, so that adding sites or a converted layer changes no other draw.
 FIELD_NOISE, STATION_NOISE, SITE_NOISE, CELL_SCATTER, SITE_SCATTER = range(5)
@@ -93,22 +95,27 @@ class Unconditional:
         sites: Floats,
         setups: Setups,
     ) -> None:
-        self.grid, self.lattice, self.method = grid, method.lattice(grid), method
+        self.grid, self.method = grid, method
+        structures = [structure for latent in latents for structure in latent.covariance]
+        cuts, self.has_long_cells = _cuts(grid, structures, method)
+        self.lattice, self._strides = method.lattice(_cut(grid, cuts)), cuts * method.refine
         self.seconds = {"embedding": 0.0, "weights": 0.0}
-        places = method.on_lattice(places)
+        places = self.on_lattice(places)
         inside = has_neighbourhood(self.lattice, places, method.order)
         # The places on the grid are drawn first. `rank` is each place's position in that order.
         self.draw_order: Ints = np.argsort(~inside, kind="stable")
         self.rank: Ints = np.argsort(self.draw_order)
         self._places, self._inside = places[self.draw_order], int(inside.sum())
         # Assets at one address share one value.
-        unique, site = _distinct(method.on_lattice(sites))
-        order = shuffled(len(unique))
+        unique, site = _distinct(self.on_lattice(sites))
+        order = coarse_to_fine(unique)
         self._sites, self._site = unique[order], np.argsort(order)[site]
-        self._crop = (slice(method.padding, -method.padding, method.refine),) * len(grid.shape)
+        self._crop = tuple(slice(method.padding, -method.padding, k) for k in self._strides)
         setup = cache(partial(self._setup, setups))
         self.latents = [LatentField(u.covariance, u.loading, *setup(u.covariance)) for u in latents]
-        self.noise = QuickNoise if method.use_scale_mixture else Noise
+
+    def on_lattice(self, positions: Floats) -> Floats:
+        return np.asarray(positions * self._strides + self.method.padding)
 
     def draw(self, seed: int, numbers: range) -> Draws:
         loadings = np.column_stack([u.loading for u in self.latents]).astype(np.float32)
@@ -118,7 +125,7 @@ class Unconditional:
         rows = np.moveaxis(fields[:, *self._crop], 0, -2)
         places, rest = np.zeros((2, len(self.latents), len(self._places), len(numbers)))
         at_nodes: list[list[Floats]] = [[] for _ in self.latents]
-        noises = [self.noise(seed, number, FIELD_NOISE) for number in numbers]
+        noises = [Noise(seed, number, FIELD_NOISE) for number in numbers]
         sources = [u.on_grid.draws(noises) for u in self.latents]
         for draw, noise in enumerate(noises):
             for k, (u, field) in enumerate(zip(self.latents, fields, strict=True)):
@@ -129,19 +136,18 @@ class Unconditional:
                 if u.at_sites:
                     at_nodes[k].append(field.take(u.at_sites.nodes))
             if loadings.size == 1:
-                cells[draw, 0] = fields[0][self._crop]
-                cells[draw, 0] *= loadings[0, 0]
+                np.multiply(fields[0][self._crop], loadings[0, 0], out=cells[draw, 0])
             else:
                 np.matmul(loadings, rows, out=np.moveaxis(cells[draw], 0, -2))
-        for k, u in enumerate(self.latents):
-            places[k] = u.at_places.values(
-                places[k] + np.sqrt(u.at_places.gamma)[:, None] * rest[k]
-            )
+        for latent, same in self._runs():
+            innovations = places[same] + np.sqrt(latent.at_places.gamma)[:, None] * rest[same]
+            values = latent.at_places.values(np.hstack(list(innovations)))
+            places[same] = np.split(values, len(innovations), axis=1)
         sites = np.empty((len(numbers), len(loadings), len(self._site)), np.float32)
         if len(self._site):
-            latent = self._at_sites(seed, numbers, at_nodes, places[:, : self._inside])
+            at_sites = self._at_sites(seed, numbers, at_nodes, places[:, : self._inside])
             for draw, own in enumerate(sites):
-                (loadings @ latent[:, draw]).take(self._site, axis=1, out=own, mode="wrap")
+                (loadings @ at_sites[:, draw]).take(self._site, axis=1, out=own, mode="wrap")
         return Draws(cells, np.tensordot(loadings, places[:, self.rank], 1), sites)
 
     def _at_sites(
@@ -150,19 +156,24 @@ class Unconditional:
         """Return the latent fields at the sites, shaped (latents, draws, distinct sites)."""
         values = np.empty((len(self.latents), len(numbers), len(self._sites)), np.float32)
         for draw, number in enumerate(numbers):
-            noise = self.noise(seed, number, SITE_NOISE)
+            noise = Noise(seed, number, SITE_NOISE)
             for own in values[:, draw]:
                 own[:] = noise.normals(len(own))
-        for _, run in itertools.groupby(range(len(values)), lambda k: self.latents[k].covariance):
-            group = list(run)
-            rounds, same = self.latents[group[0]].at_sites, slice(group[0], group[-1] + 1)
-            assert rounds
-            rounds.apply(
+        for latent, same in self._runs():
+            assert latent.at_sites
+            latent.at_sites.apply(
                 values[same].reshape(-1, values.shape[-1]),
                 np.vstack(at_nodes[same]),
                 np.vstack(list(places[same].mT)),
             )
         return values
+
+    def _runs(self) -> Iterator[tuple[LatentField, slice]]:
+        """Yield each run of latent fields that share one covariance, with the first of them."""
+        each = range(len(self.latents))
+        for _, run in itertools.groupby(each, lambda k: self.latents[k].covariance):
+            numbers = list(run)
+            yield self.latents[numbers[0]], slice(numbers[0], numbers[-1] + 1)
 
     def _setup(
         self, setups: Setups, covariance: Covariance
@@ -183,6 +194,7 @@ class Unconditional:
         at_places, at_sites = setups.weights(lattice, recipe, self._places, build_places), None
         if len(self._sites):
             points = np.vstack([self._places[: self._inside], self._sites])
+            are_many = len(self._sites) > MANY_SITES
             build_sites = partial(
                 local_weights,
                 lattice,
@@ -190,7 +202,7 @@ class Unconditional:
                 method.order,
                 points,
                 given=self._inside,
-                max_neighbours=CROWDED_NEIGHBOURS if method.use_scale_mixture else SITE_NEIGHBOURS,
+                max_neighbours=NEIGHBOURS_OF_MANY_SITES if are_many else SITE_NEIGHBOURS,
                 crowded_order=CROWDED_ORDER if method.use_scale_mixture else None,
             )
             at_sites = Rounds.of(setups.weights(lattice, (*recipe, "sites"), points, build_sites))
@@ -215,6 +227,22 @@ class Unconditional:
         return OffGridWeights.stack(
             weights, outside_weights(self.lattice, covariance, places, inside)
         )
+
+
+def _cuts(grid: Grid, structures: Sequence[Structure], method: Method) -> tuple[Ints, bool]:
+    """Return the parts into which cells are cut on each axis, and whether they are still long."""
+    metrics = [s.metric(len(grid.shape)) for s in structures if not isinstance(s, White)]
+    sides = np.linalg.norm(max(metrics, key=np.linalg.cond)[:, ::-1] * grid.step_km(), axis=0)
+    wanted = np.ceil(sides / sides.min() / LONGEST_CELL - 1e-9).astype(int)
+    most = MOST_CUTS if method.name == "local" else 1
+    while most > 1 and method.lattice(_cut(grid, wanted.clip(1, most))).size > MOST_CUT_NODES:
+        most //= 2
+    return wanted.clip(1, most), bool(wanted.max() > most)
+
+
+def _cut(grid: Grid, cuts: Ints) -> Grid:
+    shape, step = (np.subtract(grid.shape, 1) * cuts + 1).tolist(), (grid.step / cuts).tolist()
+    return replace(grid, shape=tuple(shape), step=tuple(step))
 
 
 def _distinct(points: Floats) -> tuple[Floats, Ints]:

@@ -19,16 +19,16 @@ from cesim_core.numerics.arrays import Floats, Ints
 BLOCK_SIZE = 256  # A block is inverted in about 2 ms.
 
 
-def neighbour_blocks(points_km: Floats) -> list[Ints]:
+def neighbour_blocks(points_km: Floats, size: int = BLOCK_SIZE) -> list[Ints]:
     """Return blocks of nearby points, made by halving each block across its longest side."""
     blocks: list[Ints] = [np.arange(len(points_km))] if len(points_km) else []
-    while blocks and len(blocks[-1]) > BLOCK_SIZE:
+    while blocks and max(map(len, blocks)) > size:
         halves = []
         for block in blocks:
             points = points_km[block]
             order = np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")
             halves += np.split(block[order], [len(block) // 2])
-        blocks = halves
+        blocks = [half for half in halves if len(half)]
     return blocks
 
 

@@ -36,7 +36,7 @@ class Patch:
         """Return b(s)' form b(s) at each point, where b is the basis."""
         count = len(form) - len(self.missed)
         if self.scattered:
-            basis = np.vstack([_outer(self.weights), self.missed])
+            basis = np.vstack([outer(self.weights), self.missed])
             return np.asarray(np.einsum("ij,ij->j", basis, form @ basis))
         rows = form[count:].copy()
         rows[:, :count] *= 2
@@ -48,7 +48,7 @@ class Patch:
             .reshape(sizes * 2)
             .transpose([k for axis in range(axes) for k in (axis, axis + axes)])
         )
-        squares = [_outer([w, w]) for w in self.weights]
+        squares = [outer([w, w]) for w in self.weights]
         return np.asarray(near + chebyshev.along_axes(paired.reshape(1, -1), squares)[0])
 
 
@@ -109,11 +109,11 @@ class Box:
 
 def interpolate(at_nodes: Floats, weights: list[Floats], scattered: bool) -> Floats:
     if scattered:
-        return at_nodes @ _outer([w.astype(at_nodes.dtype) for w in weights])
+        return at_nodes @ outer([w.astype(at_nodes.dtype) for w in weights])
     return chebyshev.along_axes(at_nodes, weights)
 
 
-def _outer(weights: list[Floats]) -> Floats:
+def outer(weights: list[Floats]) -> Floats:
     """Return the products of one row from each matrix, shaped (combinations, points)."""
     product = weights[0]
     for matrix in weights[1:]:

@@ -30,9 +30,9 @@ class Dense:
                 get_lapack_funcs("potri", (lower,))(lower.T, overwrite_c=True)
         return cls(lower, kept, none, none.T)
 
-    def minus(self, left: Floats, right: Floats, threads: int) -> "Dense":
-        """Return K^-1 - left @ right, written over this matrix, since a copy can be gigabytes."""
-        matrix = self.matrix
+    def minus(self, solved: Floats, covariance: Floats, threads: int) -> "Dense":
+        """Return K^-1 - solved covariance solved', written over this matrix to save a copy."""
+        matrix, left, right = self.matrix, solved, covariance @ solved.T
 
         def symmetrize(top: int) -> None:
             rows = slice(top, top + BLOCK_ROWS)

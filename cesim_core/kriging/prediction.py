@@ -4,11 +4,8 @@ In the symbols of `system.py`, with k the covariances of Z(s) with the data and 
 
     mean = prior + phi k' alpha + f' beta
     SE² = phi² (C(0) - k' P k) - 2 phi f' S F' K^-1 k + f' S f
-
-The covariance of two components at one place is the same form, with one of them on each side.
 """
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +21,7 @@ from cesim_core.numerics.threads import available_threads, blas_threads
 
 # The number of cells plus pairs of stations. With fewer, threads would only wait for the GIL.
 THREADED_FROM = 10_000
+CHECKED_CELLS = 32
 
 
 @dataclass(frozen=True)
@@ -60,33 +58,37 @@ class Prediction:
     se: Values
     predictor: Predictor  # In float32, as step 4 wants it.
     seconds: dict[str, float]
-    covariance: Values | None  # Of the `pair` of components that was asked for, at each place.
+    error: float  # The largest measured error of the mean or SE, in deviations of the field.
 
     @classmethod
-    def of(cls, system: System, pair: Sequence[int] = (), *, rough: bool = False) -> "Prediction":
+    def of(cls, system: System, *, rough: bool = False) -> "Prediction":
         predictor, tiling = timed(system.predictor, system.cross, rough=rough)
-        (mean, se, covariance), moments = timed(_moments, system, predictor, pair)
+        (mean, se, error), moments = timed(_moments, system, predictor)
         seconds = {"tiles": tiling, "mean_and_se": moments}
-        return cls(mean, se, predictor.rounded(), seconds, covariance)
+        return cls(mean, se, predictor.rounded(), seconds, error)
 
 
-def _moments(
-    system: System, predictor: Predictor, pair: Sequence[int]
-) -> tuple[Values, Values, Values | None]:
+def _moments(system: System, predictor: Predictor) -> tuple[Values, Values, float]:
     problem, kriging = system.problem, system.kriging
     cells, sites = problem.targets()
     mean, se = (Values.empty(problem.components, cells, sites) for _ in range(2))
-    of_pair = []
+    explained, se_error = predictor.explained(system.z.variances)
+    errors = [kriging.residual_error, se_error]
     for c in range(problem.components):
         alphas = np.column_stack([kriging.alpha, kriging.to_beta[system.data.coefficients(c)].T])
         with blas_threads(1):
             kriged = predictor.sums(alphas, c)
-        explained = predictor.explained(c)
-        mean.cells[c], se.cells[c] = _combined(system, cells, c, kriged.cells, explained.cells)
-        mean.sites[c], se.sites[c] = _combined(system, sites, c, kriged.sites, explained.sites)
-        if c in pair:
-            of_pair.append(explained)
-    return mean, se, _covariance(system, predictor, pair, of_pair) if pair else None
+            errors.append(_error_of_sums(system, c, kriged.cells[0]))
+        mean.cells[c], se.cells[c] = _combined(system, cells, c, kriged.cells, explained.cells[c])
+        mean.sites[c], se.sites[c] = _combined(system, sites, c, kriged.sites, explained.sites[c])
+    return mean, se, max(errors)
+
+
+def _error_of_sums(system: System, c: int, sums: Floats) -> float:
+    """Return the tiles' largest error in k' alpha on a sample of cells, in deviations."""
+    cells = np.random.RandomState(c).randint(sums.shape, size=(CHECKED_CELLS, sums.ndim))
+    exact = system.kriging.alpha @ system.cross.at(system.problem.grid, c, cells.astype(float))
+    return float(np.abs(sums[tuple(cells.T)] - exact).max() / system.z.variances[c] ** 0.5)
 
 
 def _combined(
@@ -108,28 +110,3 @@ def _combined(
         variance += np.einsum("k...,k...->...", f, shared)
         se[rows] = np.sqrt(np.maximum(variance, 0))  # On a station, rounding can pass 0.
     return mean, se
-
-
-def _covariance(
-    system: System, predictor: Predictor, pair: Sequence[int], explained: list[Values]
-) -> Values:
-    problem, kriging, (a, b) = system.problem, system.kriging, pair
-    of_a, of_b = system.data.coefficients(a), system.data.coefficients(b)
-    at_zero = sum(matrix[a, b] * part.variance for matrix, part in system.z.parts)
-    difference = predictor.explained(a, minus=b)
-    with blas_threads(1):
-        from_a = predictor.sums(kriging.to_beta[of_b].T, a)
-        from_b = predictor.sums(kriging.to_beta[of_a].T, b)
-
-    def at(target: Target, where: Callable[[Values], Floats]) -> Floats:
-        phi_a, phi_b = (part_of(target.prior.phi, c) * np.ones(target.shape) for c in pair)
-        both = (where(explained[0]) + where(explained[1]) - where(difference)) / 2  # k_a' P k_b
-        result = phi_a * phi_b * (at_zero - both)
-        for (rows, f_a), (_, f_b) in zip(*(problem.design(target, c) for c in pair), strict=True):
-            shared = np.tensordot(kriging.beta_covariance[of_a, of_b], f_b, 1)
-            shared -= phi_b[rows] * where(from_b)[:, rows]
-            result[rows] += np.sum(f_a * shared - phi_a[rows] * f_b * where(from_a)[:, rows], 0)
-        return np.asarray(result)
-
-    cells, sites = problem.targets()
-    return Values(at(cells, lambda values: values.cells), at(sites, lambda values: values.sites))

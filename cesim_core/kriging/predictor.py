@@ -11,9 +11,11 @@ from scipy.spatial import KDTree
 from cesim_core.drawing.nearest_neighbor import regression
 from cesim_core.drawing.unconditional import Unconditional
 from cesim_core.geometry.grid import Grid
-from cesim_core.kriging.local_variance import LocalVarianceSolver
+from cesim_core.kriging.dense import Dense
+from cesim_core.kriging.iterative import Iterative
+from cesim_core.kriging.separable import Separable
 from cesim_core.kriging.system import Kriging
-from cesim_core.kriging.tiles import Sources, Tiling
+from cesim_core.kriging.tiles import SINGLE_SIZE, Sources, Tiling
 from cesim_core.model.coregionalization import Coregionalization
 from cesim_core.model.covariance import SAME_PLACE_KM, White, covariance_at
 from cesim_core.model.observations import Observations
@@ -81,8 +83,9 @@ class Predictor:
         alpha = np.maximum(np.sqrt(np.abs(kriging.diagonal)), np.abs(kriging.alpha))
         sizes = [abs(m).T @ alpha / sd for m, sd in zip(cross.maps, deviations, strict=True)]
         largest = np.max(sizes, axis=0)
-        single = rough and np.linalg.norm(largest) < SINGLE_SIZES
-        precision = np.float32 if single else kriging.projection.precision
+        single = rough and bool(np.linalg.norm(largest) < SINGLE_SIZES)
+        single = single or kriging.projection.precision == np.float32
+        precision = np.float32 if single and largest.max(initial=0) < SINGLE_SIZE else np.float64
         self._tiling = Tiling(grid, cross.sources, largest, sites, precision, threads)
 
     def add(self, alpha: Floats, cells: Floats, sites: Floats) -> None:
@@ -105,14 +108,19 @@ class Predictor:
         rounded._tiling = self._tiling.rounded(throughout)
         return rounded
 
-    def explained(self, component: int, minus: int | None = None) -> Values:
-        """Return k(s)' P k(s) of one component, or of its difference from the component `minus`."""
-        projection, weights = self._kriging.projection, self._maps[component]
-        weights = weights if minus is None else weights - self._maps[minus]
-        if isinstance(projection, LocalVarianceSolver):
-            if found := projection.explained(self._tiling, weights, self._threads):
-                return Values(*found)
-            projection = projection.inverted(self._threads)
+    def explained(self, variances: Floats) -> tuple[Values, float]:
+        """Return k(s)' P k(s) of each component, and a bound on the error that the SE has by it."""
+        maps, projection = self._maps, self._kriging.projection
+        if isinstance(projection, Iterative):
+            return projection.explained(self._tiling, maps, variances, self._threads)
+        values = Values(*self._tiling.empty(len(maps)))
+        for k, weights in enumerate(maps):
+            values.cells[k], values.sites[k] = self._quadratic(projection, weights)
+        return values, 0.0
+
+    def _quadratic(
+        self, projection: Dense | Separable, weights: sparse.csr_array
+    ) -> tuple[Floats, Floats]:
         form = projection.between(weights, self._threads)
 
         def times(columns: Floats) -> Floats:
@@ -120,7 +128,7 @@ class Predictor:
                 return np.asarray(weights.T @ projection.times(weights @ columns))
             return form @ columns
 
-        return Values(*self._tiling.quadratic(form, times))
+        return self._tiling.quadratic(form, times)
 
 
 def _gaps_km(grid: Grid, places: Floats, sites: Floats) -> Floats:

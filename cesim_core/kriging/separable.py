@@ -82,10 +82,9 @@ class Separable:
             whole = cls(inverses, mixes, data.place, root.T, root)
             return whole, whole.times(columns)
 
-    def minus(self, left: Floats, right: Floats, threads: int) -> "Separable":
-        return replace(
-            self, left=np.hstack([self.left, left]), right=np.vstack([self.right, right])
-        )
+    def minus(self, solved: Floats, covariance: Floats, threads: int) -> "Separable":
+        left, right = np.hstack([self.left, solved]), np.vstack([self.right, covariance @ solved.T])
+        return replace(self, left=left, right=right)
 
     def times(self, columns: Floats) -> Floats:
         total = self.left @ -(self.right @ columns)

@@ -9,17 +9,18 @@ The paper's W2 is the case without F. K holds the error variance alone: gamma be
 synthetic data, not to the predictor.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import cho_solve, get_lapack_funcs
+from scipy.linalg import LinAlgError, cho_solve, get_lapack_funcs
 
 from cesim_core.errors import InputError
 from cesim_core.geometry.grid import Grid
 from cesim_core.kriging.dense import Dense
-from cesim_core.kriging.local_variance import LocalVarianceSolver
+from cesim_core.kriging.iterative import Iterative
 from cesim_core.kriging.separable import Separable
-from cesim_core.kriging.station_covariance import covariance_of, precision_of
+from cesim_core.kriging.station_covariance import MAX_REDUNDANCY, StationCovariance
 from cesim_core.model.coregionalization import Coregionalization
 from cesim_core.model.observations import Observations
 from cesim_core.numerics.arrays import Floats
@@ -28,15 +29,14 @@ from cesim_core.numerics.threads import factoring
 # Shares of the variance to add to the diagonal, tried in turn. A smooth field without a nugget
 # needs one when some observations all but determine another.
 JITTERS = (0.0, 1e-8, 1e-6, 1e-4)
-# Beyond this ratio of an observation's variance to its variance given the others, rounding errors
-# reach the fourth digit of the SE.
-MAX_REDUNDANCY = 2e8
+# Up to these sizes a dense inverse is quicker than conjugate gradients.
+MOST_DENSE_OBSERVATIONS, MOST_SEPARABLE_PLACES = 2500, 2500
 SMALL_PIVOT = 1e-3  # As a share of the variance.
 
 
 @dataclass(frozen=True)
 class Kriging:
-    projection: Dense | LocalVarianceSolver | Separable  # P
+    projection: Dense | Iterative | Separable  # P
     to_beta: Floats  # S F' K^-1
     beta_covariance: Floats  # S
     alpha: Floats
@@ -44,6 +44,7 @@ class Kriging:
     error_variance: Floats  # With the jitter.
     diagonal: Floats  # Of P.
     jitter: float
+    residual_error: float  # Of conjugate gradients, in deviations. It is 0 for a dense inverse.
 
     @classmethod
     def solve(cls, grid: Grid, z: Coregionalization, data: Observations, threads: int) -> "Kriging":
@@ -51,40 +52,56 @@ class Kriging:
         rough = np.linalg.lstsq(data.design, data.residual)[0]
         right = np.column_stack([data.residual - data.design @ rough, data.design])
         given = grid, z, data, right, threads
-        separable = Separable.solve(*given)
+        separable = Separable.solve(*given) if len(data.places) <= MOST_SEPARABLE_PLACES else None
         inverse, solved, jitter = (*separable, 0.0) if separable else _invert(*given)
-        beta_covariance = np.linalg.inv(data.design.T @ solved[:, 1:] + data.precision)
+        information = data.design.T @ solved[:, 1:]
+        beta_covariance = np.linalg.inv((information + information.T) / 2 + data.precision)
         to_beta = beta_covariance @ solved[:, 1:].T
         beta = to_beta @ data.residual
         alpha = solved[:, 0] - solved[:, 1:] @ (beta - rough)
         error = data.error_variance + jitter * data.phi**2 * z.variances[data.component]
-        projection, each = inverse.minus(solved[:, 1:], to_beta, threads), np.arange(len(alpha))
-        diagonal = projection.entries(each, each)
-        return cls(projection, to_beta, beta_covariance, alpha, beta, error, diagonal, jitter)
+        projection = inverse.minus(solved[:, 1:], beta_covariance, threads)
+        diagonal, missed = projection.entries(*[np.arange(len(alpha))] * 2), 0.0
+        if isinstance(projection, Iterative):
+            missed = projection.residual_error(alpha, data.residual - data.design @ beta)
+        return cls(
+            projection, to_beta, beta_covariance, alpha, beta, error, diagonal, jitter, missed
+        )
 
 
 def _invert(
     grid: Grid, z: Coregionalization, data: Observations, columns: Floats, threads: int
-) -> tuple[Dense | LocalVarianceSolver, Floats, float]:
+) -> tuple[Dense | Iterative, Floats, float]:
     """Return K^-1, its product with the columns, and the jitter that it took."""
-    variance, each = data.phi**2 * z.variances[data.component], np.arange(len(columns))
-    precision, needs_factor = precision_of(grid, z, data)
+    exact, is_small = StationCovariance(grid, z, data), len(columns) <= MOST_DENSE_OBSERVATIONS
+    precision = exact.precision_for(inverting=is_small)
     for jitter in JITTERS:
-        jittered = replace(data, error_variance=data.error_variance + jitter * variance)
-        lower, solved = covariance_of(grid, z, jittered, threads, precision), columns
-        if len(lower):
-            with factoring(len(lower), threads):
-                potrf = get_lapack_funcs("potrf", (lower,))
-                if potrf(lower.T, overwrite_a=True, clean=False)[1]:
-                    continue
-                solved = cho_solve((lower.T, False), columns.astype(precision), check_finite=False)
-        small = needs_factor or bool(np.any(np.diag(lower) ** 2 < SMALL_PIVOT * variance))
-        local = LocalVarianceSolver.of(grid, z, jittered, lower, threads)
-        inverse = local or Dense.of(lower, threads, loses_digits=small)
-        if np.all(inverse.entries(each, each) * variance <= MAX_REDUNDANCY):
-            return inverse, solved.astype(float), jitter
+        error = data.error_variance + jitter * exact.field_variances
+        covariance = StationCovariance(grid, z, replace(data, error_variance=error), precision)
+        with suppress(LinAlgError):
+            if is_small:
+                return *_solve_densely(covariance, columns, threads), jitter
+            return *Iterative.solve(covariance, columns, threads), jitter
     raise InputError(
         "The covariance is not positive definite at these stations. Over such distances "
         "on a sphere, use the exponential model or a shorter range, or add a nugget.",
         "covariance",
     )
+
+
+def _solve_densely(
+    covariance: StationCovariance, columns: Floats, threads: int
+) -> tuple[Dense, Floats]:
+    """Return K^-1 and K^-1 @ columns. Raise LinAlgError if K is too nearly singular."""
+    variance, each = covariance.field_variances, np.arange(len(columns))
+    lower, solved = covariance.among(each, threads), columns
+    if len(lower):
+        with factoring(len(lower), threads):
+            if get_lapack_funcs("potrf", (lower,))(lower.T, overwrite_a=True, clean=False)[1]:
+                raise LinAlgError("The covariance is not positive definite.")
+            solved = cho_solve((lower.T, False), columns.astype(lower.dtype), check_finite=False)
+    has_small_pivot = bool(np.any(np.diag(lower) ** 2 < SMALL_PIVOT * variance))
+    inverse = Dense.of(lower, threads, loses_digits=has_small_pivot)
+    if np.any(inverse.entries(each, each) * variance > MAX_REDUNDANCY):
+        raise LinAlgError("Some observations all but determine another.")
+    return inverse, solved.astype(float)

@@ -37,6 +37,8 @@ TILE_WORK = 250_000
 TILE_CELLS = (256, 128**2)
 # With fewer sources, building the boxes mostly waits for the GIL, so it takes half of the threads.
 MANY_SOURCES = 1000
+# With larger coefficients than this, float32's rounding errors would make every source near.
+SINGLE_SIZE = 100.0
 PATCH_SITES = 1024  # Their basis stays in the processor's cache.
 
 
@@ -78,7 +80,7 @@ class Tiling:
         for top in self._tops:
             for tile, own in top.tiles(top.coefficients(coefficients), Box.coefficients):
                 assert tile.on_cells
-                own, view = own.astype(cells.dtype), cells[:, *tile.cells]
+                own, view = own.astype(cells.dtype, copy=False), cells[:, *tile.cells]
                 values = tile.on_cells.values(own)
                 values += view.reshape(values.shape)  # NumPy copies short rows faster than it adds.
                 view[:] = values.reshape(view.shape)
@@ -112,31 +114,43 @@ class Tiling:
         `times` multiplies by the form, more exactly than its rounded entries can. The first boxes
         need that, since only there do whole covariances meet it, rather than small remainders.
         """
-        values, form = self.empty(), form.astype(self._precision, copy=False)
+        (cells,), (sites,) = self.empty(1)
+        form = form.astype(self._precision, copy=False)
 
         def fill(top: Box) -> None:
             first = top.form(form, times(top.from_parent.missed).astype(form.dtype))
-            top.fill_quadratic(first, *values)
+            top.fill_quadratic(first, cells, sites)
 
         in_parallel(fill, self._tops, self._threads)
-        return values
+        return cells, sites
 
-    def empty(self) -> tuple[Floats, Floats]:
-        return np.empty(self._grid.shape), np.empty(len(self._sites))
+    def empty(self, rows: int) -> tuple[Floats, Floats]:
+        return np.empty((rows, *self._grid.shape)), np.empty((rows, len(self._sites)))
 
-    def boxes(self, coefficients: Floats, near: int) -> list[tuple[Box, Floats]]:
-        """Return the largest boxes with at most `near` near sources, each with its coefficients."""
+    def boxes(self, coefficients: Floats, near: int) -> Iterator[tuple[Box, Floats]]:
+        """Yield the largest boxes with at most `near` near sources, each with its coefficients."""
         rounded = coefficients.astype(self._precision)
+        for top in self._tops:
+            yield from top.tiles(top.coefficients(rounded), Box.coefficients, near)
 
-        def below(top: Box) -> list[tuple[Box, Floats]]:
-            return list(top.tiles(top.coefficients(rounded), Box.coefficients, near))
+    def nodes(self, cells: Cells) -> Sequence[Floats]:
+        """Return a box's Chebyshev nodes, as one array for each axis."""
+        return np.ix_(*(chebyshev.nodes(s.start - 0.5, s.stop - 0.5, self._count) for s in cells))
 
-        return list(itertools.chain(*in_parallel(below, self._tops, self._threads)))
+    def positions(self, cells: Cells, sites: Ints) -> Floats:
+        """Return the positions of a box's cells, and then of these sites."""
+        axes = [np.arange(s.start, s.stop, dtype=float) for s in cells]
+        return np.vstack([chebyshev.mesh(axes), self._sites[sites]])
 
-    def at_nodes(self, cells: Cells, sources: Ints) -> Floats:
-        """Return the covariances (sources, nodes) in a box. `sources` must ascend."""
-        nodes = [chebyshev.nodes(s.start - 0.5, s.stop - 0.5, self._count) for s in cells]
-        return self._covariances(sources, np.ix_(*nodes))
+    def covariances(self, index: Ints, points: Sequence[Floats]) -> Floats:
+        """Return the covariances (sources, points). `index` ascends, and `points` broadcast."""
+        shape, blocks = np.broadcast_shapes(*(axis.shape for axis in points)), []
+        for covariance, positions in self._groups(index):
+            sources = [axis.reshape(-1, *[1] * len(shape)) for axis in positions.T]
+            separation = self._grid.separation(sources, points).rounded(self._precision)
+            block = covariance_at(covariance, separation).astype(self._precision, copy=False)
+            blocks.append(block.reshape(len(positions), math.prod(shape)))
+        return blocks[0] if len(blocks) == 1 else np.vstack(blocks)
 
     def _box(
         self,
@@ -146,10 +160,9 @@ class Tiling:
         part: tuple[Cells, Ints],
     ) -> Box:
         cells, sites = part
-        at_nodes = self.at_nodes(cells, candidates)
+        at_nodes = self.covariances(candidates, self.nodes(cells))
         is_near = self._inside(cells, candidates)
-        highest = _highest_degrees(self._count, len(cells)).astype(self._precision)
-        tails = np.abs(at_nodes @ highest).max(axis=1)
+        tails = chebyshev.tails(at_nodes, self._count, len(cells))
         is_near |= tails * self._sizes[candidates] > TOLERANCE
         near, at_own = candidates[is_near], at_nodes[is_near]
         if parent is None:
@@ -165,7 +178,7 @@ class Tiling:
             return box
 
         def patch_at(points: Sequence[Floats], weights: list[Floats], scattered: bool) -> Patch:
-            missed = self._covariances(near, points)
+            missed = self.covariances(near, points)
             missed -= interpolate(at_own, weights, scattered)
             return Patch(weights, missed, scattered)
 
@@ -203,16 +216,6 @@ class Tiling:
         for group, (start, stop) in zip(self._sources, ends, strict=True):
             yield group.covariance, self._positions[index[start:stop]]
 
-    def _covariances(self, index: Ints, points: Sequence[Floats]) -> Floats:
-        """Return the covariances (sources, points), for points given as arrays that broadcast."""
-        shape, blocks = np.broadcast_shapes(*(axis.shape for axis in points)), []
-        for covariance, positions in self._groups(index):
-            sources = [axis.reshape(-1, *[1] * len(shape)) for axis in positions.T]
-            separation = self._grid.separation(sources, points).rounded(self._precision)
-            block = covariance_at(covariance, separation).astype(self._precision, copy=False)
-            blocks.append(block.reshape(len(positions), math.prod(shape)))
-        return blocks[0] if len(blocks) == 1 else np.vstack(blocks)
-
     def _inside(self, cells: Cells, index: Ints) -> Bools:
         """Return which sources lie in the ball around the box, where nodes may miss their peaks."""
         corners = np.array(list(itertools.product(*((s.start, s.stop) for s in cells)))) - 0.5
@@ -240,10 +243,3 @@ def _on_axes(box: Cells, count: int, part: Cells, *, nodes: bool) -> list[Floats
 def _on_axis(size: int, count: int, start: int, stop: int, nodes: bool) -> Floats:
     points = chebyshev.nodes(start, stop, count) if nodes else np.arange(start, stop) + 0.5
     return chebyshev.weights(0, size, count, points)
-
-
-@lru_cache
-def _highest_degrees(count: int, axes: int) -> Floats:
-    """Return the matrix from node values to the Chebyshev coefficients of the top two degrees."""
-    every = chebyshev.along_axes(np.eye(count**axes), [chebyshev.to_coefficients(count)] * axes)
-    return every[:, np.indices((count,) * axes).max(axis=0).ravel() >= count - 2].copy()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 class Limits:
     """The limits of a job. All but `sites` count each measure. The service has them as settings."""
 
-    stations: int = 20_000
+    stations: int = 200_000
     sites: int = 1_000_000
     cells: int = 2**25
     values: int = 20_000_000_000  # Cells times realizations.

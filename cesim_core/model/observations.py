@@ -7,6 +7,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from cesim_core.errors import InputError
+from cesim_core.model.coregionalization import Coregionalization
+from cesim_core.model.covariance import White
 from cesim_core.model.problem import Problem
 from cesim_core.numerics.arrays import Floats, Ints
 from cesim_core.numerics.neighbours import shuffled
@@ -100,6 +102,15 @@ class Observations:
         rows = ("component", "station", "residual", "phi", "error_variance", "design")
         taken = {name: getattr(self, name)[index] for name in rows}
         return replace(self, places=self.places[kept], place=place, **taken)
+
+    def left_out_together(self, z: Coregionalization) -> Ints:
+        """Return each observation's group in leave-one-out.
+
+        A station's components go together, as they are missing at any other place. So do stations
+        at one place, if the field has a white part that they would give away.
+        """
+        has_white = any(isinstance(structure, White) for _, structure in z.parts)
+        return self.place if has_white else self.station
 
     def coefficients(self, component: int) -> slice:
         """Return the columns of the design that belong to this component."""

@@ -35,9 +35,22 @@ def along_axes(values: Floats, matrices: Sequence[Floats]) -> Floats:
     return result
 
 
+def tails(values: Floats, count: int, axes: int) -> Floats:
+    """Return each row's largest coefficient of the top two degrees, given its node values."""
+    coefficients = _highest_degrees(count, axes).astype(values.dtype) @ values.T
+    return np.asarray(np.abs(coefficients, out=coefficients).max(axis=0))
+
+
 def mesh(axes: Sequence[Floats]) -> Floats:
     """Return all combinations of the axes' values, shaped (points, axes), the last axis fastest."""
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+
+
+@lru_cache
+def _highest_degrees(count: int, axes: int) -> Floats:
+    """Return the matrix (coefficients of the top two degrees, nodes)."""
+    every = along_axes(np.eye(count**axes), [to_coefficients(count)] * axes)
+    return np.array(every.T[np.indices((count,) * axes).max(axis=0).ravel() >= count - 2])
 
 
 @lru_cache

@@ -43,7 +43,7 @@ def approximate_se(sampler: Sampler, cells: Ints, component: int, threads: int) 
     variance += kriging.error_variance @ weights**2
     field = sampler.field
     nodes = np.ravel_multi_index(
-        tuple(field.method.on_lattice(cells.astype(float)).T.astype(int)), field.lattice.shape
+        tuple(field.on_lattice(cells.astype(float)).T.astype(int)), field.lattice.shape
     )
     for latent in field.latents:
         on_places = (data.spread(latent.loading).T @ weights)[field.draw_order]
@@ -92,7 +92,8 @@ def _sample(sampler: Sampler) -> Ints:
     """
     data, last = sampler.system.data, np.subtract(sampler.system.problem.grid.shape, 1)
     count = FEW_CELLS
-    if not is_rough_and_isotropic(structure for _, structure in sampler.system.z.parts):
+    structures = (structure for _, structure in sampler.system.z.parts)
+    if sampler.field.has_long_cells or not is_rough_and_isotropic(structures):
         noise = sum(latent.on_grid.noise_size for latent in sampler.field.latents)
         count = min(MANY_CELLS, max(FEW_CELLS, SAMPLE_NOISE // noise))
     places = np.clip(data.places[data.place], 0, last)

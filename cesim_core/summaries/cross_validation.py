@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import ndtri
 
 from cesim_core.kriging.prediction import System
-from cesim_core.model.covariance import White
 from cesim_core.numerics.arrays import Floats, Ints
 
 # A station that the trend cannot do without has no prediction. Its P is then rounding error.
@@ -43,16 +42,11 @@ class CrossValidation:
 
 
 def cross_validate(system: System) -> list[CrossValidation | None]:
-    """Return the leave-one-out errors of each component, or None where too few stations have it.
-
-    All of a station's components are left out together, as they are missing at any other place.
-    So are stations at one place, if the field has a white part that they would give away.
-    """
+    """Return the leave-one-out errors of each component, or None where too few stations have it."""
     data, kriging = system.data, system.kriging
     variance = data.phi**2 * system.z.variances[data.component] + kriging.error_variance
     errors, deviations = np.full((2, len(variance)), np.nan)
-    has_white = any(isinstance(structure, White) for _, structure in system.z.parts)
-    groups = data.place if has_white else data.station
+    groups = data.left_out_together(system.z)
     order = np.argsort(groups, kind="stable")
     _, starts, counts = np.unique(groups[order], return_index=True, return_counts=True)
     for count in np.unique(counts):

@@ -17,7 +17,7 @@ from cesim_core.kriging.prediction import Prediction, System
 from cesim_core.model.coregionalization import Coregionalization
 from cesim_core.model.covariance import White
 from cesim_core.model.problem import Points, Prior, Problem
-from cesim_core.numerics.noise import Noise, QuickNoise
+from cesim_core.numerics.noise import Noise
 from cesim_core.simulation import Sampler, Simulation
 from tests import dense
 
@@ -182,6 +182,24 @@ def test_a_map_cut_out_of_a_network_keeps_the_exact_spread():
     assert np.abs(field.approximate_se() / field.se - 1).max() < 0.005
 
 
+def test_thousands_of_stations_beyond_the_map_keep_the_spread():
+    rng, grid = np.random.default_rng(2), Grid.cartesian((30, 30))
+    points = rng.uniform(-60, 90, (4500, 2))
+    field = condition(Stations(points, np.zeros(4500)), grid, Exponential(30.0), nugget=0.05)
+    edge = np.array([(row, column) for row in (0, 29) for column in range(0, 30, 4)])
+    assert field.approximate_se(edge) == pytest.approx(field.se[tuple(edge.T)], rel=0.01)
+    assert field._sampler.field.latents[0].at_places.coupling.nnz < 50 * len(points)
+
+
+@pytest.mark.parametrize("length", [4, 10, 30])
+def test_long_cells_keep_the_spread(length):
+    grid = Grid.cartesian((8, 40), (1.0, 1 / length))
+    points = np.random.default_rng(0).uniform(0, (39 / length, 7), (30, 2))
+    field = condition(Stations(points, np.zeros(30)), grid, Exponential(10.0))
+    assert np.abs(field.approximate_se() / field.se - 1).max() < 0.01
+    assert draws(field, 500).std(axis=0) == pytest.approx(field.se, rel=0.15)
+
+
 def test_running_statistics_equal_those_of_the_whole_ensemble():
     field = condition(Stations(POINTS, VALUES + 1000), GRID, Exponential(4.0), nugget=0.1)
     statistics = RunningStatistics(field.mean)
@@ -192,15 +210,14 @@ def test_running_statistics_equal_those_of_the_whole_ensemble():
     assert statistics.se == pytest.approx(whole.std(axis=0, ddof=1), abs=1e-5)
 
 
-@pytest.mark.parametrize("kind", [Noise, QuickNoise])
-def test_the_noise_is_standard_normal_into_the_tails(kind):
-    numbers = kind(1, 0, 0).normals(2**20 + 1)
+def test_the_noise_is_standard_normal_into_the_tails():
+    numbers = Noise(1, 0, 0).normals(2**20 + 1)
     assert stats.kstest(numbers, "norm").pvalue > 0.01
     assert np.sum(np.abs(numbers) > 3.5) == pytest.approx(2**21 * stats.norm.sf(3.5), rel=0.15)
 
 
-def test_quick_normals_are_exact_beyond_their_table_and_never_repeat():
-    noise = QuickNoise(1, 0, 0)
+def test_normals_are_exact_beyond_their_table_and_never_repeat():
+    noise = Noise(1, 0, 0)
     numbers = np.abs(noise.normals(2**23))
     assert stats.kstest(numbers[numbers > 3.85], stats.truncnorm(3.85, np.inf).cdf).pvalue > 0.01
     assert numbers.max() > 4.9
@@ -208,13 +225,11 @@ def test_quick_normals_are_exact_beyond_their_table_and_never_repeat():
     assert np.abs(np.corrcoef(few) - np.eye(8)).max() < 0.08
 
 
-def test_the_summands_have_a_normal_distributions_moments():
-    numbers = Noise(1, 0, 0).waves((2**21 + 1,)).astype(float)
-    assert stats.kstest(numbers, "norm").pvalue > 0.01
-    levels = np.unique(numbers)  # Each is as likely as the next.
-    assert len(levels) == 2**16
-    assert np.mean(levels**2) == pytest.approx(1, abs=1e-7)
-    assert np.mean(levels**4) == pytest.approx(3, abs=2e-4)
+def test_the_uniform_noise_is_centred_and_of_unit_variance():
+    levels, counts = np.unique(Noise(1, 0, 0).uniforms(2**18 + 1).astype(float), return_counts=True)
+    assert stats.chisquare(counts).pvalue > 0.01
+    assert (len(levels), levels.mean()) == (128, pytest.approx(0, abs=1e-9))
+    assert np.mean(levels**2) == pytest.approx(1, abs=1e-6)
 
 
 def test_the_fields_tails_reach_past_those_of_its_summands():

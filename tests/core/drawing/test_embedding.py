@@ -2,8 +2,12 @@ import numpy as np
 import pytest
 
 from cesim_core import Anisotropy, Exponential, Grid, InputError, Matern, Wendland
+from cesim_core.drawing.cache import Setups
 from cesim_core.drawing.embedding import Embedding
 from cesim_core.drawing.off_grid import local_weights
+from cesim_core.drawing.two_scales import TwoScales
+from cesim_core.numerics.neighbours import earlier_neighbours
+from cesim_core.numerics.noise import Noise
 from tests import dense
 
 
@@ -43,6 +47,54 @@ def test_the_adjoint_is_the_transpose():
     assert len(embedding.blend) > 1 and len(embedding.smooth_factor) > 0
     expected = embedding.adjoint(weights) @ noise
     assert np.sum(embedding.apply(noise) * weights) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "shape", [(20, 20), (60, 60), (220, 280), (14, 900), (3000,), (20, 30, 40)]
+)
+@pytest.mark.parametrize("structure", [Exponential(0.4), Exponential(2.0), Matern(2.0, 12.0)])
+def test_uniform_noise_leaves_cells_and_their_differences_gaussian(shape, structure):
+    grid = Grid.cartesian(shape)
+    embeddings = [Embedding.build(grid, (structure,))]
+    if len(shape) == 2:
+        embeddings.append(TwoScales.build(grid, (Exponential(80.0),), Setups(None)).short)
+    for embedding in embeddings:
+        for neighbour in (0, -1):
+            cells = np.zeros(shape)
+            cells.flat[7:9] = 1, neighbour
+            weights = embedding.adjoint(cells)[: np.prod(embedding.waves_shape)]
+            uniform = np.delete(weights, embedding.normal_waves)
+            # A uniform's excess kurtosis is -1.2, and cumulants add.
+            assert 1.2 * np.sum(uniform**4) / np.sum(weights**2) ** 2 < 1e-3
+
+
+def test_the_waves_are_gaussian_where_they_are_long_and_standard_everywhere():
+    embedding = Embedding.build(Grid.cartesian((120, 120)), (Exponential(2.0),))
+    waves = np.array([embedding.waves(Noise(1, k, 0)).ravel() for k in range(100)], float)
+    others = np.delete(waves, embedding.normal_waves, axis=1)
+    assert np.mean(waves[:, embedding.normal_waves] ** 4) == pytest.approx(3, abs=0.1)
+    assert others.size > waves.size / 2 and np.mean(others**2) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("structure", [Exponential(500.0), Matern(60.0, 2.5)])
+def test_rounding_does_not_change_the_draws_of_a_long_range(structure):
+    def draw(spacing_km):
+        embedding, noise = (
+            Embedding.build(Grid.cartesian((40, 40), spacing_km), (structure,)),
+            Noise(1, 0, 0),
+        )
+        assert len(embedding.smooth_factor)
+        return np.append(next(embedding.draws([noise])), noise.normals(5))
+
+    for error in (2e-16, 1e-15, 1e-14):
+        assert draw(1 + error) == pytest.approx(draw(1.0), abs=1e-3)
+
+
+def test_the_nearest_earlier_points_are_found_in_any_order():
+    rng = np.random.default_rng(0)
+    points = np.vstack([rng.uniform(0, 100, (300, 2)), rng.normal(50, 0.1, (200, 2))])
+    distances = np.where(np.tri(500, k=-1), dense.distances(points, points), np.inf)
+    assert np.array_equal(earlier_neighbours(points, 5)[5:], np.argsort(distances)[5:, :5])
 
 
 def test_a_short_range_needs_far_less_than_twice_the_grid():

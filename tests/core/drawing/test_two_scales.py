@@ -8,8 +8,13 @@ from cesim_core.drawing.cache import Setups
 from cesim_core.drawing.off_grid import local_weights
 from cesim_core.drawing.rounds import Rounds
 from cesim_core.drawing.two_scales import TwoScales
-from cesim_core.drawing.unconditional import CROWDED_NEIGHBOURS, CROWDED_ORDER, SITE_NEIGHBOURS
-from cesim_core.numerics.noise import LONG_WAVES, QuickNoise
+from cesim_core.drawing.unconditional import (
+    CROWDED_ORDER,
+    NEIGHBOURS_OF_MANY_SITES,
+    SITE_NEIGHBOURS,
+)
+from cesim_core.numerics.neighbours import coarse_to_fine
+from cesim_core.numerics.noise import Noise
 from tests import dense
 
 STRUCTURES = (Exponential(12.0, variance=0.4), Exponential(80.0, variance=0.6))
@@ -44,34 +49,10 @@ def test_the_field_has_the_covariance_and_says_how_nearly(grid, tolerance):
 def test_neighbouring_cells_differ_as_they_should_at_any_spacing(spacing_km):
     grid = Grid.cartesian((200, 200), spacing_km)
     field = TwoScales.build(grid, STRUCTURES, Setups(None))
-    steps = [np.diff(draw) for draw in field.draws([QuickNoise(1, k, 0) for k in range(10)])]
+    steps = [np.diff(draw) for draw in field.draws([Noise(1, k, 0) for k in range(10)])]
     near = dense.kernel(list(STRUCTURES))(np.zeros((1, 1)), np.full((1, 1), spacing_km)).item()
     assert np.mean(np.square(steps)) == pytest.approx(2 - 2 * near, rel=0.01)
     assert np.prod(field.torus) < 1.5 * grid.size
-
-
-@pytest.mark.parametrize("shape", [(20, 20), (60, 60), (320, 380), (14, 900), (900, 14)])
-@pytest.mark.parametrize("spacing_km", [0.05, 2.0, 30.0])
-def test_uniform_noise_leaves_cells_and_their_differences_gaussian(shape, spacing_km):
-    short = TwoScales.build(Grid.cartesian(shape, spacing_km), STRUCTURES, Setups(None)).short
-    is_uniform = np.ones(short.waves_shape, bool)
-    is_uniform[np.r_[:LONG_WAVES, -LONG_WAVES:0] % len(is_uniform), : 2 * LONG_WAVES] = False
-    for neighbour in (0, -1):
-        cells = np.zeros(shape)
-        cells[7, 7:9] = 1, neighbour
-        weights = short.adjoint(cells)
-        # A uniform's excess kurtosis is -1.2, and cumulants add.
-        assert 1.2 * np.sum(weights[is_uniform.ravel()] ** 4) / np.sum(weights**2) ** 2 < 1e-3
-
-
-def test_the_waves_are_gaussian_where_they_are_long_and_standard_everywhere():
-    waves = np.array([QuickNoise(1, k, 0).waves((80, 90)) for k in range(300)], float)
-    assert np.abs(waves.mean(axis=0)).max() < 4.5 / 300**0.5
-    long = np.r_[:LONG_WAVES, -LONG_WAVES:0]
-    assert np.mean(waves[:, long, : 2 * LONG_WAVES] ** 4) == pytest.approx(3, abs=0.05)
-    levels = np.unique(waves[:, 40])  # Each is as likely as the next.
-    assert (len(levels), levels.mean()) == (128, pytest.approx(0, abs=1e-9))
-    assert np.mean(levels**2) == pytest.approx(1, abs=1e-6)
 
 
 def test_a_torus_too_large_for_memory_is_refused():
@@ -79,10 +60,12 @@ def test_a_torus_too_large_for_memory_is_refused():
         TwoScales.build(Grid.cartesian((1000, 1000), (1e-4, 10.0)), STRUCTURES, Setups(None))
 
 
-@pytest.mark.parametrize("spread", [0.7, 2.5])
-def test_crowded_sites_lose_nothing_to_their_fewer_nodes(spread):
-    grid, covariance = Grid.cartesian((24, 24), 2.0), dense.kernel(list(STRUCTURES))
-    sites = np.random.default_rng(0).normal(11.5, spread, (500, 2)).clip(4, 19)
+@pytest.mark.parametrize(("spread", "street"), [(0.7, 1.0), (2.5, 0.3), (0.5, 0.01)])
+def test_close_sites_differ_as_they_should(spread, street):
+    rng, grid = np.random.default_rng(0), Grid.cartesian((24, 24), 2.0)
+    sites = rng.normal(11.5, spread, (20, 2)).repeat(25, axis=0) + rng.normal(0, street, (500, 2))
+    sites, covariance = sites.clip(4, 19), dense.kernel(list(STRUCTURES))
+    sites = sites[coarse_to_fine(sites)]
     places = np.vstack([dense.cells(grid), 2 * sites[:, ::-1]])
     exact = covariance(places, places)
     cells = np.linalg.cholesky(exact[: grid.size, : grid.size])
@@ -104,6 +87,5 @@ def test_crowded_sites_lose_nothing_to_their_fewer_nodes(spread):
             [np.abs(drawn - exact[grid.size :]).max(), gaps.max(), np.sqrt(np.mean(gaps**2))]
         )
 
-    found, with_all_nodes = error(CROWDED_NEIGHBOURS, CROWDED_ORDER), error(SITE_NEIGHBOURS, None)
-    assert np.all(found < with_all_nodes)
-    assert found[0] < 0.01
+    assert np.all(error(SITE_NEIGHBOURS, CROWDED_ORDER) < (0.003, 0.03, 0.003))
+    assert np.all(error(NEIGHBOURS_OF_MANY_SITES, CROWDED_ORDER) < (0.01, 0.4, 0.025))

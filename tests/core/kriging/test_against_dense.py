@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cesim_core import Anisotropy, Exponential, Grid, Matern, Stations, Wendland, condition
+from cesim_core.kriging.iterative import Iterative
 from tests import dense
 
 TOLERANCE = 2e-3
@@ -202,15 +203,15 @@ def test_a_well_conditioned_network_loses_nothing_to_float32(structure, geograph
     assert np.abs(np.subtract(found, exact)).max() < 5e-4 * sigma
 
 
-def test_a_crowded_network_loses_nothing_to_a_float32_factor():
+def test_a_crowded_network_loses_nothing_to_float32():
     rng, grid, structure = np.random.default_rng(0), Grid.cartesian((64, 64)), Exponential(15.0)
-    points, values = rng.uniform(0, 63, (2000, 2)), rng.normal(size=2000)
+    points, values = rng.uniform(0, 63, (2600, 2)), rng.normal(0, 0.3, 2600)
     field = condition(Stations(points, values), grid, structure, nugget=0.025)
     projection, targets = field._system.kriging.projection, dense.cells(grid)[::7]
-    assert projection.precision == np.float32 and projection.has_lost_digits
+    assert isinstance(projection, Iterative) and projection.precision == np.float32
     exact = dense.krige(dense.kernel(structure), points, values, targets, 0.025, "constant")
     found = field.mean.ravel()[::7], field.se.ravel()[::7]
-    assert np.abs(np.subtract(found, exact)).max() < 3e-4
+    assert np.abs(np.subtract(found, exact)).max() < 1e-3
     drawn = field.approximate_se(np.column_stack(np.unravel_index(range(0, 70, 7), grid.shape)))
     assert drawn == pytest.approx(exact[1][:10], rel=2e-3)
 

@@ -1,0 +1,196 @@
+"""The variances that need K^-1, without it: the SE, and those of leaving one out.
+
+A neighbourhood N gives most of each, and what the other observations add is itself a variance. For
+data z of covariance K,
+
+    k' K^-1 k = k_N' K_NN^-1 k_N + Var(k' K^-1 z - k_N' K_NN^-1 z_N).
+
+Random data sets z, the probes, estimate the last term at every place. It is added, and where it is
+large a wider neighbourhood is taken, so screening is never assumed. `system.py` has the symbols.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from cesim_core.kriging.blocks import neighbour_blocks
+from cesim_core.kriging.boxes import Box
+from cesim_core.kriging.neighbourhoods import Neighbourhoods, Region
+from cesim_core.kriging.station_covariance import StationCovariance
+from cesim_core.kriging.tiles import Tiling
+from cesim_core.model.problem import Values
+from cesim_core.numerics.arrays import Floats, Ints
+from cesim_core.numerics.cholesky import whiten
+from cesim_core.numerics.threads import in_order, in_parallel
+
+# They estimate the remainder with a standard error of a quarter, so the remainder's own size is a
+# bound on the error, of four standard errors.
+PROBES = 32
+# Bounds on the remainder's effect: on the SE, in deviations, and on P's diagonal, as a share.
+SE_REMAINDER, DIAGONAL_REMAINDER = 8e-4, 5e-3
+MOST_NEAR = 600  # A box with more near sources than this is split before it gets a neighbourhood.
+REGION_STATIONS = 256  # The most in a region that is not a box of the tiles.
+
+
+@dataclass(frozen=True)
+class _Local:
+    """One neighbourhood, with L^-1 of its averages' covariance, and the probes whitened by that."""
+
+    averaging: sparse.csr_array
+    whitening: Floats
+    probes: Floats
+
+
+@dataclass(frozen=True)
+class ProbedVariances:
+    covariance: StationCovariance
+    neighbourhoods: Neighbourhoods
+    probes: Floats  # z / sqrt(PROBES), shaped (observations, probes)
+    solved: Floats  # K^-1 times those.
+
+    def within_groups(self, groups: Ints, threads: int) -> sparse.csr_array:
+        """Return K^-1 between the observations of each group, which lie at one place."""
+        data, each = self.covariance.data, np.arange(len(groups))
+        _, first, group = np.unique(groups, return_index=True, return_inverse=True)
+        members = sparse.csr_array((each, (group, each)))
+
+        def entries(block: Ints) -> tuple[Floats, Ints, Ints]:
+            core = members[block].indices
+            together = np.equal.outer(group[core], group[core])
+            for local in self.locals_of(Region.around(data.places[data.place[core]]), core):
+                root = local.whitening[-len(core) :, -len(core) :]
+                rest = self.solved[core] - root.T @ local.probes[-len(core) :]
+                near, more = root.T @ root, rest @ rest.T
+                if _largest_share(near, rest, group[core]) < DIAGONAL_REMAINDER:
+                    break
+            rows, columns = np.nonzero(together)
+            return (near + more)[rows, columns].astype(float), core[rows], core[columns]
+
+        size = max(1, int(REGION_STATIONS * np.sqrt(len(first) / len(groups))))
+        blocks = neighbour_blocks(self.covariance.isotropic_points[first], size)
+        values, *index = map(
+            np.concatenate, zip(*in_parallel(entries, blocks, threads), strict=True)
+        )
+        return sparse.csr_array((values, index), shape=(len(groups),) * 2)
+
+    def explained(
+        self,
+        tiling: Tiling,
+        maps: Sequence[sparse.csr_array],
+        variances: Floats,
+        low_rank: Floats,
+        threads: int,
+    ) -> tuple[Values, float]:
+        """Return k' (K^-1 - low_rank low_rank') k for each map, and a bound on the SE's error.
+
+        A map takes the sources' covariances to k, for a quantity that has one of the `variances`.
+        """
+        columns, values = np.hstack([self.solved, low_rank]), Values(*tiling.empty(len(maps)))
+        coefficients = np.vstack([(own.T @ columns).T for own in maps])
+        rounded = [own.astype(self.covariance.precision) for own in maps]
+        task = _Explaining(self, tiling, rounded, variances, values)
+        errors = in_order(task.fill, tiling.boxes(coefficients, MOST_NEAR), threads)
+        return values, max(errors)
+
+    def locals_of(self, region: Region, core: Ints) -> Iterator[_Local]:
+        for choice in self.neighbourhoods.choices(region, core):
+            whitening = whiten(
+                self.covariance.of_averages(choice.index, choice.weights, choice.starts)
+            )
+            averaging = choice.averaging(len(self.probes)).astype(whitening.dtype)
+            yield _Local(averaging, whitening, whitening @ (averaging @ self.probes))
+
+
+@dataclass(frozen=True)
+class _Explaining:
+    """The work of `ProbedVariances.explained`, which writes into `values` a box at a time."""
+
+    probed: ProbedVariances
+    tiling: Tiling
+    maps: list[sparse.csr_array]
+    variances: Floats
+    values: Values
+
+    def fill(self, task: tuple[Box, Floats]) -> float:
+        """Fill in a box, given its coefficients of the probes and low rank. Return the error."""
+        box, coefficients = task
+        if len(box.near) > MOST_NEAR:
+            return self._fill_crowded(box, coefficients)
+        by_map = np.split(coefficients, len(self.maps))
+        nodes = coefficients.shape[1] - len(box.near)
+        region = Region(*(np.array([(s.start, s.stop) for s in box.cells]).T - 0.5))
+        at_nodes = np.array([own[:PROBES, :nodes] for own in by_map])
+        local, weights, roots, error = self._widened(region, self.tiling.nodes(box.cells), at_nodes)
+        for k, (own, weight, root) in enumerate(zip(by_map, weights, roots, strict=True)):
+            near = weight.T.tocsr()[box.near] @ np.ascontiguousarray(local.whitening.T)
+            root = np.hstack([root, near.T])
+            rest, low_rank = own[:PROBES] - local.probes.T @ root, own[PROBES:]
+            form = root.T @ root
+            form += np.vstack([rest, low_rank]).T @ np.vstack([rest, -low_rank])
+            box.fill_quadratic(form, self.values.cells[k], self.values.sites[k])
+        return error
+
+    def _fill_crowded(self, tile: Box, coefficients: Floats) -> float:
+        """Fill in a tile that has too many stations for one neighbourhood, a part at a time."""
+        assert tile.on_cells
+        patches = [tile.on_cells, *(patch for _, patch in tile.on_sites)]
+        sums = np.hstack([patch.values(coefficients) for patch in patches])
+        sums = sums.reshape(len(self.maps), -1, sums.shape[1])
+        sites = np.concatenate([np.empty(0, int), *(index for index, _ in tile.on_sites)])
+        points = self.tiling.positions(tile.cells, sites)
+        found, errors = -np.square(sums[:, PROBES:]).sum(axis=1), []
+        for part in self._parts(points, np.arange(len(points))):
+            whole, own = sums[:, :PROBES, part], points[part]
+            local, _, roots, error = self._widened(Region.around(own), list(own.T), whole)
+            rest = whole - local.probes.T @ roots
+            found[:, part] += np.square(roots).sum(axis=1) + np.square(rest).sum(axis=1)
+            errors.append(error)
+        cells = self.values.cells[:, *tile.cells]
+        on_cells, self.values.sites[:, sites] = np.split(found, [cells[0].size], axis=1)
+        cells[:] = on_cells.reshape(cells.shape)
+        return max(errors)
+
+    def _parts(self, points: Floats, index: Ints) -> Iterator[Ints]:
+        region = Region.around(points[index])
+        is_small = len(index) <= 8 * REGION_STATIONS
+        if len(index) == 1 or (
+            is_small and self.probed.neighbourhoods.stations_in(region) <= REGION_STATIONS
+        ):
+            yield index
+            return
+        for half in neighbour_blocks(points[index], (len(index) + 1) // 2):
+            yield from self._parts(points, index[half])
+
+    def _widened(
+        self, region: Region, points: Sequence[Floats], whole: Floats
+    ) -> tuple[_Local, list[sparse.csr_array], Floats, float]:
+        """Return the first neighbourhood with a small remainder at the points, or the widest.
+
+        `whole` has the probes' predictions there, shaped (maps, probes, points). With it come the
+        maps of its averages, L^-1 k shaped (maps, averages, points), and the remainder's effect.
+        """
+        variances = self.variances[:, None]
+        for local in self.probed.locals_of(region, np.empty(0, int)):
+            weights = [local.averaging @ own for own in self.maps]
+            sources = np.unique(np.concatenate([own.indices for own in weights]))
+            covariances = self.tiling.covariances(sources, points)
+            roots = local.whitening @ np.array([own[:, sources] @ covariances for own in weights])
+            left = np.maximum(1 - np.square(roots).sum(axis=1) / variances, 0)
+            more = np.square(whole - local.probes.T @ roots).sum(axis=1) / variances
+            error = float(np.max(np.sqrt(left + more) - np.sqrt(left)))
+            if error < SE_REMAINDER:
+                break
+        return local, weights, roots, error
+
+
+def _largest_share(near: Floats, rest: Floats, groups: Ints) -> float:
+    """Return the most that `rest` adds to `near` as a share, in any sum within one group."""
+    _, starts, counts = np.unique(groups, return_index=True, return_counts=True)
+    shares = []
+    for count in np.unique(counts):
+        rows = starts[counts == count, None] + np.arange(count)
+        solved = np.linalg.solve(near[rows[:, :, None], rows[:, None]], rest[rows])
+        shares.append(np.sum(solved * rest[rows], axis=(1, 2)).max())
+    return float(max(shares))
