@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.linalg import LinAlgError
 
 from cesim_core.kriging.neighbourhoods import Neighbourhoods
-from cesim_core.kriging.probed_variances import PROBES, ProbedVariances
+from cesim_core.kriging.probed_variances import MOST_PROBES, PROBES, ProbedVariances
 from cesim_core.kriging.products import FastProduct
 from cesim_core.kriging.station_covariance import MAX_REDUNDANCY, StationCovariance
 from cesim_core.kriging.tiles import Tiling
@@ -52,9 +52,9 @@ class _Preconditioned:
         solved = self.factor.transposed_times(krylov.solve(self.times, whitened, tolerance))
         return np.asarray(solved * scales)
 
-    def probes(self, count: int) -> tuple[Floats, Floats]:
+    def probes(self, observations: int, count: int) -> tuple[Floats, Floats]:
         """Return random data z of covariance K, over the root of their number, and K^-1 z."""
-        noise = Noise(0, 0, 0).normals(count * PROBES).reshape(count, PROBES) / PROBES**0.5
+        noise = Noise(0, 0, 0).normals(observations * count).reshape(-1, count) / count**0.5
         root = krylov.inverse_root(
             self.times, noise.astype(self.product.precision), PROBE_TOLERANCE
         )
@@ -95,7 +95,10 @@ class Iterative:
             return np.hstack([solved[:, :1], solved[:, 1:] @ triangle])
 
         def probe() -> ProbedVariances:
-            probes = (own.astype(covariance.precision) for own in matrix.probes(len(columns)))
+            count = min(PROBES * len(covariance.z.variances), MOST_PROBES)
+            probes = (
+                own.astype(covariance.precision) for own in matrix.probes(len(columns), count)
+            )
             return ProbedVariances(covariance, Neighbourhoods(covariance), *probes)
 
         solved, probed = side_by_side(solve_columns, probe, threads)

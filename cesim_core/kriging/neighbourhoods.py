@@ -22,7 +22,7 @@ from cesim_core.numerics.neighbours import morton_codes
 # The first choice has the stations in the region and this many layers of stations around it.
 LAYERS, LEAST_STATIONS = 3.0, 100
 # For each wider choice, the groups that it may add, and the stations that they may average.
-WIDER = ((200, 1200), (500, 2500), (1000, 6000), (2000, 14_000))
+WIDER = ((150, 600), (400, 2000), (1000, 6000), (2000, 14_000))
 # A group's greatest width, as a share of its distance from the region. The least that fits is used.
 WIDTHS = 2 * 0.7 ** np.arange(16)
 NEGLIGIBLE_CORRELATION = 0.005
@@ -82,13 +82,14 @@ class Neighbourhoods:
         size = min(int(stations * self._components), len(self._points))
         _, found = self._tree.query((low + high) / 2, min(2 * size, len(self._points)))
         nearest = found[np.argsort(_gaps(self._points[found], low, high), kind="stable")[:size]]
-        yield Neighbourhood.of_singles(np.append(np.setdiff1d(nearest, core), core))
+        singles = np.append(np.setdiff1d(nearest, core), core)
+        yield Neighbourhood.of_singles(singles)
         cuts = (self._groups(low, high, width) for width in WIDTHS)
         cut, finer = next(cuts), next(cuts, None)
         for groups, members in WIDER:
-            while finer and len(finer[0]) <= inside + groups / np.sqrt(self._components):
+            while finer and len(finer[0]) <= stations + groups / np.sqrt(self._components):
                 cut, finer = finer, next(cuts, None)
-            yield self._averages(*cut, int(members * np.sqrt(self._components)), core)
+            yield self._averages(*cut, int(members * np.sqrt(self._components)), singles)
 
     def _groups(self, low: Floats, high: Floats, width: float) -> tuple[Ints, Ints]:
         """Return the start and stop, in the tree's order, of the cubes that are small enough."""
@@ -112,19 +113,19 @@ class Neighbourhoods:
         start, stop = np.hstack(found)
         return start, stop
 
-    def _averages(self, start: Ints, stop: Ints, budget: int, core: Ints) -> Neighbourhood:
-        """Return each component's average in each group. Large groups give an even sample."""
+    def _averages(self, start: Ints, stop: Ints, budget: int, singles: Ints) -> Neighbourhood:
+        """Return each component's average of a sample in each group, and then the `singles`."""
         data, counts, p = self._covariance.data, stop - start, self._components
         caps = p * 2 ** np.arange(0, 14, 0.5)
         totals = np.minimum(counts, caps[:, None]).sum(axis=1)
-        taken = np.minimum(counts, int(caps[max(0, np.sum(totals <= budget + len(core)) - 1)]))
+        taken = np.minimum(counts, int(caps[max(0, np.sum(totals <= budget + len(singles)) - 1)]))
         group = np.repeat(np.arange(len(taken)), taken)
         rank = np.arange(len(group)) - (np.cumsum(taken) - taken)[group]
         # A station's components follow each other, and are sampled together.
         skipped = (rank // p * (counts / taken)[group]).astype(int) * p + rank % p
         index = self._cubes[3][start[group] + np.minimum(skipped, counts[group] - 1)]
         index, first = np.unique(index, return_index=True)
-        is_other = ~np.isin(index, core)
+        is_other = ~np.isin(index, singles)
         index, group = index[is_other], group[first][is_other]
         keys = group * len(self._covariance.z.variances) + data.component[index]
         order = np.argsort(keys, kind="stable")
@@ -133,9 +134,9 @@ class Neighbourhoods:
         weights = phi / (data.error_variance[index] + SHARED_VARIANCE * phi**2 * field)
         weights /= np.repeat(np.add.reduceat(weights, starts), sizes)
         return Neighbourhood(
-            np.append(index, core),
-            np.append(weights, np.ones(len(core))),
-            np.append(starts, len(index) + np.arange(len(core))),
+            np.append(index, singles),
+            np.append(weights, np.ones(len(singles))),
+            np.append(starts, len(index) + np.arange(len(singles))),
         )
 
     @cached_property

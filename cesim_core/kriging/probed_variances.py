@@ -25,11 +25,11 @@ from cesim_core.numerics.arrays import Floats, Ints
 from cesim_core.numerics.cholesky import whiten
 from cesim_core.numerics.threads import in_order, in_parallel
 
-# They estimate the remainder with a standard error of a quarter, so the remainder's own size is a
-# bound on the error, of four standard errors.
-PROBES = 32
-# Bounds on the remainder's effect: on the SE, in deviations, and on P's diagonal, as a share.
-SE_REMAINDER, DIAGONAL_REMAINDER = 8e-4, 5e-3
+# Probes for each component, and the most in all. With m of them, the remainder has a relative
+# standard error of sqrt(2 / m). An error is taken to be at most so many of those.
+PROBES, MOST_PROBES, STANDARD_ERRORS = 32, 160, 4
+# Bounds on the error: of the SE, in deviations, and of P's diagonal, as a share.
+SE_ERROR, DIAGONAL_ERROR = 1.4e-3, 0.015
 MOST_NEAR = 600  # A box with more near sources than this is split before it gets a neighbourhood.
 REGION_STATIONS = 256  # The most in a region that is not a box of the tiles.
 
@@ -47,14 +47,22 @@ class _Local:
 class ProbedVariances:
     covariance: StationCovariance
     neighbourhoods: Neighbourhoods
-    probes: Floats  # z / sqrt(PROBES), shaped (observations, probes)
+    probes: Floats  # z over the root of their number, shaped (observations, probes)
     solved: Floats  # K^-1 times those.
+
+    @property
+    def uncertainty(self) -> float:
+        """The bound on the error of a remainder, as a share of it."""
+        return float(STANDARD_ERRORS * np.sqrt(2 / self.probes.shape[1]))
 
     def within_groups(self, groups: Ints, threads: int) -> sparse.csr_array:
         """Return K^-1 between the observations of each group, which lie at one place."""
         data, each = self.covariance.data, np.arange(len(groups))
         _, first, group = np.unique(groups, return_index=True, return_inverse=True)
         members = sparse.csr_array((each, (group, each)))
+
+        # The shares of a group's components add up.
+        bound = DIAGONAL_ERROR * len(np.unique(data.component)) / self.uncertainty
 
         def entries(block: Ints) -> tuple[Floats, Ints, Ints]:
             core = members[block].indices
@@ -63,7 +71,7 @@ class ProbedVariances:
                 root = local.whitening[-len(core) :, -len(core) :]
                 rest = self.solved[core] - root.T @ local.probes[-len(core) :]
                 near, more = root.T @ root, rest @ rest.T
-                if _largest_share(near, rest, group[core]) < DIAGONAL_REMAINDER:
+                if _largest_share(near, rest, group[core]) < bound:
                     break
             rows, columns = np.nonzero(together)
             return (near + more)[rows, columns].astype(float), core[rows], core[columns]
@@ -96,10 +104,8 @@ class ProbedVariances:
 
     def locals_of(self, region: Region, core: Ints) -> Iterator[_Local]:
         for choice in self.neighbourhoods.choices(region, core):
-            whitening = whiten(
-                self.covariance.of_averages(choice.index, choice.weights, choice.starts)
-            )
-            averaging = choice.averaging(len(self.probes)).astype(whitening.dtype)
+            averaging = choice.averaging(len(self.probes)).astype(self.covariance.precision)
+            whitening = whiten(self.covariance.of_averages(averaging))
             yield _Local(averaging, whitening, whitening @ (averaging @ self.probes))
 
 
@@ -119,16 +125,18 @@ class _Explaining:
         if len(box.near) > MOST_NEAR:
             return self._fill_crowded(box, coefficients)
         by_map = np.split(coefficients, len(self.maps))
-        nodes = coefficients.shape[1] - len(box.near)
+        nodes, count = coefficients.shape[1] - len(box.near), self.probed.probes.shape[1]
         region = Region(*(np.array([(s.start, s.stop) for s in box.cells]).T - 0.5))
-        at_nodes = np.array([own[:PROBES, :nodes] for own in by_map])
+        at_nodes = np.array([own[:count, :nodes] for own in by_map])
         local, weights, roots, error = self._widened(region, self.tiling.nodes(box.cells), at_nodes)
+        transposed = np.ascontiguousarray(local.whitening.T)
         for k, (own, weight, root) in enumerate(zip(by_map, weights, roots, strict=True)):
-            near = weight.T.tocsr()[box.near] @ np.ascontiguousarray(local.whitening.T)
+            near = weight[:, box.near].T @ transposed
             root = np.hstack([root, near.T])
-            rest, low_rank = own[:PROBES] - local.probes.T @ root, own[PROBES:]
+            rest, low_rank = own[:count] - local.probes.T @ root, own[count:]
+            root = np.vstack([root, rest])
             form = root.T @ root
-            form += np.vstack([rest, low_rank]).T @ np.vstack([rest, -low_rank])
+            form -= low_rank.T @ low_rank
             box.fill_quadratic(form, self.values.cells[k], self.values.sites[k])
         return error
 
@@ -140,9 +148,10 @@ class _Explaining:
         sums = sums.reshape(len(self.maps), -1, sums.shape[1])
         sites = np.concatenate([np.empty(0, int), *(index for index, _ in tile.on_sites)])
         points = self.tiling.positions(tile.cells, sites)
-        found, errors = -np.square(sums[:, PROBES:]).sum(axis=1), []
+        count = self.probed.probes.shape[1]
+        found, errors = -np.square(sums[:, count:]).sum(axis=1), []
         for part in self._parts(points, np.arange(len(points))):
-            whole, own = sums[:, :PROBES, part], points[part]
+            whole, own = sums[:, :count, part], points[part]
             local, _, roots, error = self._widened(Region.around(own), list(own.T), whole)
             rest = whole - local.probes.T @ roots
             found[:, part] += np.square(roots).sum(axis=1) + np.square(rest).sum(axis=1)
@@ -169,7 +178,7 @@ class _Explaining:
         """Return the first neighbourhood with a small remainder at the points, or the widest.
 
         `whole` has the probes' predictions there, shaped (maps, probes, points). With it come the
-        maps of its averages, L^-1 k shaped (maps, averages, points), and the remainder's effect.
+        maps of its averages, L^-1 k shaped (maps, averages, points), and the bound on the error.
         """
         variances = self.variances[:, None]
         for local in self.probed.locals_of(region, np.empty(0, int)):
@@ -179,8 +188,8 @@ class _Explaining:
             roots = local.whitening @ np.array([own[:, sources] @ covariances for own in weights])
             left = np.maximum(1 - np.square(roots).sum(axis=1) / variances, 0)
             more = np.square(whole - local.probes.T @ roots).sum(axis=1) / variances
-            error = float(np.max(np.sqrt(left + more) - np.sqrt(left)))
-            if error < SE_REMAINDER:
+            error = self.probed.uncertainty * float(np.max(np.sqrt(left + more) - np.sqrt(left)))
+            if error < SE_ERROR:
                 break
         return local, weights, roots, error
 

@@ -7,6 +7,7 @@ follow the stations wherever they lie, off the map too, and shrink where they cl
 
 from dataclasses import dataclass
 from functools import partial
+from typing import cast
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -128,7 +129,6 @@ class FastProduct:
     from_sums: sparse.csr_array  # (observations, places * components)
     local: sparse.csr_array  # The errors and the white part.
     places: int
-    precision: np.dtype[np.floating]
 
     @classmethod
     def of(
@@ -156,9 +156,11 @@ class FastProduct:
             builder = _Builder(grid, structures, data.places, own, scales, precision)
             to_places = sparse.kron(sparse.eye_array(count), matrix, format="csr") @ from_sums.T
             terms.append((builder.box(None, every, threads, every), to_places.astype(precision)))
-        return cls(
-            terms, from_sums.astype(precision), local.astype(precision), count, np.dtype(precision)
-        )
+        return cls(terms, from_sums.astype(precision), local.astype(precision), count)
+
+    @property
+    def precision(self) -> np.dtype[np.floating]:
+        return cast(np.dtype[np.floating], self.local.dtype)
 
     def times(self, columns: Floats) -> Floats:
         result: Floats = self.local @ columns

@@ -1,11 +1,11 @@
 """K, the covariance among the observations, and the precision that it needs."""
 
-import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
+from scipy import sparse
 
 from cesim_core.geometry.grid import Grid
 from cesim_core.model.coregionalization import Coregionalization
@@ -26,6 +26,7 @@ SINGLE_CONDITION, SINGLE_SE_CONDITION, SINGLE_DESIGN_CONDITION = 2500, 1e5, 10
 SINGLE_ITERATIVE_CONDITION = 1e5
 SINGLE_SCALE = 1e12  # Of the variance: products of K and P then stay within float32's exponents.
 SAMPLED_ROWS = 32
+AVERAGED_PLACES = 96  # At a time.
 BLOCK_VALUES = 2**16  # The work arrays stay in the processor's cache.
 
 
@@ -104,23 +105,35 @@ class StationCovariance:
         matrix[np.diag_indices_from(matrix)] += self.data.error_variance[index]
         return matrix
 
-    def of_averages(self, index: Ints, weights: Floats, starts: Ints) -> Floats:
-        """Return the lower triangle of the covariance of weighted sums, each from a start on."""
-        if len(starts) == len(index):
+    def of_averages(self, averaging: sparse.csr_array) -> Floats:
+        """Return the lower triangle of averaging @ K @ averaging'. No observation is in two rows.
+
+        Each row is of one component, and a row with one observation takes it as it is.
+        """
+        data, index, count = self.data, averaging.indices, averaging.shape[0]
+        if len(index) == count:
             return self.among(index)
-        matrix: Floats = np.zeros((len(starts),) * 2, self.precision)
-        ends, rounded = np.append(starts, len(index)), weights.astype(self.precision)
-        height = max(16, 2 * BLOCK_VALUES // len(index))
-        cuts = np.unique([*starts.searchsorted(np.arange(0, len(index), height)), len(starts)])
-        for first, last in itertools.pairwise(cuts):
-            rows = slice(ends[first], ends[last])
-            group = np.repeat(np.arange(first, last), np.diff(ends[first : last + 1]))
-            summing = np.equal.outer(np.arange(first, last), group) * rounded[rows]
-            block = summing @ self._of_field(index[rows], index[: rows.stop])
-            block *= rounded[: rows.stop]
-            matrix[first:last, :last] = np.add.reduceat(block, starts[:last], axis=1)
-        errors = np.add.reduceat(weights**2 * self.data.error_variance[index], starts)
-        matrix[np.diag_indices_from(matrix)] += errors
+        kept, place = np.unique(data.place[index], return_inverse=True)
+        weights = (averaging.data * data.phi[index]).astype(self.precision)
+        by_place = sparse.csr_array((weights, place, averaging.indptr)).tocsc()
+        component, places = data.component[index[averaging.indptr[:-1]]], data.places[kept]
+        # The places of one average lie together in this order, so a block touches few averages.
+        order = np.argsort(by_place.indices[by_place.indptr[:-1]], kind="stable")
+        by_place, places = by_place[:, order], places[order]
+        half: Floats = np.zeros((count, count), self.precision)
+        for top in range(0, len(places), AVERAGED_PLACES):
+            own, before = slice(top, top + AVERAGED_PLACES), slice(top + AVERAGED_PLACES)
+            separation = self.grid.pairs(places[before], places[own]).rounded(self.precision)
+            touched = np.unique(by_place[:, own].indices)
+            right, left = by_place[:, own].toarray()[touched].T, by_place[:, before]
+            for between, covariance in self._terms:
+                block = covariance_at(covariance, separation).astype(self.precision, copy=False)
+                block[top:] /= 2  # The transpose adds the other half.
+                half[touched] += (left @ block @ right).T * between[component[touched]][
+                    :, component
+                ]
+        matrix = half + half.T + self._floor
+        matrix[np.diag_indices(count)] += averaging.power(2) @ data.error_variance
         return matrix
 
     def rows_times(self, rows: Ints, vector: Floats) -> Floats:
@@ -141,7 +154,6 @@ class StationCovariance:
         for between, covariance in self._terms:
             block = covariance_at(covariance, separation).astype(self.precision, copy=False)
             if len(between) > 1:
-                # Each row's place against every column, for each component that the row may be.
                 by_component = between.take(data.component[columns], axis=1)
                 block = block.take(of_columns, axis=1)[of_rows]
                 block *= by_component[data.component[rows]]
