@@ -9,7 +9,7 @@ from app.cli import cli
 from app.events import sources
 from app.settings import Settings
 from cesim_core import InputError
-from tests.fdsn import QUERY, fake_fdsn, station_xml
+from tests.fdsn import DEPTH_KM, QUERY, fake_fdsn, station_xml
 from tests.service import WAIT, Running, until
 from tests.usgs import fake_usgs
 
@@ -133,6 +133,21 @@ def test_a_service_that_fails_or_forgets_keeps_its_earlier_readings(
     finally:
         del fdsn.faults["quick/query?eventid=kept"]
         agency.http.delete("/v1/events/kept")
+
+
+def test_real_replies_of_rrsm_and_esm_give_the_map_of_their_files(data, fdsn, agency):
+    rrsm, esm = (path.read_bytes() for path in sorted(data.glob("europe/replies/*_dat.xml")))
+    fdsn.publish("20210107_0000007", 3.25, lon=25.0685, lat=40.1718, age=OLD)
+    fdsn.stations |= {("quick", "20210107_0000007"): rrsm, ("reviewed", "20210107_0000007"): esm}
+    options = {"realizations": 0}
+    event = agency.post(options, WAIT, "/v1/events/20210107_0000007/fetch").json()
+    origin = {"lon": 25.0685, "lat": 40.1718, "magnitude": 3.25, "depth_km": DEPTH_KM}
+    request = json.dumps(options | {"origin": origin | {"magnitude_type": "Mw"}})
+    parts = [("request", request.encode()), ("stations", rrsm), ("stations", esm)]
+    job = agency.http.post("/v1/jobs", files=parts, headers=WAIT).json()
+    assert agency.job(event["latest"]["job"])["stations"]["used"] == job["stations"]["used"] > 2
+    expected = agency.raster(job, "pga_median.tif")
+    assert agency.raster(event, "pga_median.tif") == pytest.approx(expected)
 
 
 def test_no_redirect_leads_past_the_allow_list(fdsn, agency):
