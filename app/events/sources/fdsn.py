@@ -134,9 +134,8 @@ class Fdsn(Source):
 
     def _look_up(self, event_id: str, entry: Entry | None = None) -> ListedEvent:
         """Return the earthquake from the listing's entry, or else ask the service for it."""
-        event = entry.detail if entry else None
-        if not isinstance(event, ListedEvent):
-            event = None
+        event: ListedEvent | None = entry.detail if entry else None
+        if entry is None:
             with suppress(NotFoundError):
                 event = {one.id: one for one in self._query({"eventid": event_id})}.get(event_id)
         if event is None:

@@ -80,8 +80,7 @@ class Folder(Source):
 
     def visit(self, jobs: Jobs, visit: Visit) -> float | None:
         # Agencies clear old folders away, so one that has gone does not withdraw its event.
-        if visit.entry and _version(visit.entry.stamp) != visit.progress.product:
-            version = _version(visit.entry.stamp)
+        if visit.entry and (version := _version(visit.entry.stamp)) != visit.progress.product:
             file = partial(self._file, Events(jobs), visit, visit.entry.stamp)
             try:
                 visit.file(jobs, "event", version, file)

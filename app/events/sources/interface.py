@@ -5,6 +5,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 from pydantic import BaseModel
 
@@ -33,7 +34,7 @@ class Entry:
     wanted: bool = True  # Whether it is within the selection.
     priority: float = 0  # Among earthquakes that wait, the highest goes first.
     other_ids: tuple[str, ...] = ()
-    detail: object = None  # What the source keeps for its own visit.
+    detail: Any = None  # What the source keeps for its own visit.
 
 
 @dataclass

@@ -58,9 +58,8 @@ class Usgs(Source):
 
     def visit(self, jobs: Jobs, visit: Visit) -> float | None:
         events, entry, progress = Events(jobs), visit.entry, visit.progress
-        url = str(entry.detail) if entry and entry.detail else None
         try:
-            earthquake = self._look_up(events, visit.event_id, url)
+            earthquake = self._look_up(events, visit.event_id, entry.detail if entry else None)
         except ConflictError:
             progress.product = None
             return RECHECK_SECONDS
