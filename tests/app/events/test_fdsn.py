@@ -301,13 +301,15 @@ class TestWatching:
         polls(fdsn, 1)
         assert not [path for at, path in fdsn.requests if 1 < at - limited[0] < 2]
 
-    def test_a_patch_outlives_later_stations(self, fdsn, agency):
+    def test_a_patch_outlives_later_stations_but_not_a_revision_of_its_key(self, fdsn, agency):
         fdsn.publish("patched")
         mapped(agency, "patched", 0)
-        change = {"ground_motion": {"imts": ["PGA", "PGV"]}}
+        change = {"ground_motion": {"imts": ["PGA", "PGV"]}, "origin": {"magnitude": 5.4}}
         agency.post(change, WAIT, "/v1/events/patched", "PATCH").raise_for_status()
         fdsn.stations["quick", "patched"] = station_xml(A=3, B=2)
-        assert "pgv_median.tif" in mapped(agency, "patched", 2)["outputs"]
+        mapped(agency, "patched", 2, magnitude=5.4)
+        fdsn.publish("patched", 5.2)
+        assert "pgv_median.tif" in mapped(agency, "patched", 2, magnitude=5.2)["outputs"]
 
     def test_a_killed_watcher_neither_repeats_nor_misses_work(self, fdsn, agency, watchers):
         fdsn.stations["quick", "done"] = station_xml(A=3)
