@@ -1,4 +1,4 @@
-"""A job's CSV outputs as columns, whose rows can be searched by their ids and names."""
+"""A job's CSV outputs as columns, whose rows can be searched by id, name and region."""
 
 import re
 import threading
@@ -15,8 +15,8 @@ import pyarrow.csv
 from cesim_core.mapping.pictures.surfaces import Outputs
 from cesim_core.numerics.arrays import Floats, Ints
 
-SEARCHED = ("id", "name")
-TEXTS = (*SEARCHED, "region", "country", "reason")
+NAMES, REGIONS = ("id", "name"), ("region", "country")
+TEXTS = (*NAMES, *REGIONS, "reason")
 # The apostrophe with which a file keeps a spreadsheet from running a text as a formula.
 FORMULA_GUARD = r"^'([\t\r\n]|[\s\p{Z}]*[=+\-@＝＋－＠])"
 MAX_WORDS = 8
@@ -52,16 +52,18 @@ class Table:
 
     def matches(self, search: str) -> Ints:
         """Return each row's `Match`. An empty search matches all rows alike."""
-        phrase = _folded(pa.array([search]))[0].as_py()
+        phrase = _fold(pa.array([search]))[0].as_py()
         found = np.full(len(self), Match.WORDS)
         if not phrase:
             return found
         for word in phrase.split()[:MAX_WORDS]:
-            within = [np.asarray(pc.match_substring(texts, word)) for texts in self._searched]
+            within = [
+                np.asarray(pc.match_substring(texts, word)) for texts in self._folded.values()
+            ]
             found[~np.any(within, axis=0)] = Match.NONE
         rows = np.flatnonzero(found == Match.WORDS)
         beginning = rf"(^|[^\pL\pN]){re.escape(phrase)}"
-        for texts in (column.take(rows) for column in self._searched):
+        for texts in (self._folded[key].take(rows) for key in NAMES if key in self._folded):
             tests = {
                 Match.EXACT: pc.equal(texts, phrase),
                 Match.PHRASE: pc.match_substring_regex(texts, rf"{beginning}($|[^\pL\pN])"),
@@ -72,8 +74,8 @@ class Table:
         return found
 
     @cached_property
-    def _searched(self) -> list[Any]:
-        return [_folded(self.columns[key]) for key in SEARCHED if key in self.columns]
+    def _folded(self) -> dict[str, Any]:
+        return {key: _fold(self.columns[key]) for key in (*NAMES, *REGIONS) if key in self.columns}
 
 
 def best_first(matches: Ints) -> Ints:
@@ -101,8 +103,9 @@ def _read(outputs: Outputs, name: str) -> Table:
     return Table(columns)
 
 
-def _folded(texts: Any) -> Any:
+def _fold(texts: Any) -> Any:
     """Return the texts without case, accents or spare spaces, so that `islahiye` finds İslahiye."""
     plain = pc.replace_substring_regex(pc.utf8_normalize(texts, "NFKD"), r"\p{Mn}", "")
     plain = pc.utf8_trim_whitespace(pc.replace_substring_regex(plain, r"\s+", " "))
+    plain = pc.replace_substring_regex(plain, "[‘’ʻʼ`]", "'")  # Phones type these.
     return pc.replace_substring(pc.utf8_lower(plain), "ı", "i")

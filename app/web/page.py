@@ -4,7 +4,7 @@ import html
 import json
 from pathlib import Path
 from string import Template
-from typing import Any
+from typing import Any, get_args
 from urllib.parse import urlsplit
 
 from fastapi import FastAPI, Response
@@ -18,6 +18,7 @@ from app.synthetic import synthetic_earthquake
 from cesim_core.errors import NotFoundError
 from cesim_core.formats.roles import ROLES
 from cesim_core.mapping.outputs.exports import EXPORTS
+from cesim_core.shaking.components import Component
 from cesim_core.shaking.models import MODELS
 from cesim_core.version import __version__
 
@@ -45,6 +46,7 @@ def add_page(app: FastAPI, settings: Settings) -> None:
         "roles": {n: {"title": r.title, "shaking": r.implies_shaking} for n, r in ROLES.items()},
         "exports": {n: {"title": e.title, "labels": e.labels} for n, e in EXPORTS.items()},
         "models": list(MODELS),
+        "components": get_args(Component),
         "sources": [{"title": s.title, "example": s.example_id} for s in configured(settings)],
     }
     template = Template((FOLDER / "index.html").read_text("utf-8"))

@@ -11,7 +11,7 @@ from cesim_core.geometry.crs import WGS84, is_local, km_per_unit, transform
 from cesim_core.geometry.grid import MAX_LATITUDE, Grid
 from cesim_core.geometry.separation import KM_PER_DEGREE, Separation
 from cesim_core.mapping.request import GridSpec
-from cesim_core.notices import Notices, warning
+from cesim_core.notices import Notices, severe, warning
 from cesim_core.numerics.arrays import Bools, Floats
 from cesim_core.shaking.ground_motion import extent_km
 from cesim_core.shaking.rupture import Rupture
@@ -24,6 +24,8 @@ STRAY_FACTOR = 4.0
 SITE_REACH = 2.0
 MAX_SITE_REACH_KM = 1000.0
 NEARBY_KM = 300.0  # A regional network records a small earthquake about this far away.
+# In 29 real earthquakes of M3.4 to 8.2, the farthest station lies 995 km from the epicentre.
+FOREIGN_KM, FOREIGN_SHARE, FOREIGN_COUNT = 1500.0, 0.1, 5
 MAX_SCALE_ERROR = 0.02  # UTM is 20 times better; Web Mercator passes it from 12° of latitude.
 
 
@@ -110,8 +112,8 @@ def _around_earthquake(spec: GridSpec, rupture: Rupture, sites: SiteTable | None
     if not wanted.any():
         return grid
     cells, last = grid.positions(np.column_stack([x, y])[wanted]), np.subtract(grid.shape, 1)
-    low = np.minimum(np.floor(cells.min(axis=0)), 0)
-    high = np.maximum(np.ceil(cells.max(axis=0)), last)
+    low = np.minimum(np.ceil(cells.min(axis=0)) - 1, 0)
+    high = np.maximum(np.floor(cells.max(axis=0)) + 1, last)
     (west, east), (north, south) = grid.coordinates(list(np.transpose([low, high])))
     shape = spec.shape or (high - low + 1).astype(int).tolist()
     return Grid.from_bounds([west, south, east, north], shape=shape, crs=crs)
@@ -164,6 +166,23 @@ def check_overlap(grid: Grid, x: Floats, y: Floats, geographic: bool) -> Notices
         )
     text = "No station lies on the map. Check the grid's bounds and CRS."
     return (warning("stations_off_map", text),)
+
+
+def check_distances(grid: Grid, rupture: Rupture | None, stations: StationTable) -> Notices:
+    """Return a severe notice if many stations lie too far away to be this earthquake's."""
+    if rupture is None:
+        return ()
+    crs = WGS84 if stations.geographic else grid.map_crs
+    with np.errstate(invalid="ignore"):
+        km = rupture.epicentral_km(*transform(stations.x, stations.y, crs, WGS84))
+    far = km[km > FOREIGN_KM]
+    if len(far) < max(FOREIGN_COUNT, FOREIGN_SHARE * len(km)):
+        return ()
+    text = (
+        f"{len(far):,} of the {len(km):,} stations lie about {round(np.median(far), -2):,.0f} km "
+        "from this earthquake. If a file holds another earthquake's stations, remove it."
+    )
+    return (severe("stations_far_away", text),)
 
 
 def _any_near(grid: Grid, lon: Floats, lat: Floats) -> bool:

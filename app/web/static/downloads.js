@@ -46,7 +46,7 @@ export function downloads(job, layer) {
     return name ? [link(label.replace("{log}", layer.logarithmic ? " (ln)" : ""), name)] : [];
   })]);
   const figure = `/v1/jobs/${job.id}/map.png?measure=${encodeURIComponent(layer.name)}`;
-  groups[0][1].unshift(link("Figure", `${layer.prefix}map.png`, figure));
+  groups[0][1].unshift(link("Report figure", `${layer.prefix}map.png`, figure));
   return [
     groups.map(([title, links]) => group(title, links)),
     group("Other", [...left].map((name) => link(name, name))),

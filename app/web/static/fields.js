@@ -1,5 +1,5 @@
 // The model options, as a table. A field's key is its key in the request.
-import { exports, models } from "./offered.js";
+import { components, exports, models } from "./offered.js";
 
 export const MEASURES = ["PGA", "PGV", "MMI", "SA(0.3)", "SA(1.0)", "SA(3.0)"];
 export const CORRELATIONS = {
@@ -31,9 +31,11 @@ export const GROUPS = [
     text("ground_motion.correlation", "Correlation", "As suits the prior", Object.entries(CORRELATIONS)),
     text("ground_motion.gmice", "Scale of intensity", "Modified Mercalli",
       [["faenza-michelini-2010", "MCS (Faenza and Michelini, 2010)"]]),
-    ids("ground_motion.trusted_stations", "Stations to keep", "Ids with commas, or all")]],
+    text("ground_motion.component", "Horizontal component", "As at the stations", components),
+    ids("ground_motion.trusted_stations", "Stations to trust", "Ids with commas, or all")]],
   ["origin", "Origin", "It overrides that of a rupture file", [
     number("origin.magnitude", "Magnitude"),
+    text("origin.magnitude_type", "Type of magnitude", "Mw"),
     number("origin.lat", "Latitude"),
     number("origin.lon", "Longitude"),
     number("origin.depth_km", "Depth (km)", "10"),

@@ -2,6 +2,7 @@
 import { choices, fill, h } from "./dom.js";
 import { bytes, capital, count } from "./format.js";
 import { roles } from "./offered.js";
+import { inPageWords } from "./words.js";
 
 const SERVICE = "files", NOT_SENT = "none";
 
@@ -139,8 +140,8 @@ export class Files {
       h("select", { "aria-label": `What ${name} is`, onchange },
         choices([automatic, ...menu, [NOT_SENT, "Do not send"]].filter(Boolean), role ?? SERVICE)),
       h("button.plain", { type: "button", "aria-label": `Remove ${name}`, onclick: () => this.#remove(entry) }, "×"),
-      said?.reason && h("small.why", null, `${capital(said.reason)}.`),
-      members.length > 0 && h("small.why", null, contents(members, name)),
+      said?.reason && h("small.why", null, inPageWords(`${capital(said.reason)}.`)),
+      members.length > 0 && h("small.why", null, inPageWords(contents(members, name))),
       this.#entries.includes(entry.namesake) && h("small.why.flag", null,
         `Another file is also named ${entry.namesake.name}. Both are kept. `,
         h("button.link", { type: "button", onclick: () => this.#remove(entry.namesake) }, "Keep only this one")),

@@ -61,8 +61,9 @@ export function townFinder(job, viewer) {
       return { items: towns, matches, more: end < matches };
     },
     draw: (towns, layer, scale, search) => (search
-      ? h("ul.ranking.towns", null,
-        ranking(towns, (town) => townWords(town, { withRegion: true }), layer, scale, (town) => viewer.showPlace(town)))
+      ? [h("ul.ranking.towns", null,
+        ranking(towns, (town) => townWords(town, { withRegion: true }), layer, scale, (town) => viewer.showPlace(town))),
+      h("p.hint", null, "Large cities go by their English names, such as Rome.")]
       : featuredTowns(job, layer, scale, viewer)),
   }), h("p.links", null, csv)];
 }
@@ -70,10 +71,11 @@ export function townFinder(job, viewer) {
 const assetWords = ({ rank, id, name, value }) => [name || id,
   [`No. ${number(rank, 9)}`, name && id, value != null && `value ${compact(value)}`].filter(Boolean).join(" · ")];
 const droppedAsset = ({ id, name, reason }) =>
-  h("li.absent", null, name || id, " ", h("small.flag", null, name && `${id} · `, `No value: ${reason}`));
+  h("li.absent", null, name || id, " ", h("small.flag", null, name && `${id} · `, `Not mapped: ${reason}`));
 
 export function assetFinder(job, viewer) {
   const lost = job.sites.read - job.sites.used;
+  const [first] = job.sites.dropped, csv = job.outputs["sites_dropped.csv"];
   return [rankedFinder(job, viewer, "sites", {
     label: "Find an asset", placeholder: "Id or name", noun: "asset",
     async read(search, end, ask) {
@@ -84,10 +86,13 @@ export function assetFinder(job, viewer) {
       items.filter(({ reason, exact }) => reason && exact).map(droppedAsset),
       ranking(items.filter(({ reason }) => !reason), assetWords, layer, scale, (site) => viewer.showAsset(site)),
       items.filter(({ reason, exact }) => reason && !exact).map(droppedAsset)),
-  }), lost > 0 && h("p.hint.flag", null, `${count(lost, "more asset")} could not be mapped. Search to see why.`)];
+  }), lost > 0 && h("p.hint.flag", null,
+    `${count(lost, "more asset")} could not be mapped. The first is ${first.id}: ${first.reason}. `,
+    csv && h("a", { href: csv, download: "sites_dropped.csv" }, "The list as CSV"))];
 }
 
-const folded = (text) => text.normalize("NFKD").replace(/\p{Mn}/gu, "").toLowerCase().replaceAll("ı", "i");
+const folded = (text) => text.normalize("NFKD").replace(/\p{Mn}/gu, "").toLowerCase()
+  .replaceAll("ı", "i").replace(/[‘’]/g, "'");
 
 export function stationFinder(job, stations, viewer, restoreButton) {
   const noteOf = (station) => (station.used ? (station.outlier ? "Outlier, used" : "") : whyDropped(station));

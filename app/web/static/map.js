@@ -205,6 +205,7 @@ export class MapView {
     if (again && this.#popup?.isOpen()) {
       this.#popup.options.autoPan = false;
       this.#popup.setContent(content);
+      this.#spoken.textContent = content.innerText;
       return;
     }
     if (where.geometry) this.#handlers.onClose();

@@ -6,8 +6,11 @@ import { inPageWords } from "./words.js";
 
 export const noticesOf = (job, level) => job.notices.filter((notice) => notice.level === level);
 
-export const banner = (text) =>
-  h("p.banner", { role: "alert" }, h("b", null, "This map may be wrong."), " ", inPageWords(text));
+/** Returns one red banner with all the job's severe notices, if it has any. */
+export function banner(job) {
+  const causes = noticesOf(job, "severe").map(({ text }) => h("span", null, " ", inPageWords(text)));
+  return causes.length > 0 && h("p.banner", { role: "alert" }, h("b", null, "This map may be wrong."), causes);
+}
 
 export function noticeList(job, level) {
   const items = noticesOf(job, level).map(({ text }) => h("li", null, inPageWords(text)));
@@ -18,7 +21,8 @@ export function noticeList(job, level) {
 function rerunButton(job, label, changes) {
   return actionButton("button.small", label, async () => {
     const address = location.hash, again = await post(`/v1/jobs/${job.id}/rerun`, changes);
-    if (location.hash === address) location.hash = `#/jobs/${again.id}`;
+    // The address's query has the measure and the layer, which the new map keeps.
+    if (location.hash === address) location.hash = address.replace(/^[^?]*/, `#/jobs/${again.id}`);
   });
 }
 
@@ -28,6 +32,13 @@ const hasNotice = (job, ...codes) => job.notices.some(({ code }) => codes.includ
 export function offerFeltReports(job) {
   return hasNotice(job, "felt_reports_left_out") &&
     offer("Felt reports were left out.", rerunButton(job, "Map with them", { station_file: { felt_reports: true } }));
+}
+
+/** Returns the line that names the stations which the request trusts, if it trusts any. */
+export function trustedLine({ request }) {
+  const trusted = request.ground_motion?.trusted_stations ?? [];
+  if (trusted === "all") return h("p.hint.flag", null, "Every station is trusted, so none was set aside.");
+  return trusted.length > 0 && h("p.hint.flag", null, `Trusted on request: ${trusted.join(", ")}`);
 }
 
 export function offerSetAside(job) {

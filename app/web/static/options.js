@@ -26,6 +26,7 @@ function written(value) {
 /** The controls of one form. `onClear` hears when a button has emptied some. */
 export class Options {
   #form; #onClear;
+  #usualColumn; // The column that is mapped unless another is chosen.
   #chips = h("ul.chips", { "aria-label": "Options that are set" });
   #inherited = h("p.hint.inherited");
   column = Object.assign(control(COLUMN_FIELD), { hidden: true });
@@ -70,10 +71,12 @@ export class Options {
   /** Offers a table's columns, or hides the menu if there are none. */
   offerColumns(columns) {
     const [menu] = this.#controls(COLUMN_FIELD), blank = menu.options[0];
-    if (String(columns) !== String([...menu.options].slice(1).map(({ value }) => value))) {
-      fill(menu, blank, choices(columns.map((name) => [name, name]), menu.value));
+    this.#usualColumn = columns.find((name) => name.toLowerCase() === "value");
+    const others = columns.filter((name) => name !== this.#usualColumn);
+    if (String(others) !== String([...menu.options].slice(1).map(({ value }) => value))) {
+      fill(menu, blank, choices(others.map((name) => [name, name]), menu.value));
     }
-    this.column.hidden = !columns.length;
+    this.column.hidden = !others.length;
   }
 
   /** Shows what each blank control stands for under this `base`, and lists the options that are set. */
@@ -117,8 +120,6 @@ export class Options {
     }
     const stated = valueAt(base, one.key);
     if (stated != null) return `${written(stated)}, from the request file`;
-    const named = one === COLUMN_FIELD &&
-      [...this.#controls(one)[0].options].find(({ value }) => value.toLowerCase() === "value");
-    return named ? `${named.value} (the default)` : one.blank;
+    return (one === COLUMN_FIELD && this.#usualColumn) || one.blank;
   }
 }

@@ -5,7 +5,7 @@ import { details, showWarnings } from "./details.js";
 import { copyButton, h, refill } from "./dom.js";
 import { delayOf, follow, isOpen } from "./follow.js";
 import { count, jobTitle, number, time } from "./format.js";
-import { banner, noticesOf, offerFeltReports } from "./notices.js";
+import { banner, noticesOf, offerFeltReports, trustedLine } from "./notices.js";
 import { failurePage, progressPage } from "./progress.js";
 import { chooseVersion, stepper, versionNews, versionRows } from "./versions.js";
 import { Viewer, viewFromQuery } from "./viewer.js";
@@ -137,7 +137,7 @@ function mapPage({ job, event, version }, stations, rupture, viewer, target, goT
   function update(state) {
     const unrecorded = !job.stations.used && job.notices.find(({ code }) => code === "no_stations");
     refill(banners,
-      noticesOf(state.job, "severe").map(({ text }) => banner(text)),
+      banner(state.job),
       unrecorded && h("p.notice", null, h("b", null, "No station was used."), " ", inPageWords(unrecorded.text)),
       state.news.map((text) => h("p.notice", null, inPageWords(text))));
     if (event) {
@@ -161,6 +161,7 @@ function heading(job, rupture, viewer, above, links) {
       quake?.id === "synthetic" && h("span.badge.synthetic", null, "Synthetic data")),
     h("button.skip", { type: "button" }, "Skip to the map’s controls"),
     h("p.hint", null, [...about, count(job.stations.used, "station")].filter(Boolean).join(" · ")),
+    trustedLine(job),
     viewer.ofMeasure((layer, scale) => headline(job, layer, scale, viewer)),
     offerFeltReports(job),
     h("div.actions", null, viewer.figureLink, links,

@@ -195,7 +195,7 @@ async function submitJob(options, parts) {
 }
 
 /** Says what the job would map, and its doubts, from the service's plan. */
-function outlookOf({ plan, earthquake: quake }, form) {
+function outlookOf({ files, plan, earthquake: quake }, form) {
   const { ground_motion: motion, station_file: { value_column: column } } = plan.request, { used, read } = plan.stations;
   const measures = new Intl.ListFormat("en").format(plan.layers.map(nameOf));
   let what = plan.layers[0].units
@@ -203,11 +203,14 @@ function outlookOf({ plan, earthquake: quake }, form) {
     : column ?? "the stations’ values";
   if (motion) what = motion.prior.model === "shakemap" ? `${measures} around the official ShakeMap` : measures;
   const stations = used < read ? `${used.toLocaleString("en")} of ${count(read, "station")}` : count(used, "station");
+  const tables = files.filter(({ role }) => role === "stations").length;
   const doubts = plan.notices.filter(({ level }) => level !== "info");
   return [
-    h("p", null, `This gives a map of ${what}`, used ? `, from ${stations}` : [", ", h("b.flag", null, "with no station")],
+    h("p", null, `This gives a map of ${what}`, used ? `, from ${stations}${tables > 1 ? ` in ${tables} files` : ""}`
+      : [", ", h("b.flag", null, "with no station")],
       plan.sites && `, with values at ${count(plan.sites.used, "asset")}`, ".",
       quake && [" The earthquake is ", h("b", null, earthquake(quake)), `, at ${place(quake.lat, quake.lon)}.`]),
-    doubts.length > 0 && h("ul.warnings", null, doubts.map(({ text }) => h("li", null, withLinks(form, text)))),
+    doubts.length > 0 && h("ul.warnings", null,
+      doubts.map(({ level, text }) => h(level === "severe" ? "li.severe" : "li", null, withLinks(form, text)))),
   ];
 }

@@ -36,7 +36,7 @@ export class Viewer {
   #asked = null; // The place or the asset whose popup is open.
   #bar = h("div.color-bar");
   #problem = h("div.problem");
-  figureLink = h("a.button.small", null, "Save figure");
+  figureLink = h("a.button.small", { title: "The map beside its standard error, whichever layer is shown" }, "Report figure");
 
   /** `scaleFrom` is the id of a job whose colour scales it takes. `onShown` hears the query of each new choice. */
   constructor(job, stations, rupture, state, scaleFrom, onShown) {

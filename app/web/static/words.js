@@ -21,7 +21,8 @@ export function inPageWords(text, focus, group) {
     parts.push(text.slice(from, index));
     from = index + term.length;
     if (label && focus) parts.push(h("button.link", { type: "button", onclick: () => focus(key) }, label));
-    else if (key) parts.push(`“${label ?? (Object.hasOwn(roles, key) ? roles[key].title : key)}”`);
+    else if (label) parts.push(`“${label}” (in Model options)`);
+    else if (key) parts.push(`“${Object.hasOwn(roles, key) ? roles[key].title : key}”`);
   }
   return [...parts, text.slice(from)];
 }

@@ -120,7 +120,7 @@ def _alarm_lines(outputs: Outputs) -> list[str]:
     severe = [notice.text for notice in outputs.report.notices if notice.level == "severe"]
     if not severe:
         return []
-    text = " ".join(severe[0].split())
+    text = " ".join(severe[0].replace("`", "").split())
     text = text if is_plain(text) else "See the job's notices."
     return textwrap.wrap(f"This map may be wrong. {text}", 140, max_lines=2, placeholder="…")
 

@@ -177,13 +177,13 @@ def test_a_local_plane_has_its_own_units_and_no_place_on_earth(page, service):
 def test_a_search_finds_the_exact_name_first_pages_on_and_knows_assets_off_the_map(page, service):
     places = np.random.default_rng(0).uniform((141.1, 42.3), (142.3, 43.2), (900, 2))
     assets = pd.DataFrame(places, columns=["lon", "lat"])
-    assets["id"] = [f"Bridge {k}" for k in range(900)]
+    assets["name"] = [f"Bridge {k}" for k in range(900)]
     assets.loc[8, ["lon", "lat"]] = 135, 35
     job = service.run(QUAKE, sites=assets.to_csv(index=False).encode())
     visit(page, service, job)
     rows, search = page.locator(".assets li"), page.get_by_label("Find an asset")
     search.fill("bridge 8")
-    expect(rows.first).to_have_text(re.compile("^Bridge 8 .*No value: outside the map"))
+    expect(rows.first).to_have_text(re.compile("^Bridge 8 .*Not mapped: outside the map"))
     search.fill("bridge 7")
     expect(rows.first).to_have_text(re.compile("^Bridge 7 No"))
     for count in (55, 105):
@@ -202,7 +202,7 @@ def test_a_search_finds_the_exact_name_first_pages_on_and_knows_assets_off_the_m
     page.keyboard.press("Escape")
     expect(page.locator(".readout")).to_have_count(0)
 
-    page.get_by_label("Find a town").fill("OTARU")
+    page.get_by_label("Find a town").fill("OTARU hokkaido")
     expect(page.locator(".towns li").first).to_contain_text("Otaru")
 
 
@@ -215,8 +215,12 @@ def test_a_dropped_station_shows_its_reading_and_comes_back_alone(page, service)
     page.get_by_label("Find a station").fill("dropped")
     listed = page.locator(".stations li")
     expect(listed).to_have_text([re.compile("^X Harbour PGA 30 g Dropped: "), re.compile("^Y ")])
+    page.get_by_role("radiogroup").get_by_text("Standard error").click()
+    shown(page, "Standard error")
     listed.first.get_by_role("button", name="Map with this station").click()
     expect(page.get_by_text("13 used, 1 dropped")).to_be_visible()
+    expect(page.locator(".heading")).to_contain_text("Trusted on request: X")
+    shown(page, "Standard error")
 
 
 def test_an_open_event_gains_the_banner_of_a_refused_shakemap(browser, tmp_path):

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,11 @@ from rasterio.warp import transform
 from scipy.stats import lognorm
 
 from cesim_core.geometry.grid import Grid
+from cesim_core.mapping.grids import check_distances
 from cesim_core.mapping.places import folder_of, gazetteer
 from cesim_core.mapping.places.frames import box_of
 from cesim_core.mapping.places.outlines import outlines
+from cesim_core.shaking.rupture import Rupture
 
 # In the Apennines, among hundreds of villages.
 ITALY = {"lon": 13.2, "lat": 42.7, "magnitude": 6.2, "description": "Synthetic"}
@@ -151,3 +154,12 @@ def test_a_far_asset_changes_no_town_and_no_other_asset(run, lon):
         assert len(paired) >= len(before) > 0
         for column in ("pga_median", "pga_p95"):
             assert np.allclose(paired[f"{column}_x"], paired[f"{column}_y"], rtol=2e-3)
+
+
+@pytest.mark.parametrize(("foreign", "alarms"), [(0, 0), (2, 0), (8, 1)])
+def test_many_stations_far_from_the_earthquake_raise_an_alarm(foreign, alarms):
+    x, y = np.transpose([(37.5, 37.5)] * 30 + [(13.2, 42.7)] * foreign)
+    table = SimpleNamespace(geographic=True, x=x, y=y)
+    grid = Grid.from_bounds([36, 36, 38, 38], shape=(3, 3))
+    notices = check_distances(grid, Rupture(7.8, 37.0, 37.2, 10.0, "U"), table)
+    assert ["8 of the 38 stations lie about 2,100 km" in n.text for n in notices] == [True] * alarms
