@@ -23,7 +23,13 @@ MAX_SHAPE_BYTES = 16 * MIB  # A million vertices.
 
 MAX_JSON_BYTES = 64 * MIB  # Of a document that is parsed whole, or of one feature.
 MAX_JSON_VALUES = 2_000_000
-MAX_VALUES_OF_FEATURES = {"stations": 10_000_000, "sites": 100_000_000, "vs30": 100_000_000}
+MAX_VALUES_OF_FEATURES = {
+    "stations": 10_000_000,
+    "sites": 100_000_000,
+    "vs30": 100_000_000,
+    "zones": 50_000_000,
+    "mask": 50_000_000,
+}
 
 MAX_XML_DEPTH = 100
 MAX_XML_ELEMENTS = 1_000_000  # Held at once: of a document, or of one asset or row in it.

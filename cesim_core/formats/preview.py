@@ -23,6 +23,7 @@ class Preview:
 
     headers: list[str]
     rows: list[list[str]]  # empty if they cannot be told apart
+    has_polygons: bool = False
 
     @property
     def _columns(self) -> Iterator[tuple[str, Sequence[str]]]:
@@ -84,7 +85,8 @@ def preview(
             continue
         if top or table.row_word == "Row":  # Features have no header but their properties.
             rows = zip(*(column.texts() for column in table.columns), strict=True)
-            return Preview([column.header for column in table.columns], list(map(list, rows)))
+            headers = [column.header for column in table.columns]
+            return Preview(headers, list(map(list, rows)), table.has_polygons)
     return None
 
 

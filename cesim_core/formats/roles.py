@@ -59,6 +59,13 @@ _ROLES = (
         is_table=True,
     ),
     FileRole(
+        "zones",
+        "Zones",
+        "Polygons to answer for, such as districts, with an `id` and a `name`: GeoJSON, a zipped "
+        "shapefile, a GeoPackage, GeoParquet, or a table with a column `wkt`.",
+        is_table=True,
+    ),
+    FileRole(
         "vs30",
         "Vs30",
         "Vs30 in m/s: a raster (GeoTIFF, NetCDF, ESRI ASCII, Surfer), or a table of points.",

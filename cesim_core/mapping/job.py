@@ -14,6 +14,7 @@ from cesim_core.mapping.diagnostics import diagnose
 from cesim_core.mapping.inputs import read_inputs
 from cesim_core.mapping.limits import Limits
 from cesim_core.mapping.outputs.maps import Maps
+from cesim_core.mapping.outputs.tally import Findings
 from cesim_core.mapping.outputs.towns import has_towns, summarize
 from cesim_core.mapping.outputs.writing import Progress, write_outputs
 from cesim_core.mapping.plan import Plan, make_plan
@@ -38,14 +39,14 @@ class Mapped:
         progress: Progress = lambda share: None,
     ) -> Report:
         """Write the job's outputs, and return its whole report."""
-        written, report = write_outputs(folder, self.field, parts, progress), self.report
-        total = report.timings["total"] + sum(written.seconds.values())
-        found = {key: value for key, value in written.diagnostics if value is not None}
+        report, (written, seconds) = self.report, write_outputs(folder, self.field, parts, progress)
+        total = report.timings["total"] + sum(seconds.values())
+        found = Findings(report.diagnostics, tuple(report.notices)) + written
         return report.model_copy(
             update={
-                "diagnostics": report.diagnostics.model_copy(update=found),
-                "notices": gravest_first([*report.notices, *written.notices]),
-                "timings": _rounded(report.timings | written.seconds | {"total": total}),
+                "diagnostics": found.diagnostics,
+                "notices": gravest_first(found.notices),
+                "timings": _rounded(report.timings | seconds | {"total": total}),
             }
         )
 

@@ -14,6 +14,7 @@ from cesim_core.geometry.grid import Grid
 from cesim_core.mapping import grids
 from cesim_core.mapping.inputs import Inputs
 from cesim_core.mapping.inputs.sites import Sites, on_map
+from cesim_core.mapping.inputs.zones import Zones
 from cesim_core.mapping.intensity import notices_of, written_layers
 from cesim_core.mapping.layers import mapped_values, with_thresholds
 from cesim_core.mapping.limits import Limits
@@ -40,6 +41,7 @@ class Plan:
     readings: Readings  # Broken stations are still among them.
     covariates: Raster | None
     sites: Sites | None
+    zones: Zones | None
     conditioned_layers: list[Layer]  # The components of the Gaussian field.
     layers: list[Layer]  # The layers that are written, which may include a converted MMI.
     notices: Notices
@@ -120,6 +122,9 @@ def _plan(inputs: Inputs, limits: Limits) -> Plan:
     if prior.is_masked:
         sites, mask_notices = _apply_mask(prior, grid, sites)
         notices += mask_notices
+    masked = prior.masked(Places.cells(grid)) if prior.is_masked else None
+    zones = Zones.on(grid, inputs.zones, masked) if inputs.zones else None
+    notices += zones.notices if zones else ()
     return Plan(
         options=options,
         files=inputs.files,
@@ -128,6 +133,7 @@ def _plan(inputs: Inputs, limits: Limits) -> Plan:
         readings=readings,
         covariates=inputs.covariates,
         sites=sites,
+        zones=zones,
         conditioned_layers=conditioned,
         layers=layers,
         notices=notices,

@@ -147,6 +147,13 @@ class SitesAbove(Documented):
     """What all the sites on the map are worth."""
 
 
+class People(Spread):
+    """The inhabitants of the map's towns who feel one intensity. Nobody else is counted."""
+
+    intensity: int
+    """From 1 to 10, which stands for X and above. An intensity of 6.5 counts as 7."""
+
+
 class LearnedField(Documented):
     """What the stations have taught about one measure."""
 
@@ -173,6 +180,8 @@ class Diagnostics(Documented):
     """For each of a layer's thresholds, if the job has realizations."""
     sites_exceedance: dict[str, list[SitesAbove]] | None = optional()
     """For each of a layer's thresholds, if the job has sites and realizations."""
+    people_in_towns: list[People] | None = optional()
+    """For each intensity, if a shaking job has realizations of MMI, PGV or PGA."""
     peak_memory_bytes: int | None = optional()
     """The most memory that the worker held."""
 

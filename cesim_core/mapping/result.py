@@ -15,10 +15,11 @@ from cesim_core.errors import InputError
 from cesim_core.geometry.grid import Grid
 from cesim_core.mapping.job import Mapped
 from cesim_core.mapping.outputs.dataset import dataset
+from cesim_core.mapping.outputs.map_files import MapTally
 from cesim_core.mapping.outputs.maps import Maps
 from cesim_core.mapping.outputs.sites import site_columns
-from cesim_core.mapping.outputs.tallies import Tallies
-from cesim_core.mapping.outputs.writing import Progress, write_maps
+from cesim_core.mapping.outputs.writing import Progress
+from cesim_core.mapping.outputs.zones import ZoneTally
 from cesim_core.mapping.pictures.surfaces import Outputs
 from cesim_core.mapping.report import Report
 from cesim_core.model.problem import Values
@@ -86,6 +87,19 @@ class Result:
         keys = {"realization": realization, "site": site, "id": ids * len(draws)}
         return pd.DataFrame(keys | values)
 
+    def zones(self) -> Any:
+        """Return a DataFrame with a row for each zone, as in `zones.csv`. It draws the ensemble."""
+        import pandas as pd
+
+        if not (zones := self._maps.plan.zones):
+            raise InputError("The map has no zones. Pass `zones` to make_map.", "zones")
+        with tempfile.TemporaryDirectory() as scratch:
+            tally = ZoneTally(self._maps, zones, Path(scratch))
+            for batch in self._drawn(None):
+                done = tally.spool.count
+                tally.add(batch, range(done, done + len(batch.cells)))
+            return pd.DataFrame({"id": zones.ids, "name": zones.names} | tally.columns())
+
     def to_xarray(self, *, realizations: bool = True) -> Any:
         """Return a Dataset in memory with the variables of `fields.nc`, such as `pga_mean`."""
         return dataset(self._maps, realizations)
@@ -95,7 +109,7 @@ class Result:
         from cesim_core.mapping.pictures.figure import figure_of
 
         with tempfile.TemporaryDirectory() as folder:
-            write_maps(Path(folder), self._maps, Tallies(self._maps))
+            MapTally(self._maps).write(Path(folder))
             outputs = Outputs.in_folder(Path(folder), self.report)
             return figure_of(outputs, outputs.layer(measure))
 

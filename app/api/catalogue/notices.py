@@ -34,6 +34,7 @@ NOTICES = {
     "other_earthquakes": "Rows of other earthquakes were left out.",
     "many_stations_dropped": "Much of a station file could not be used.",
     "felt_converted": "Felt reports take their amplitudes from their intensity.",
+    "felt_amplitudes_disagree": "MMI rests on amplitudes that contradict the felt intensities.",
     "felt_reports_left_out": "Felt reports were not used. See station_file.felt_reports.",
     "stations_set_aside": "Stations look broken, and were not used.",
     "many_stations_set_aside": "So many stations look broken that the fault may lie elsewhere.",
@@ -56,6 +57,12 @@ NOTICES = {
     "sites_without_value": "Some sites have no value, and add nothing to the sums.",
     "mixed_currencies": "The sites' values are in several currencies, and were added unconverted.",
     "repeated_locations": "Rows repeat an Oasis location, whose value counts once.",
+    # Zones and masks.
+    "polygons_repaired": "Polygons cross or overlap themselves, and were repaired.",
+    "zones_repeated_ids": "Several zones have one id, and each has its own row.",
+    "zones_off_map": "Zones lie off the map or under its mask, and have no values.",
+    "zones_partly_off_map": "Zones lie partly off the map, and have the values of the rest.",
+    "zones_without_draws": "With no realizations, the zones have means but no SE.",
     # The earthquake.
     "origins_differ": "The request or the files give different origins, and the first was taken.",
     "origin_chosen": "An event prefers none of its origins or magnitudes, and one was chosen.",

@@ -13,6 +13,13 @@ from cesim_core.mapping.outputs.described import (
 from cesim_core.mapping.outputs.exports import EXPORTS
 
 _DRAWN_SITES = "sites and realizations"
+_ZONE_AMOUNTS = {
+    "{prefix}share_above_{threshold}": "The share of the zone's area that lies above it.",
+    "{prefix}sites_above_{threshold}": "How many of the zone's sites lie above it.",
+    "{prefix}value_above_{threshold}": "What those are worth together, if the sites have values.",
+    "people_intensity_{number}": "The inhabitants of the zone's towns who feel it, from 1 to 10.",
+}
+_SPREAD = {"p05": "Its 5% point over the realizations.", "p95": "Its 95% point."}
 
 OUTPUTS = {
     "{prefix}mean.tif": Output(f"The mean, in closed form. {FIELD_UNITS}", when="always"),
@@ -92,6 +99,53 @@ OUTPUTS = {
             **INTERVAL,
         },
         when="shaking, unless on a local plane",
+    ),
+    "people.csv": Output(
+        "The inhabitants of the towns on the map by the intensity that they feel. It counts "
+        "nobody who lives outside those towns.",
+        {
+            "intensity": "From 1 to 10, which stands for X and above.",
+            "mean": "The number of people, averaged over the realizations.",
+            "p50": "Its median.",
+            **_SPREAD,
+        },
+        when="realizations of MMI, PGV or PGA, unless on a local plane",
+    ),
+    "zones.csv": Output(
+        "A row for each zone, in the order of their file: the means of `zones.parquet`, with their "
+        "90% intervals. A zone off the map has blanks.",
+        {
+            "id": "The zone's id, guarded like a site's.",
+            "name": "Its name, guarded too.",
+            "area_km2": "Its whole area.",
+            "{prefix}mean": "Its average, in the layer's units: never a logarithm.",
+            "{prefix}se": "The standard error of that.",
+            **{f"{{prefix}}{end}": about for end, about in _SPREAD.items()},
+            **_ZONE_AMOUNTS,
+            **{f"{name}_{end}": about for name in _ZONE_AMOUNTS for end, about in _SPREAD.items()},
+            "share_on_map": "The share of its area that has values. All others are for that part.",
+            "sites": "How many of the sites on the map it holds.",
+            "value": "What those are worth together.",
+            "people": "The inhabitants of its towns on the map.",
+        },
+        when="zones",
+    ),
+    "zones.parquet": Output(
+        "A row for each realization and zone. The metadata key `cesim` has the version and units.",
+        REALIZATION
+        | {
+            "zone": "The row of `zones.csv`, from 0.",
+            "id": "The zone's id, verbatim.",
+            "{prefix}mean": "The zone's average, in the layer's units: never a logarithm.",
+            **_ZONE_AMOUNTS,
+        },
+        when="zones and realizations",
+    ),
+    "zones.geojson": Output(
+        "The zones as they were used, in the order of `zones.csv`. Parts far off the map may be "
+        "cut away, and very detailed outlines are thinned.",
+        {"id": "The zone's id.", "name": "Its name."},
+        when="zones",
     ),
     "sites_summary.csv": Output(
         "A row for each site on the map, in the order of their file.",

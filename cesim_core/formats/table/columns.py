@@ -39,6 +39,7 @@ class Query:
     wanted: Callable[[str], bool]
     top: int | None = None  # reads only this many rows, for a preview
     keyed: bool = False  # whether a column of ids may stand in for the coordinates
+    outlines: bool = False  # whether polygons are kept whole, and not reduced to points
 
     def option(self, name: str) -> str:
         return option_key(self.field, name)
@@ -99,6 +100,17 @@ class Column:
         ]
 
 
+Rings = list[Floats]  # A polygon's outline and then its holes, each shaped (points, 2).
+
+
+@dataclass(frozen=True)
+class Outlines:
+    """The polygons of each row, of which a point or a line has none, in the file's own CRS."""
+
+    polygons: list[list[Rings]]
+    crs: str | None
+
+
 @dataclass(frozen=True)
 class Table:
     query: Query
@@ -108,6 +120,8 @@ class Table:
     row_word: str
     notices: list[Notice]
     usual_mark: str | None = None  # the format's decimal mark, where no number shows another
+    has_polygons: bool = False
+    outlines: Outlines | None = None  # only where the query asks for them
 
     def __len__(self) -> int:
         return len(self.row_numbers)

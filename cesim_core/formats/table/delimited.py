@@ -48,10 +48,11 @@ def read_delimited(data: bytes, query: Query) -> Table:
             [], names, _rows(chain(head[end:], lines), separator, end, query), query, _never
         )
         return replace(table, notices=notices + table.notices, usual_mark=".")
-    found = _header(head, ",;\t|") or _header(head, " ")
+    found = None if query.outlines else _header(head, ",;\t|") or _header(head, " ")
     if shaped := not found and (found := _header(head, ",;\t|", wkt.has_shapes)):
-        asked = query.wanted
-        query = replace(query, wanted=lambda header: wkt.is_shapes(header) or asked(header))
+        query = wkt.with_shapes_wanted(query)
+        # A detailed outline passes the module's own limit. Ours on a line's length still holds.
+        csv.field_size_limit(max(csv.field_size_limit(), ceilings.MAX_LINE_BYTES))
     if not found and query.keyed:
         found = _header(head[:_MAX_HEADER_LINES], ",;\t| ", has_key, any_line=True)
     if not found:
@@ -187,6 +188,8 @@ def _no_header(head: list[str], query: Query) -> InputError:
     needed, advice = "coordinates", COORDINATE_ADVICE
     if query.field == "station_table":
         needed, advice = "stations' ids", "Name that column id."
+    if query.outlines:
+        needed, advice = "polygons", wkt.ADVICE
     if _WRAPPED_JSON.search("".join(line[:200] for line in head[:20])):
         fault = (
             "seems to be JSON below a comment or a code fence. "

@@ -12,7 +12,7 @@ from cesim_core.formats.json_scanner import VALUE_MARKS, JsonScanner
 from cesim_core.formats.table.columns import Query, Table
 from cesim_core.formats.table.headers import role
 from cesim_core.formats.table.records import tabulate_records
-from cesim_core.formats.table.shapes import NOWHERE, Shapes, placed
+from cesim_core.formats.table.shapes import NOWHERE, Shapes
 from cesim_core.formats.text import utf8_or_western
 from cesim_core.geometry.crs import WGS84
 from cesim_core.notices import warning
@@ -61,8 +61,7 @@ def read_features(
                 "start no escape. They were read as plain backslashes.",
             )
         )
-    table = replace(table, notices=notices + shapes.notices())
-    return placed(table, _crs(members.get("crs"), query)), kept
+    return shapes.place(replace(table, notices=notices), _crs(members.get("crs"), query)), kept
 
 
 def _features(scanner: JsonScanner, members: Record, query: Query) -> Iterator[Any]:
@@ -142,11 +141,11 @@ def _point(geometry: Any, number: int, shapes: Shapes, query: Query) -> tuple[An
         case None | {"type": str(), "coordinates": [] | None}:
             return NOWHERE
         case {"type": "Polygon", "coordinates": list(rings)}:
-            return shapes.point("polygon", rings, number)
+            return shapes.polygons([rings], number)
         case {"type": "MultiPolygon", "coordinates": [list(), *_] as parts} if all(
             isinstance(part, list) for part in parts
         ):
-            return shapes.point("polygon", [ring for part in parts for ring in part], number)
+            return shapes.polygons(parts, number)
         case {"type": "LineString", "coordinates": list(line)}:
             return shapes.point("line", [line], number)
         case {"type": "MultiLineString", "coordinates": list(lines)}:

@@ -3,7 +3,6 @@
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import replace
 from itertools import count
 from typing import Any
 
@@ -12,7 +11,7 @@ from cesim_core.formats import ceilings
 from cesim_core.formats.table.columns import Query, Table, chosen_layer
 from cesim_core.formats.table.headers import role
 from cesim_core.formats.table.records import tabulate_records
-from cesim_core.formats.table.shapes import NOWHERE, Point, Shapes, placed
+from cesim_core.formats.table.shapes import NOWHERE, Point, Shapes
 from cesim_core.formats.table.wkb import point_of_wkb
 
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64)
@@ -88,7 +87,7 @@ def _table(database: sqlite3.Connection, query: Query) -> Table:
             yield record
 
     table = tabulate_records(records(), query, "Feature")
-    return placed(replace(table, notices=shapes.notices()), _crs(database, srs))
+    return shapes.place(table, _crs(database, srs))
 
 
 def _crs(database: sqlite3.Connection, srs: Any) -> str | None:

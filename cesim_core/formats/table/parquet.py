@@ -41,7 +41,7 @@ def _table(data: bytes, query: Query) -> Table:
     schema = file.schema_arrow
     if len(schema) > ceilings.MAX_COLUMNS:
         raise ceilings.exceeded(query.field, ceilings.MAX_COLUMNS, "columns")
-    geometry, crs = _geometry(schema)
+    geometry, crs = _geometry(schema, query)
     headers = [name for name in schema.names if name != geometry]
     if not (geometry or has_coordinates(headers) or (query.keyed and has_key(headers))):
         empty = Table(query, headers, [], [], "Row", [])
@@ -62,11 +62,12 @@ def _table(data: bytes, query: Query) -> Table:
     return with_places(table, points, shapes, crs)
 
 
-def _geometry(schema: Any) -> tuple[str | None, str | None]:
+def _geometry(schema: Any, query: Query) -> tuple[str | None, str | None]:
     """Return the name of the column of shapes, if it gives the places, and its CRS, if known."""
     if b"geo" not in (schema.metadata or {}):
         shaped = [f.name for f in schema if is_shapes(f.name) and not pa.types.is_nested(f.type)]
-        return (shaped[0] if shaped and not has_coordinates(schema.names) else None), None
+        is_needed = query.outlines or not has_coordinates(schema.names)
+        return (shaped[0] if shaped and is_needed else None), None
     try:
         geo = json.loads(schema.metadata[b"geo"])
     except RecursionError:

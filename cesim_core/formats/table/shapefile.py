@@ -16,10 +16,10 @@ import numpy as np
 from cesim_core.errors import InputError
 from cesim_core.formats import ceilings
 from cesim_core.formats.containers import member
-from cesim_core.formats.table.columns import Query, Table, chosen_layer
+from cesim_core.formats.table.columns import Query, Rings, Table, chosen_layer
 from cesim_core.formats.table.numerals import Cell
 from cesim_core.formats.table.records import tabulate_records
-from cesim_core.formats.table.shapes import NOWHERE, Point, Shapes, placed
+from cesim_core.formats.table.shapes import NOWHERE, Point, Shapes
 from cesim_core.formats.text import searchable, utf8_or_western
 from cesim_core.notices import Notice
 
@@ -41,14 +41,16 @@ def read_shapefile(data: bytes, names: list[str], query: Query) -> Table:
     }
     shapes = Shapes(query)
     notices: list[Notice] = []
+    numbers: list[int] = []  # Those of the features that are not deleted.
 
     def records() -> Iterator[dict[str, Any]]:
         points = _points(files["shp"], files.get("shx"), shapes, query.field)
         rows = _attributes(files, query, notices) if "dbf" in files else ()
-        for point, row in zip_longest(points, rows, fillvalue=False):
+        for number, (point, row) in enumerate(zip_longest(points, rows, fillvalue=False), 1):
             if isinstance(point, bool) or (row is False and "dbf" in files):
                 raise ValueError("its .shp and .dbf differ in their number of features")
             if row is not None:
+                numbers.append(number)
                 yield {**(row if isinstance(row, dict) else {}), "lon": point[0], "lat": point[1]}
 
     try:
@@ -62,8 +64,8 @@ def read_shapefile(data: bytes, names: list[str], query: Query) -> Table:
         raise InputError(
             f"The {query.field} shapefile is damaged: {cause}. Export it again.", query.field
         ) from None
-    table = replace(table, notices=[*dict.fromkeys(notices), *shapes.notices()])
-    return placed(table, searchable(files.get("prj", b"")[: 2**16]).strip("\ufeff\0 \r\n") or None)
+    crs = searchable(files.get("prj", b"")[: 2**16]).strip("\ufeff\0 \r\n") or None
+    return shapes.place(replace(table, notices=list(dict.fromkeys(notices))), crs, numbers)
 
 
 def _points(shp: bytes, shx: bytes | None, shapes: Shapes, field: str) -> Iterator[Point]:
@@ -85,6 +87,8 @@ def _points(shp: bytes, shx: bytes | None, shapes: Shapes, field: str) -> Iterat
             yield NOWHERE
         elif kind in (1, 11, 21):
             yield struct.unpack_from("<2d", body)
+        elif kind in (5, 15, 25) and shapes.keeps_outlines:
+            yield shapes.polygons(_nested(_parts(body, True)), number)
         elif kind % 10 in _KINDS and kind < _MULTIPATCH:
             yield shapes.point(_KINDS[kind % 10], _parts(body, kind % 10 != 8), number)
         else:
@@ -115,6 +119,31 @@ def _parts(body: memoryview, has_parts: bool) -> list[Any]:
         raise ValueError("it is cut short")
     firsts = struct.unpack_from(f"<{parts}I", body, 40) if parts else ()
     return np.split(np.frombuffer(body, "<f8", 2 * points, start).reshape(-1, 2), firsts[1:])
+
+
+def _nested(rings: Rings) -> list[Rings]:
+    """Return a record's rings as polygons. A ring inside an odd number of others is a hole.
+
+    The format tells holes by their direction, but many writers get that wrong.
+    """
+    import shapely
+
+    closed = [ring for ring in rings if len(ring) > 3 and np.isfinite(ring).all()]
+    if len(closed) < max(len(rings), 2):
+        return [[ring] for ring in rings]
+    filled = np.array([shapely.Polygon(ring) for ring in rings])
+    areas, boxes = shapely.area(filled), shapely.envelope(filled)
+    outer, inner = shapely.STRtree(boxes).query(boxes, predicate="covers")
+    x, y = shapely.get_coordinates(shapely.point_on_surface(filled)).T
+    shapely.prepare(filled)
+    holds = (areas[outer] > areas[inner]) & shapely.contains_xy(filled[outer], x[inner], y[inner])
+    outer, inner = outer[holds], inner[holds]
+    depth = np.bincount(inner, minlength=len(rings))
+    polygons = {k: [rings[k]] for k in np.flatnonzero(depth % 2 == 0).tolist()}
+    for shell, hole in zip(outer.tolist(), inner.tolist(), strict=True):
+        if shell in polygons and depth[hole] == depth[shell] + 1:
+            polygons[shell].append(rings[hole])
+    return list(polygons.values())
 
 
 def _attributes(

@@ -1,4 +1,4 @@
-"""The one point at which a feature stands, and the CRS that its file states."""
+"""The point at which a feature stands, or else its polygons, and the CRS that its file states."""
 
 import math
 import re
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cesim_core.errors import InputError
-from cesim_core.formats.table.columns import Column, Query, Table
+from cesim_core.formats.table.columns import Column, Outlines, Query, Rings, Table
 from cesim_core.formats.table.headers import role
 from cesim_core.geometry.crs import WGS84, names_a_file, transform
 from cesim_core.notices import Notice, info
@@ -19,7 +19,7 @@ Point = tuple[float, float] | tuple[None, None]
 NOWHERE = (None, None)
 AS_POINTS = "shapes_as_points"  # The code of the notice that a table with shapes has.
 _WHERE = {
-    "polygon": "a point inside it",
+    "polygon": "a point inside it. For averages over polygons, send them as `zones`",
     "line": "the point halfway along it",
     "set of points": "the point nearest to its middle",
 }
@@ -28,22 +28,34 @@ _MAX_WKT_CHARACTERS = 20_000
 
 
 class Shapes:
-    """A reducer of polygons and lines to points, which counts them for a notice."""
+    """A reducer of polygons and lines to points, which counts them for a notice.
+
+    Where the query asks for outlines, it keeps the polygons instead.
+    """
 
     def __init__(self, query: Query) -> None:
         self._field = query.field
         self._counts: Counter[str] = Counter()
+        self.keeps_outlines = query.outlines
+        self._outlines: dict[int, list[Rings]] = {}  # By the feature's number.
+
+    def polygons(self, polygons: Sequence[Sequence[Any]], number: int) -> Point:
+        """Return the point that stands for polygons, each given as its outline and its holes."""
+        if not self.keeps_outlines:
+            return self.point("polygon", [ring for rings in polygons for ring in rings], number)
+        try:
+            self._outlines[number] = [paths for rings in polygons if (paths := _paths(rings))]
+        except (ValueError, TypeError, LookupError, OverflowError):
+            raise self._invalid("polygon", number) from None
+        return NOWHERE
 
     def point(self, kind: str, parts: Sequence[Any], number: int) -> Point:
         """Return the point that stands for a shape. `parts` are its rings, lines or points."""
         import shapely
 
         try:
-            paths = [np.asarray(part, float)[:, :2] for part in parts if len(part)]
-            if not paths:
+            if not (paths := _paths(parts)):
                 return NOWHERE
-            if not all(np.abs(path).max() < 1e30 for path in paths):
-                raise ValueError
             if len(paths) == len(paths[0]) == 1:
                 x, y = paths[0][0].tolist()
                 return x, y
@@ -59,11 +71,7 @@ class Shapes:
                 point = shapely.point_on_surface(shapely.multipoints(np.concatenate(paths)))
             [[x, y]] = shapely.get_coordinates(point).tolist()
         except (ValueError, TypeError, LookupError, OverflowError, shapely.errors.ShapelyError):
-            raise InputError(
-                f"Feature {number} of the {self._field} file is not a valid {kind}. "
-                "Repair its coordinates, or remove it.",
-                self._field,
-            ) from None
+            raise self._invalid(kind, number) from None
         self._counts[kind] += 1
         return x, y
 
@@ -78,21 +86,51 @@ class Shapes:
             shapely.get_dimensions(shape),
         )
         parts = parts[shapely.get_dimensions(parts) == dimension]
-        paths = shapely.get_rings(parts) if dimension == 2 else parts
-        kind = ("set of points", "line", "polygon")[dimension]
-        return self.point(kind, [shapely.get_coordinates(path) for path in paths], number)
+        if dimension == 2:
+            rings = [list(map(shapely.get_coordinates, shapely.get_rings(part))) for part in parts]
+            return self.polygons(rings, number)
+        kind = "line" if dimension == 1 else "set of points"
+        return self.point(kind, [shapely.get_coordinates(part) for part in parts], number)
 
-    def notices(self) -> list[Notice]:
+    def place(self, table: Table, crs: str | None, numbers: Sequence[int] | None = None) -> Table:
+        """Return the table of these shapes, which are in `crs`. `numbers` are its features."""
+        if self.keeps_outlines:
+            rows = range(1, len(table) + 1) if numbers is None else numbers
+            return replace(table, outlines=Outlines([self._outlines.get(n, []) for n in rows], crs))
+        notices = table.notices + self._notices()
+        return _placed(replace(table, notices=notices, has_polygons="polygon" in self._counts), crs)
+
+    def _invalid(self, kind: str, number: int) -> InputError:
+        return InputError(
+            f"Feature {number} of the {self._field} file is not a valid {kind}. "
+            "Repair its coordinates, or remove it.",
+            self._field,
+        )
+
+    def _notices(self) -> list[Notice]:
         return [
             info(
                 AS_POINTS,
-                f"Each {kind} of the {self._field} file ({count:,}) stands at {_WHERE[kind]}.",
+                f"Each {kind} of the {self._field} file ({count:,}) stands at {_WHERE[kind]}."
+                + (
+                    " For averages over polygons, send them as `zones`."
+                    if kind == "polygon"
+                    else ""
+                ),
             )
             for kind, count in self._counts.items()
         ]
 
 
-def placed(table: Table, crs: str | None) -> Table:
+def _paths(parts: Sequence[Any]) -> Rings:
+    """Return rings or lines as arrays shaped (points, 2). Raise an error if they are none."""
+    paths = [np.asarray(part, float)[:, :2] for part in parts if len(part)]
+    if not all(path.shape[1:] == (2,) and np.abs(path).max() < 1e30 for path in paths):
+        raise ValueError
+    return paths
+
+
+def _placed(table: Table, crs: str | None) -> Table:
     """Return the table with `lon` and `lat` converted to WGS84 from `crs`, a code or WKT.
 
     Without a CRS of the Earth they become `x` and `y`.
@@ -101,7 +139,7 @@ def placed(table: Table, crs: str | None) -> Table:
         return table
     lon, lat = table.column("lon"), table.column("lat")
     assert lon and lat
-    source, unit = _understood(crs, table.query.field) if crs else (None, "")
+    source, unit = understood(crs, table.query.field) if crs else (None, "")
     if source is None:
         new = [Column(f"x{unit}", lon.cells), Column(f"y{unit}", lat.cells)]
     else:
@@ -124,7 +162,7 @@ def placed(table: Table, crs: str | None) -> Table:
     return replace(table, columns=new + others)
 
 
-def _understood(text: str, field: str) -> tuple[str | None, str]:
+def understood(text: str, field: str) -> tuple[str | None, str]:
     """Return the CRS and "", or for a local CRS None and its unit, such as ` (metre)`."""
     from pyproj import CRS, Transformer
     from pyproj.exceptions import ProjError
@@ -163,4 +201,4 @@ def with_places(table: Table, points: Sequence[Point], shapes: Shapes, crs: str 
             "" if (cell := point[axis]) is None or math.isnan(cell) else cell for point in points
         ]
         table = table.with_column(name, cells)
-    return placed(replace(table, notices=table.notices + shapes.notices()), crs)
+    return shapes.place(table, crs)

@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from cesim_core.errors import InputError
-from cesim_core.formats.table.columns import Table
+from cesim_core.formats.table.columns import Query, Table
 from cesim_core.formats.table.headers import name_and_units
 from cesim_core.formats.table.shapes import NOWHERE, Point, Shapes, with_places
 
+ADVICE = "Give them in a column `wkt`, or send GeoJSON, a zipped shapefile or a GeoPackage."
 # No collections: GEOS recurses into them without a limit.
 _SHAPE = re.compile(r"(?:SRID=(\d+);)?((?:MULTI)?(?:POINT|LINESTRING|POLYGON)\b.*)", re.I | re.S)
 
@@ -21,6 +22,10 @@ def is_shapes(header: str) -> bool:
 
 def has_shapes(headers: Iterable[str]) -> bool:
     return any(map(is_shapes, headers))
+
+
+def with_shapes_wanted(query: Query) -> Query:
+    return replace(query, wanted=lambda header: is_shapes(header) or query.wanted(header))
 
 
 def with_points(table: Table) -> Table:

@@ -12,6 +12,7 @@ from openpyxl.reader.excel import ExcelReader
 
 from cesim_core.errors import InputError
 from cesim_core.formats import ceilings
+from cesim_core.formats.table import wkt
 from cesim_core.formats.table.columns import Query, Table, listed
 from cesim_core.formats.table.headers import folded, has_coordinates, has_key
 from cesim_core.formats.table.numerals import Cell
@@ -80,20 +81,23 @@ def _table(sheets: list[Any], query: Query) -> Table:
     chosen = [sheet for sheet in sheets if name is None or folded(sheet.title) == folded(name)]
     if not chosen:
         raise InputError(f"The workbook has no sheet {name!r}. Set {key} to one of {titles}.", key)
-    found = []
+    found, names_places = [], wkt.has_shapes if query.outlines else has_coordinates
     for sheet in chosen:
         rows = _rows(sheet, query.field)
         above: Row = ()
         for _, row in islice(rows, HEADER_SEARCH_ROWS):
             names = [str(cell) for cell in row if cell]
-            if has_coordinates(names) or (query.keyed and has_key(names)):
+            if names_places(names) or (query.keyed and has_key(names)):
                 found.append((sheet.title, above, row, rows))
                 break
             above = row
     if not found:
+        needed, advice = (
+            ("polygons", wkt.ADVICE) if query.outlines else ("coordinates", COORDINATE_ADVICE)
+        )
         raise InputError(
-            f"The {query.field} workbook has no header that names the coordinates in "
-            f"{listed(sheet.title for sheet in chosen)}. {COORDINATE_ADVICE}",
+            f"The {query.field} workbook has no header that names the {needed} in "
+            f"{listed(sheet.title for sheet in chosen)}. {advice}",
             query.field,
         )
     if len(found) > 1 and query.top is None:
@@ -102,6 +106,8 @@ def _table(sheets: list[Any], query: Query) -> Table:
             f"Set {key} to the one to read.",
             key,
         )
+    if query.outlines:
+        return wkt.with_points(tabulate(*found[0][1:], wkt.with_shapes_wanted(query)))
     return tabulate(*found[0][1:], query)
 
 

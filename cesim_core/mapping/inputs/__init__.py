@@ -5,13 +5,16 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from cesim_core.errors import InputError, TooLargeError
+from cesim_core.formats.polygons import PolygonTable, read_polygons
 from cesim_core.formats.raster_input import Raster, read_raster
 from cesim_core.formats.roles import Role
 from cesim_core.formats.shakemap_grid import ShakeMapGrid, read_shakemap_grid
 from cesim_core.formats.shakemap_info import ShakeMapInfo, read_shakemap_info
 from cesim_core.formats.sites import SiteTable
 from cesim_core.formats.stations import StationTable, has_predictions
+from cesim_core.formats.table import ReadOptions
 from cesim_core.formats.vs30 import read_vs30
+from cesim_core.geometry.crs import is_local
 from cesim_core.mapping.inputs.coordinates import settled
 from cesim_core.mapping.inputs.earthquake import lists_several_events, rupture_of
 from cesim_core.mapping.inputs.rasters import bands_named
@@ -36,6 +39,7 @@ class Inputs(PriorFiles):
     options: Options
     residuals: bool  # A ShakeMap 4 list came alone, so its residuals are what can be mapped.
     sites: SiteTable | None
+    zones: PolygonTable | None
     covariates: Raster | None
     files: tuple[InputFile, ...]
     notices: Notices
@@ -75,14 +79,22 @@ def _read(submission: Submission, limits: Limits) -> Inputs:
     vs30 = read_vs30(files["vs30"].data, crs, limits.cells) if "vs30" in files else None
     prior = raster("prior", [measure.name for measure in options.measures])
     covariates = raster("covariates", options.covariates)
-    read = (stations, sites, vs30, prior, covariates)
     rasters = [one for one in (prior, covariates) if one and not one.crs.is_engineering]
     spec, of_place = settled(options.grid, stations, sites, bool(rupture or shakemap or rasters))
+    zones = None
+    if "zones" in files:
+        how, on_plane = (
+            ReadOptions(**dict(options.zone_file)),
+            is_local((spec or GridSpec()).definition),
+        )
+        zones = read_polygons(files["zones"].data, "zones", how, on_plane)
+    read = (stations, sites, zones, vs30, prior, covariates)
     return Inputs(
         options=options.model_copy(update={"grid": spec}),
         stations=stations,
         residuals=residuals,
         sites=sites,
+        zones=zones,
         rupture=rupture,
         settings=info.settings if info else None,
         vs30=vs30,

@@ -19,6 +19,10 @@ from cesim_core.mapping.request import JobRequest
 _VS30_NAME = re.compile(r"vs.?30|site.?(model|param|cond)")
 _ASSETS_NAME = re.compile("asset|exposure|portfolio|building|facilit|footprint")
 _SITES_NAME = re.compile(f"{_ASSETS_NAME.pattern}|(?<![a-z])(sites|locations)(?![a-z])")
+_ZONES_NAME = re.compile(
+    "(?<![a-z])zone|district|post.?code|zip.?code|catchment|watershed|count(y|ies)|municipal|province"
+    "|(?<![a-z])(regions|areas|basins|tracts|wards|admin|gadm|nuts)(?![a-z])"
+)
 _SITE_MODEL_COLUMNS = re.compile("customsiteid|vs30measured|z1pt0|z2pt5|backarc")
 _STATION_TABLE_NAME = re.compile("stations?.?(table|facts)")
 _STATIONS_NAME = re.compile("^sta$|station|network|record|reading|sensor|monitor")
@@ -77,7 +81,7 @@ def lists_assets(table: Preview) -> bool:
 
 def holds_readings(file: Sent, table: Preview, request: JobRequest, shaking: bool) -> bool:
     """Return whether a table has what the job maps, and no sign of being a list of assets."""
-    if lists_assets(table):
+    if lists_assets(table) or _role_of_polygons(file, table):
         return False
     if table.has_shaking:
         return True
@@ -85,7 +89,7 @@ def holds_readings(file: Sent, table: Preview, request: JobRequest, shaking: boo
 
 
 def role_of_table(file: Sent, table: Preview, context: RoleContext) -> Role | Unclear | Doubtful:
-    found = _role_by_columns(file, table, context)
+    found = _role_of_polygons(file, table) or _role_by_columns(file, table, context)
     if found != "sites":
         return found
     # Readings that are taken for sites would be left out of the map, so that is never silent.
@@ -120,6 +124,14 @@ def role_of_keyed(file: Sent, table: Preview, has_station_table: bool) -> Role |
     is_meant = not file.in_folder or all(map(role, table.headers))
     is_meant = is_meant or bool(_STATION_TABLE_NAME.search(file.path.name))
     return "station_table" if is_meant and table.roles & {"vs30", "flag"} else None
+
+
+def _role_of_polygons(file: Sent, table: Preview) -> Role | None:
+    """Return the role that a file of polygons has by its name. Others may be footprints."""
+    name = file.path.name
+    if not table.has_polygons or table.has_shaking or table.has_assets or _ASSETS_NAME.search(name):
+        return None
+    return "zones" if _ZONES_NAME.search(name) else None
 
 
 def _role_by_columns(file: Sent, table: Preview, context: RoleContext) -> Role | Unclear:

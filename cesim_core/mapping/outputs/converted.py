@@ -62,6 +62,15 @@ class Converted:
                 self._written(batch.sites, site_offsets, at_sites, addresses),
             )
 
+    def offset_at(self, places: Places) -> Floats | float:
+        """Return the relation's terms in magnitude and distance."""
+        return self._offset(self._relation, places)
+
+    def scattered(self, ln_motion: Floats, offset: Floats | float, normals: Floats) -> Floats:
+        """Return a draw of intensity, given one of the source measure and standard normal noise."""
+        scatter = self._relation.intensity_sd * normals
+        return self._relation.intensity(ln_motion + self._shift, offset + scatter)
+
     def at_stations(self) -> Floats:
         """Return the intensity of each station's own PGV, or else its PGA, without scatter."""
         table = self.field.readings.table
@@ -99,19 +108,18 @@ class Converted:
         """Return the offsets on the cells and at the sites."""
         plan = self.field.plan
         sites = plan.sites.places if plan.sites else Places.nowhere(plan.grid.map_crs)
-        return [self._offset(self._relation, at) for at in (Places.cells(plan.grid), sites)]
+        return [self.offset_at(at) for at in (Places.cells(plan.grid), sites)]
 
     def _written(
         self, draws: Floats, offset: Floats | float, noises: list[Noise], addresses: Ints | slice
     ) -> Floats:
         """Return draws of the written layers. Places with one of `addresses` share their noise."""
-        names, relation = [layer.name for layer in self.field.plan.layers], self._relation
+        names = [layer.name for layer in self.field.plan.layers]
         components = self._components | {MMI.name: self._components[self.source]}
         result = draws.take([components[name] for name in names], axis=1)
         for layer, noise in zip(result[:, names.index(MMI.name)], noises, strict=True):
             normals = noise.normals(layer.size)[addresses].reshape(layer.shape)
-            scattered = offset + relation.intensity_sd * normals
-            layer[...] = relation.intensity(layer + self._shift, scattered)
+            layer[...] = self.scattered(layer, offset, normals)
         return result
 
 

@@ -30,6 +30,11 @@ def linear(layer: Layer, values: Floats) -> Floats:
     return np.exp(values) if layer.logarithmic else values
 
 
+def threshold_label(threshold: float) -> str:
+    """Return a threshold as it stands in the name of a column."""
+    return repr(threshold).removesuffix(".0")
+
+
 @dataclass(frozen=True)
 class Maps:
     """A job's layers and their distributions, in the order of the realizations' second axis."""
@@ -90,6 +95,13 @@ class Maps:
 
     def component_of(self, layer: Layer) -> str:
         return self.component if layer.logarithmic else layer.component
+
+    def linear_mean(self, layer: int) -> Floats:
+        """Return the mean of each cell in the layer's own units, undoing any logarithm."""
+        marginal = self.cells[layer]
+        if self.layers[layer].logarithmic:
+            return np.asarray(np.exp(marginal.mean + marginal.se**2 / 2))
+        return marginal.mean
 
     def realizations(self, numbers: range, batch_size: int | None = None) -> Iterator[Values]:
         """Return float32 batches shaped (draws, layers, ...). Draw k depends on the seed and k."""

@@ -11,8 +11,8 @@ import numpy as np
 
 from cesim_core.formats.geotiff import Legend, write_cog
 from cesim_core.mapping.conditioned import Conditioned
+from cesim_core.mapping.outputs.cells import CellStatistics
 from cesim_core.mapping.outputs.maps import INTERVAL_90, Maps, levels_of, linear
-from cesim_core.mapping.outputs.tallies import Tallies
 from cesim_core.mapping.plan import Plan
 from cesim_core.mapping.report import Layer
 from cesim_core.numerics.arrays import Floats
@@ -52,7 +52,7 @@ def legend(
     return Legend(names or [statistic], units, tags, np.nan if field.prior.is_masked else None)
 
 
-def write_rasters(folder: Path, maps: Maps, tallies: Tallies) -> None:
+def write_rasters(folder: Path, maps: Maps, tallies: CellStatistics) -> None:
     plan = maps.plan
 
     def write(layer: Layer, raster: Raster) -> None:
@@ -83,7 +83,7 @@ def closed_forms(plan: Plan, layer: Layer, marginal: Marginal) -> Iterator[Raste
         yield Raster("exceedance", "probability of exceedance", "probability", bands, _above(layer))
 
 
-def _tallied(layer: Layer, tallies: Tallies, c: int) -> Iterator[Raster]:
+def _tallied(layer: Layer, tallies: CellStatistics, c: int) -> Iterator[Raster]:
     statistics, units = tallies.statistics, layer.field_units
     log = "log " if layer.logarithmic else ""
     if statistics.count >= 1:

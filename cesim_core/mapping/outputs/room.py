@@ -6,6 +6,7 @@ from pathlib import Path
 
 from cesim_core.mapping.outputs.exports import chosen_exports
 from cesim_core.mapping.outputs.exports.record import NUMBER_BYTES, JobSize
+from cesim_core.mapping.outputs.people import INTENSITIES
 from cesim_core.mapping.plan import Plan
 
 SPARE_BYTES = 16 * 2**20  # Left free, so that Redis and the job's record can still be written.
@@ -25,14 +26,22 @@ def output_bytes(plan: Plan) -> int:
     summary = sites * (SUMMARY_BYTES + NUMBER_BYTES * (5 * layers + thresholds))
     parquet = 4 * job.site_values + 2 * sites * draws
     exports = sum(export.size_bytes(job) for export in chosen_exports(plan))
-    return int(rasters + summary + parquet + exports)
+    return int(rasters + summary + parquet + exports + _zone_bytes(plan, draws))
 
 
 def part_bytes(plan: Plan, draws: int) -> int:
     layers, sites = plan.layers, len(plan.sites.lon) if plan.sites else 0
     kept = draws if plan.options.keep_realizations else 0
     bands = sum(4 + len(layer.thresholds) + kept for layer in layers)
-    return 4 * (plan.grid.size * bands + sites * draws * len(layers))
+    return 4 * (plan.grid.size * bands + sites * draws * len(layers)) + _zone_bytes(plan, draws)
+
+
+def _zone_bytes(plan: Plan, draws: int) -> int:
+    """Return the size of the zones' float64 values, once in their spool and once in their file."""
+    per_threshold = 3 if plan.sites else 1
+    quantities = sum(1 + per_threshold * len(layer.thresholds) for layer in plan.layers)
+    people = len(INTENSITIES) if plan.options.ground_motion else 0
+    return 2 * 8 * (quantities + people) * draws * (len(plan.zones.ids) if plan.zones else 0)
 
 
 def check_room(folder: Path, size: int) -> None:

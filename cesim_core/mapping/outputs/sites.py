@@ -13,7 +13,7 @@ from cesim_core.geometry.crs import is_local
 from cesim_core.geometry.grid import Grid
 from cesim_core.mapping import grids
 from cesim_core.mapping.inputs.sites import Sites
-from cesim_core.mapping.outputs.maps import INTERVAL_90, Maps, levels_of, linear
+from cesim_core.mapping.outputs.maps import INTERVAL_90, Maps, levels_of, linear, threshold_label
 from cesim_core.mapping.report import Layer, SitesAbove, Spread
 from cesim_core.notices import Notices, warning
 from cesim_core.numerics.arrays import Floats
@@ -48,7 +48,7 @@ def site_columns(maps: Maps, openquake: Mapping[str, Any]) -> dict[str, Any]:
         for name, share in INTERVAL_90.items():
             put(later, layer, name, linear(layer, marginal.quantile(share)))
         for threshold, level in zip(layer.thresholds, levels_of(layer), strict=True):
-            name = f"exceeds_{threshold!r}".removesuffix(".0")
+            name = f"exceeds_{threshold_label(threshold)}"
             put(later, layer, name, exceedance(marginal, level))
     return columns | later
 

@@ -1,37 +1,21 @@
 """All that is kept of an ensemble besides the realizations themselves."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from pathlib import Path
 
-import numpy as np
+from cesim_core.mapping.outputs.map_files import MapTally
+from cesim_core.mapping.outputs.maps import Maps
+from cesim_core.mapping.outputs.people import PeopleTally
+from cesim_core.mapping.outputs.tally import Tally
+from cesim_core.mapping.outputs.zones import ZoneTally
 
-from cesim_core.mapping.outputs.maps import Maps, levels_of
-from cesim_core.numerics.arrays import Floats
-from cesim_core.summaries.ensemble import RunningStatistics
-from cesim_core.summaries.level_sets import LevelSets
+# Each returns None for a job that has no use for it. The folder is for its scratch files.
+TALLIES: tuple[Callable[[Maps, Path], Tally | None], ...] = (
+    MapTally.of,
+    PeopleTally.of,
+    ZoneTally.of,
+)
 
 
-class Tallies:
-    def __init__(self, maps: Maps) -> None:
-        self.statistics = RunningStatistics(np.array([m.mean for m in maps.cells], np.float32))
-        self.level_sets = [
-            LevelSets(maps.plan.grid, marginal, levels_of(layer))
-            for layer, marginal in zip(maps.layers, maps.cells, strict=True)
-        ]
-
-    def add(self, cells: Floats) -> None:
-        self.statistics.add(cells)
-        for c, sets in enumerate(self.level_sets):
-            sets.add(cells[:, c])
-
-    def arrays(self) -> Iterator[Floats]:
-        yield self.statistics.sums
-        for sets in self.level_sets:
-            yield from (sets.counts.astype(np.float32), sets.areas_km2, sets.strays)
-
-    def merge(self, count: int, arrays: Iterator[Floats]) -> None:
-        """Add the `arrays` of the next `count` realizations, which were tallied elsewhere."""
-        self.statistics.count += count
-        self.statistics.sums += next(arrays)
-        for sets in self.level_sets:
-            sets.counts += next(arrays).astype(np.int32)
-            sets.extend(next(arrays), next(arrays))
+def tallies_of(maps: Maps, scratch: Path) -> list[Tally]:
+    return [tally for make in TALLIES if (tally := make(maps, scratch))]

@@ -16,6 +16,7 @@ from cesim_core.mapping.plan import Plan
 from cesim_core.mapping.report import Layer
 from cesim_core.mapping.summary import Earthquake, Shaking, Summary, Town
 from cesim_core.numerics.arrays import Floats, Ints
+from cesim_core.priors.places import Places
 from cesim_core.summaries.marginals import Marginal
 
 QUANTILES = {"median": 0.5, "p05": 0.05, "p95": 0.95}
@@ -34,20 +35,26 @@ class _Towns:
 
     @classmethod
     def on(cls, maps: Maps) -> "_Towns":
-        grid, rows = maps.plan.grid, gazetteer().within(*box_of(maps.plan.grid))
-        lon, lat = gazetteer().points(rows)
-        x, y = transform(lon, lat, WGS84, grid.map_crs)
-        with np.errstate(invalid="ignore"):
-            cells = np.floor(grid.positions(np.column_stack([x, y])) + 0.5)
-        inside = np.all((cells >= 0) & (cells < grid.shape), axis=1)
-        index = tuple(cells[inside].astype(int).T)
+        rows, _, index = towns_on(maps.plan.grid)
         pairs = zip(maps.layers, maps.cells, strict=True)
         shaking = [_quantiles(layer, marginal.at(index)) for layer, marginal in pairs]
-        return cls(rows[inside], shaking)
+        return cls(rows, shaking)
 
     def ranked(self, layer: int) -> Ints:
         """Return indices by falling median. Ties go to the larger town, and NaN comes last."""
         return np.argsort(-self.shaking[layer][0], kind="stable")
+
+
+def towns_on(grid: Grid) -> tuple[Ints, Places, tuple[Ints, ...]]:
+    """Return the towns on a map: their rows in the gazetteer, their places, and their cells."""
+    rows = gazetteer().within(*box_of(grid))
+    lon, lat = gazetteer().points(rows)
+    x, y = transform(lon, lat, WGS84, grid.map_crs)
+    with np.errstate(invalid="ignore"):
+        cells = np.floor(grid.positions(np.column_stack([x, y])) + 0.5)
+    inside = np.all((cells >= 0) & (cells < grid.shape), axis=1)
+    places = Places("towns", x[inside], y[inside], grid.map_crs)
+    return rows[inside], places, tuple(cells[inside].astype(int).T)
 
 
 def has_towns(plan: Plan) -> bool:

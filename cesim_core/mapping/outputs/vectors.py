@@ -20,9 +20,9 @@ from cesim_core.formats.stations.result import Dropped
 from cesim_core.geometry.crs import WGS84, is_local, transform
 from cesim_core.geometry.grid import Grid
 from cesim_core.mapping.conditioned import Conditioned
+from cesim_core.mapping.outputs.cells import CellStatistics
 from cesim_core.mapping.outputs.converted import Converted
 from cesim_core.mapping.outputs.maps import Maps, levels_of
-from cesim_core.mapping.outputs.tallies import Tallies
 from cesim_core.mapping.report import Area
 from cesim_core.numerics.arrays import Floats
 from cesim_core.summaries.level_sets import contour_band, contour_lines
@@ -60,7 +60,7 @@ def write_stations(folder: Path, field: Conditioned) -> None:
     rows += map(_dropped_properties, table.dropped)
     lost = np.array([(d.x, d.y) for d in table.dropped], float).reshape(-1, 2)
     points = np.vstack([np.column_stack([table.x, table.y]), lost])
-    points = _lon_lat(plan.grid, points, WGS84 if table.geographic else None)
+    points = lon_lat(plan.grid, points, WGS84 if table.geographic else None)
     geometries = [
         {"type": "Point", "coordinates": point} if math.isfinite(sum(point)) else None
         for point in points.tolist()
@@ -69,7 +69,7 @@ def write_stations(folder: Path, field: Conditioned) -> None:
     if rupture := plan.rupture:
         about = {k: getattr(rupture, k) for k in ("id", "description", "magnitude", "depth_km")}
         parts, epicentre = rupture.geojson()["features"], np.array([[rupture.lon, rupture.lat]])
-        turns = round((_lon_lat(plan.grid, epicentre, WGS84)[0, 0] - rupture.lon) / 360)
+        turns = round((lon_lat(plan.grid, epicentre, WGS84)[0, 0] - rupture.lon) / 360)
         for part in parts:
             part["geometry"] = translate(shape(part["geometry"]), 360 * turns).__geo_interface__
         _write(
@@ -89,12 +89,12 @@ def _dropped_properties(station: Dropped) -> dict[str, Any]:
     }
 
 
-def write_level_sets(folder: Path, maps: Maps, tallies: Tallies) -> dict[str, list[Area]]:
+def write_level_sets(folder: Path, maps: Maps, tallies: CellStatistics) -> dict[str, list[Area]]:
     """Write the contours and the areas above each threshold, and return the areas' summaries."""
     grid, summaries = maps.plan.grid, {}
 
     def rings(lines: list[Floats]) -> list[Any]:
-        points = _lon_lat(grid, np.vstack([np.empty((0, 2)), *lines]))
+        points = lon_lat(grid, np.vstack([np.empty((0, 2)), *lines]))
         parts = np.split(points, np.cumsum([len(line) for line in lines], dtype=int))[:-1]
         return [part.tolist() for part in parts]
 
@@ -138,7 +138,7 @@ def write_level_sets(folder: Path, maps: Maps, tallies: Tallies) -> dict[str, li
     return summaries
 
 
-def _lon_lat(grid: Grid, points: Floats, crs: str | None = None) -> Floats:
+def lon_lat(grid: Grid, points: Floats, crs: str | None = None) -> Floats:
     """Return the longitudes and latitudes of points in `crs`, which is by default the grid's."""
     own = grid.map_crs
     if is_local(own):

@@ -65,6 +65,8 @@ class Options(Strict):
     """How to read the station files, where they do not say themselves."""
     site_file: FileOptions = FileOptions()
     """How to read the sites file, where it does not say itself."""
+    zone_file: FileOptions = optional(FileOptions())
+    """How to read the zones file, where it does not say itself."""
     grid: GridSpec | None = None
     """The cells of the map. By default they surround the stations, or the earthquake."""
     covariance: (
