@@ -99,7 +99,8 @@ class Iterative:
             probes = (
                 own.astype(covariance.precision) for own in matrix.probes(len(columns), count)
             )
-            return ProbedVariances(covariance, Neighbourhoods(covariance), *probes)
+            neighbourhoods = Neighbourhoods(covariance, np.arange(len(columns)))
+            return ProbedVariances(covariance, neighbourhoods, *probes)
 
         solved, probed = side_by_side(solve_columns, probe, threads)
         within = probed.within_groups(covariance.data.left_out_together(covariance.z), threads)

@@ -19,8 +19,7 @@ from cesim_core.kriging.station_covariance import StationCovariance
 from cesim_core.numerics.arrays import Floats, Ints
 from cesim_core.numerics.neighbours import morton_codes
 
-# The first choice has the stations in the region and this many layers of stations around it.
-LAYERS, LEAST_STATIONS = 3.0, 100
+LEAST_STATIONS = 100  # In the first choice.
 # For each wider choice, the groups that it may add, and the stations that they may average.
 WIDER = ((150, 600), (400, 2000), (1000, 6000), (2000, 14_000))
 # A group's greatest width, as a share of its distance from the region. The least that fits is used.
@@ -61,40 +60,46 @@ class Neighbourhood:
 
 
 class Neighbourhoods:
-    def __init__(self, covariance: StationCovariance) -> None:
-        data, self._covariance = covariance.data, covariance
-        self._scale = np.linalg.norm(covariance.metric, axis=0)  # From cells to ranges.
-        self._points = data.places[data.place] * self._scale
-        self._tree, self._components = KDTree(self._points), len(np.unique(data.component))
+    """The choices among the observations at `index`."""
+
+    def __init__(self, covariance: StationCovariance, index: Ints) -> None:
+        data, self._covariance, self._index = covariance.data, covariance, index
+        self._scale = np.linalg.norm(covariance.metric, axis=0)  # It makes the covariance round.
+        self._points = data.places[data.place[index]] * self._scale
+        self._tree, self._reach = KDTree(self._points), covariance.reach(NEGLIGIBLE_CORRELATION)
+        self._per_station = len(index) / len(np.unique(data.station[index]))
 
     def stations_in(self, region: Region) -> float:
-        """Return about how many stations the region has, each with every component."""
+        """Return about how many stations the region has."""
         low, high = region.low * self._scale, region.high * self._scale
         radius = np.max(high - low) / 2
         square = self._tree.query_ball_point((low + high) / 2, radius, p=np.inf)
-        return float(np.sum(_gaps(self._points[square], low, high) == 0)) / self._components
+        return float(np.sum(_gaps(self._points[square], low, high) == 0)) / self._per_station
 
-    def choices(self, region: Region, core: Ints) -> Iterator[Neighbourhood]:
-        """Yield ever wider neighbourhoods. Each ends with the observations `core`, one by one."""
+    def choices(self, region: Region, core: Ints, layers: float) -> Iterator[Neighbourhood]:
+        """Yield ever wider neighbourhoods. Each ends with the observations `core`, one by one.
+
+        The first has the stations in the region, and so many layers of stations around it.
+        """
         low, high = region.low * self._scale, region.high * self._scale
-        axes, inside = len(low), max(self.stations_in(region), len(core) / self._components)
-        stations = max(LEAST_STATIONS, (inside ** (1 / axes) + 2 * LAYERS) ** axes)
-        size = min(int(stations * self._components), len(self._points))
-        _, found = self._tree.query((low + high) / 2, min(2 * size, len(self._points)))
+        axes, inside = len(low), max(self.stations_in(region), len(core) / self._per_station)
+        stations = max(LEAST_STATIONS, (inside ** (1 / axes) + 2 * layers) ** axes)
+        size = min(int(stations * self._per_station), len(self._points))
+        found = np.ravel(self._tree.query((low + high) / 2, min(2 * size, len(self._points)))[1])
         nearest = found[np.argsort(_gaps(self._points[found], low, high), kind="stable")[:size]]
-        singles = np.append(np.setdiff1d(nearest, core), core)
+        singles = np.append(np.setdiff1d(self._index[nearest], core), core)
         yield Neighbourhood.of_singles(singles)
         cuts = (self._groups(low, high, width) for width in WIDTHS)
         cut, finer = next(cuts), next(cuts, None)
         for groups, members in WIDER:
-            while finer and len(finer[0]) <= stations + groups / np.sqrt(self._components):
+            while finer and len(finer[0]) <= stations + groups / np.sqrt(self._per_station):
                 cut, finer = finer, next(cuts, None)
-            yield self._averages(*cut, int(members * np.sqrt(self._components)), singles)
+            yield self._averages(*cut, int(members * np.sqrt(self._per_station)), singles)
 
     def _groups(self, low: Floats, high: Floats, width: float) -> tuple[Ints, Ints]:
         """Return the start and stop, in the tree's order, of the cubes that are small enough."""
         origin, side, codes, _ = self._cubes
-        axes, reach = len(low), self._covariance.reach(NEGLIGIBLE_CORRELATION)
+        axes = len(low)
         offsets = np.array(list(itertools.product((0, 1), repeat=axes)))
         corners, prefixes, found = origin[None], np.zeros(1, np.int64), []
         for level in range(DEPTH - 1, -1, -1):
@@ -103,7 +108,7 @@ class Neighbourhoods:
             prefixes = ((prefixes[:, None] << axes) + np.arange(2**axes)).ravel()
             start, stop = (codes.searchsorted(p << axes * level) for p in (prefixes, prefixes + 1))
             gaps = _gaps(corners, low - side, high)
-            wanted = (stop > start) & (gaps < reach)
+            wanted = (stop > start) & (gaps < self._reach)
             is_one_place = codes[start.clip(max=len(codes) - 1)] == codes[stop - 1]
             is_group = is_one_place | (side <= width * gaps)
             found.append(np.array([start, stop])[:, wanted & is_group])
@@ -115,7 +120,7 @@ class Neighbourhoods:
 
     def _averages(self, start: Ints, stop: Ints, budget: int, singles: Ints) -> Neighbourhood:
         """Return each component's average of a sample in each group, and then the `singles`."""
-        data, counts, p = self._covariance.data, stop - start, self._components
+        data, counts, p = self._covariance.data, stop - start, round(self._per_station)
         caps = p * 2 ** np.arange(0, 14, 0.5)
         totals = np.minimum(counts, caps[:, None]).sum(axis=1)
         taken = np.minimum(counts, int(caps[max(0, np.sum(totals <= budget + len(singles)) - 1)]))
@@ -141,12 +146,12 @@ class Neighbourhoods:
 
     @cached_property
     def _cubes(self) -> tuple[Floats, float, Ints, Ints]:
-        """The corner and side of a cube around all points, their sorted codes, and that order."""
+        """The corner and side of a cube around all points, their sorted codes, and their index."""
         origin = self._points.min(axis=0)
         side = float(np.ptp(self._points, axis=0).max() * 1.001) or 1.0
         codes = morton_codes(((self._points - origin) * (2**DEPTH / side)).astype(np.int64), DEPTH)
         order = np.argsort(codes, kind="stable")
-        return origin, side, codes[order], order
+        return origin, side, codes[order], self._index[order]
 
 
 def _gaps(points: Floats, low: Floats, high: Floats) -> Floats:

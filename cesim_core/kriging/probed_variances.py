@@ -9,15 +9,17 @@ Random data sets z, the probes, estimate the last term at every place. It is add
 large a wider neighbourhood is taken, so screening is never assumed. `system.py` has the symbols.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from cesim_core.kriging.blocks import neighbour_blocks
 from cesim_core.kriging.boxes import Box
-from cesim_core.kriging.neighbourhoods import Neighbourhoods, Region
+from cesim_core.kriging.neighbourhoods import Neighbourhood, Neighbourhoods, Region
 from cesim_core.kriging.station_covariance import StationCovariance
 from cesim_core.kriging.tiles import Tiling
 from cesim_core.model.problem import Values
@@ -30,6 +32,9 @@ from cesim_core.numerics.threads import in_order, in_parallel
 PROBES, MOST_PROBES, STANDARD_ERRORS = 32, 160, 4
 # Bounds on the error: of the SE, in deviations, and of P's diagonal, as a share.
 SE_ERROR, DIAGONAL_ERROR = 1.4e-3, 0.015
+SE_LAYERS, DIAGONAL_LAYERS = 3.0, 2.0  # Of stations, around a region's first neighbourhood.
+AROUND_MISSING = 8  # Places, with the one that lacks a component.
+OWN_CHOICES = 2  # A component tries so many neighbourhoods of its own before those of all.
 MOST_NEAR = 600  # A box with more near sources than this is split before it gets a neighbourhood.
 REGION_STATIONS = 256  # The most in a region that is not a box of the tiles.
 
@@ -67,7 +72,10 @@ class ProbedVariances:
         def entries(block: Ints) -> tuple[Floats, Ints, Ints]:
             core = members[block].indices
             together = np.equal.outer(group[core], group[core])
-            for local in self.locals_of(Region.around(data.places[data.place[core]]), core):
+            region = Region.around(data.places[data.place[core]])
+            for local in map(
+                self.local, self.neighbourhoods.choices(region, core, DIAGONAL_LAYERS)
+            ):
                 root = local.whitening[-len(core) :, -len(core) :]
                 rest = self.solved[core] - root.T @ local.probes[-len(core) :]
                 near, more = root.T @ root, rest @ rest.T
@@ -76,7 +84,7 @@ class ProbedVariances:
             rows, columns = np.nonzero(together)
             return (near + more)[rows, columns].astype(float), core[rows], core[columns]
 
-        size = max(1, int(REGION_STATIONS * np.sqrt(len(first) / len(groups))))
+        size = max(1, REGION_STATIONS * len(first) // len(groups))
         blocks = neighbour_blocks(self.covariance.isotropic_points[first], size)
         values, *index = map(
             np.concatenate, zip(*in_parallel(entries, blocks, threads), strict=True)
@@ -98,15 +106,43 @@ class ProbedVariances:
         columns, values = np.hstack([self.solved, low_rank]), Values(*tiling.empty(len(maps)))
         coefficients = np.vstack([(own.T @ columns).T for own in maps])
         rounded = [own.astype(self.covariance.precision) for own in maps]
-        task = _Explaining(self, tiling, rounded, variances, values)
+        task = _Explaining(self, tiling, rounded, variances, self._own_neighbourhoods(), values)
         errors = in_order(task.fill, tiling.boxes(coefficients, MOST_NEAR), threads)
         return values, max(errors)
 
-    def locals_of(self, region: Region, core: Ints) -> Iterator[_Local]:
-        for choice in self.neighbourhoods.choices(region, core):
-            averaging = choice.averaging(len(self.probes)).astype(self.covariance.precision)
-            whitening = whiten(self.covariance.of_averages(averaging))
-            yield _Local(averaging, whitening, whitening @ (averaging @ self.probes))
+    def local(self, choice: Neighbourhood) -> _Local:
+        averaging = choice.averaging(len(self.probes)).astype(self.covariance.precision)
+        whitening = whiten(self.covariance.of_averages(averaging))
+        return _Local(averaging, whitening, whitening @ (averaging @ self.probes))
+
+    def _own_neighbourhoods(self) -> dict[int, Neighbourhoods]:
+        """Return the choices of each component that needs under half of the observations.
+
+        Where a component was read, the others mostly add little. So its choices have only its own
+        readings, and all readings at and around the places that lack it.
+        """
+        data, found = self.covariance.data, {}
+        if len(self.covariance.z.variances) == 1:
+            return {}
+        points = data.places @ self.covariance.metric.T
+        tree, count = KDTree(points), min(AROUND_MISSING, len(points))
+        for c in range(len(self.covariance.z.variances)):
+            is_own = data.component == c
+            around = tree.query(np.delete(points, data.place[is_own], axis=0), count)[1]
+            subset = np.flatnonzero(is_own | np.isin(data.place, around))
+            if len(subset) <= len(is_own) / 2:
+                found[c] = Neighbourhoods(self.covariance, subset)
+        return found
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """One component's prediction at some points from a neighbourhood."""
+
+    local: _Local
+    weights: sparse.csr_array  # From the sources' covariances to those of the averages, k.
+    root: Floats  # L^-1 k, shaped (averages, points)
+    error: float  # The bound on that of the SE.
 
 
 @dataclass(frozen=True)
@@ -117,6 +153,7 @@ class _Explaining:
     tiling: Tiling
     maps: list[sparse.csr_array]
     variances: Floats
+    own_neighbourhoods: dict[int, Neighbourhoods]
     values: Values
 
     def fill(self, task: tuple[Box, Floats]) -> float:
@@ -128,17 +165,16 @@ class _Explaining:
         nodes, count = coefficients.shape[1] - len(box.near), self.probed.probes.shape[1]
         region = Region(*(np.array([(s.start, s.stop) for s in box.cells]).T - 0.5))
         at_nodes = np.array([own[:count, :nodes] for own in by_map])
-        local, weights, roots, error = self._widened(region, self.tiling.nodes(box.cells), at_nodes)
-        transposed = np.ascontiguousarray(local.whitening.T)
-        for k, (own, weight, root) in enumerate(zip(by_map, weights, roots, strict=True)):
-            near = weight[:, box.near].T @ transposed
-            root = np.hstack([root, near.T])
-            rest, low_rank = own[:count] - local.probes.T @ root, own[count:]
+        fits = self._fits(region, self.tiling.nodes(box.cells), at_nodes)
+        for k, (own, fit) in enumerate(zip(by_map, fits, strict=True)):
+            near = fit.weights[:, box.near].T @ fit.local.whitening.T
+            root = np.hstack([fit.root, near.T])
+            rest, low_rank = own[:count] - fit.local.probes.T @ root, own[count:]
             root = np.vstack([root, rest])
             form = root.T @ root
             form -= low_rank.T @ low_rank
             box.fill_quadratic(form, self.values.cells[k], self.values.sites[k])
-        return error
+        return max(fit.error for fit in fits)
 
     def _fill_crowded(self, tile: Box, coefficients: Floats) -> float:
         """Fill in a tile that has too many stations for one neighbourhood, a part at a time."""
@@ -152,10 +188,10 @@ class _Explaining:
         found, errors = -np.square(sums[:, count:]).sum(axis=1), []
         for part in self._parts(points, np.arange(len(points))):
             whole, own = sums[:, :count, part], points[part]
-            local, _, roots, error = self._widened(Region.around(own), list(own.T), whole)
-            rest = whole - local.probes.T @ roots
-            found[:, part] += np.square(roots).sum(axis=1) + np.square(rest).sum(axis=1)
-            errors.append(error)
+            for k, fit in enumerate(self._fits(Region.around(own), list(own.T), whole)):
+                rest = whole[k] - fit.local.probes.T @ fit.root
+                found[k, part] += _squares(fit.root) + _squares(rest)
+                errors.append(fit.error)
         cells = self.values.cells[:, *tile.cells]
         on_cells, self.values.sites[:, sites] = np.split(found, [cells[0].size], axis=1)
         cells[:] = on_cells.reshape(cells.shape)
@@ -172,26 +208,38 @@ class _Explaining:
         for half in neighbour_blocks(points[index], (len(index) + 1) // 2):
             yield from self._parts(points, index[half])
 
-    def _widened(
-        self, region: Region, points: Sequence[Floats], whole: Floats
-    ) -> tuple[_Local, list[sparse.csr_array], Floats, float]:
-        """Return the first neighbourhood with a small remainder at the points, or the widest.
+    def _fits(self, region: Region, points: Sequence[Floats], whole: Floats) -> list[_Fit]:
+        """Return each component's first fit with a small error at the points, or else its widest.
 
-        `whole` has the probes' predictions there, shaped (maps, probes, points). With it come the
-        maps of its averages, L^-1 k shaped (maps, averages, points), and the bound on the error.
+        `whole` has the probes' predictions from all observations, (components, probes, points).
         """
-        variances = self.variances[:, None]
-        for local in self.probed.locals_of(region, np.empty(0, int)):
-            weights = [local.averaging @ own for own in self.maps]
-            sources = np.unique(np.concatenate([own.indices for own in weights]))
-            covariances = self.tiling.covariances(sources, points)
-            roots = local.whitening @ np.array([own[:, sources] @ covariances for own in weights])
-            left = np.maximum(1 - np.square(roots).sum(axis=1) / variances, 0)
-            more = np.square(whole - local.probes.T @ roots).sum(axis=1) / variances
-            error = self.probed.uncertainty * float(np.max(np.sqrt(left + more) - np.sqrt(left)))
-            if error < SE_ERROR:
-                break
-        return local, weights, roots, error
+        fits: dict[int, _Fit] = {}
+
+        def widen(components: Sequence[int], among: Neighbourhoods, most: int | None) -> None:
+            choices = itertools.islice(among.choices(region, np.empty(0, int), SE_LAYERS), most)
+            while lacking := [c for c in components if c not in fits or fits[c].error > SE_ERROR]:
+                if (choice := next(choices, None)) is None:
+                    return
+                local = self.probed.local(choice)
+                fits.update({c: self._fit(c, local, points, whole[c]) for c in lacking})
+
+        for c, own in self.own_neighbourhoods.items():
+            widen([c], own, OWN_CHOICES)
+        widen(range(len(whole)), self.probed.neighbourhoods, None)
+        return [fits[c] for c in range(len(whole))]
+
+    def _fit(self, c: int, local: _Local, points: Sequence[Floats], whole: Floats) -> _Fit:
+        weights = local.averaging @ self.maps[c]
+        sources = np.unique(weights.indices)
+        root = local.whitening @ (weights[:, sources] @ self.tiling.covariances(sources, points))
+        left = np.maximum(1 - _squares(root) / self.variances[c], 0)
+        more = _squares(whole - local.probes.T @ root) / self.variances[c]
+        effect = float(np.max(np.sqrt(left + more) - np.sqrt(left)))
+        return _Fit(local, weights, root, effect * self.probed.uncertainty)
+
+
+def _squares(columns: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->j", columns, columns))
 
 
 def _largest_share(near: Floats, rest: Floats, groups: Ints) -> float:

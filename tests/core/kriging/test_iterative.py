@@ -29,7 +29,7 @@ def small_parts(monkeypatch):
         (probed_variances, "MOST_NEAR", 250),
         (probed_variances, "REGION_STATIONS", 100),
         (choices, "LEAST_STATIONS", 20),
-        (choices, "LAYERS", 1.0),
+        (probed_variances, "SE_LAYERS", 1.0),
         (choices, "WIDER", ((100, 300), (200, 500), (400, 700))),
     ]:
         monkeypatch.setattr(module, name, value)
