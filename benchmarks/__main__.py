@@ -4,13 +4,14 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks import fields, growth, load, peers, release, swarm
+from benchmarks import fields, growth, load, peers, release, stations, swarm
 from cesim_core.numerics.threads import available_threads
 from tests.service import Running
 
 PARTS = {
     "release": release,
     "fields": fields,
+    "stations": stations,
     "peers": peers,
     "growth": growth,
     "load": load,

@@ -20,7 +20,7 @@ def ridgecrest(data, **keys):
     return {"seed": 1} | keys, _files(data / "ridgecrest")
 
 
-def ordinary(data):
+def ordinary():
     """A synthetic earthquake of magnitude 5.5 with 40 stations: five measures and MMI."""
     places = np.random.default_rng(0).normal((13.2, 42.7), 0.4, (40, 2))
     files = _earthquake(places, [(13.2, 42.67, 5), (13.18, 42.73, 5)], (-0.04, -0.01, 9), 5.5)

@@ -2,6 +2,7 @@
 
 import subprocess
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from benchmarks.cases import DRAWS, MAX_ERROR, RANGE_KM, Case, median, post, table
 
 # The side and the stations, with the ratio that is aimed at.
-TARGETS = {(512, 400): 200, (512, 1600): 150, (512, 6400): 50, (256, 6400): 25, (128, 6400): 25}
+TARGETS = {(512, 400): 200, (512, 1600): 150, (512, 6400): 70, (256, 6400): 25, (128, 6400): 25}
 FEW_DRAWS = 6
 
 
@@ -33,18 +34,31 @@ def main(service, options):
             found = [service.raster(job, name).ravel()[sample] for name in ("mean.tif", "se.tif")]
             return np.abs(np.subtract(found, exact)).max(), job["timings"]
 
-        def our_turn():
-            return [post(service, *case.submission(), inspect) for _ in range(options.repeats)]
+        def both():
+            """Our jobs before and after each of theirs, since a shared machine's speed drifts."""
+            run = partial(post, service, *case.submission(), inspect)
+            before, theirs, after = [run(), run()], fields_seconds(case), [run(), run()]
+            return before + after, theirs
 
-        # Once before fields and once after, since a shared machine's speed drifts.
-        before, theirs, after = our_turn(), fields_seconds(case), our_turn()
-        ours, (_, stages) = median(before + after, key=lambda run: run[0])
-        error = max(error for _, (error, _) in before + after)
+        rounds = [both() for _ in range(options.repeats)]
+        runs, theirs = [run for own, _ in rounds for run in own], median([s for _, s in rounds])
+        ours, (_, stages) = median(runs, key=lambda run: run[0])
+        ratios = [peer / median([seconds for seconds, _ in own]) for own, peer in rounds]
+        error = max(error for _, (error, _) in runs)
         assert error < MAX_ERROR, f"{case.name} is off by {error}"
         shown = [stages[s] for s in ("factorization", "tiles", "mean_and_se", "realizations")]
-        return case.name, ours, theirs, theirs / ours, target, error, *shown
+        spread = f"{min(ratios):.0f} to {max(ratios):.0f}"
+        return case.name, ours, theirs, theirs / ours, spread, target, error, *shown
 
     cases = ((Case.square(*size), target) for size, target in TARGETS.items())
-    header = ["Cells, stations", "cesim, s", "`fields`, s", "Times as fast", "Target", "Error"]
+    header = [
+        "Cells, stations",
+        "cesim, s",
+        "`fields`, s",
+        "Times as fast",
+        "Range",
+        "Target",
+        "Error",
+    ]
     header += ["Factorization, s", "Tiles, s", "Mean and SE, s", "Draws, s"]
     table(header, (row(case, target) for case, target in cases if options.only in case.name))

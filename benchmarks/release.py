@@ -1,4 +1,4 @@
-"""The jobs of loss models, beside release 86f6993. Each version takes its own default model."""
+"""Shaking jobs, beside the last release. Each version takes its own default model."""
 
 import subprocess
 import sys
@@ -12,7 +12,7 @@ from benchmarks.cases import CESIM, command, environment, median, post, table
 from benchmarks.judge import Judge
 from tests.service import Running, plain_request
 
-COMMIT = "86f6993"
+COMMIT = "afe378b"
 ROOT = Path(__file__).parents[1]
 
 
@@ -52,34 +52,33 @@ def main(service, options):
     program, data = install(options.release.resolve()), options.data
     ridgecrest = "Ridgecrest" if data else "Ridgecrest (synthetic)"
     jobs = {
-        f"{ridgecrest}, 100 draws": (earthquakes.ridgecrest(data), 1 / 1.5),
-        f"{ridgecrest}, 1,000 draws, kept": (earthquakes.ridgecrest(data, realizations=1000), 2),
-        "Five measures, 1,200 stations": (earthquakes.dense_network(), 2),
-        "Five measures, 100,000 assets": (earthquakes.portfolio(data, 100_000), 4),
+        "An ordinary earthquake, five measures and MMI": earthquakes.ordinary(),
+        f"{ridgecrest}, 100 draws": earthquakes.ridgecrest(data),
+        f"{ridgecrest}, 1,000 draws, kept": earthquakes.ridgecrest(data, realizations=1000),
+        "Five measures, 1,200 stations": earthquakes.dense_network(),
+        "Five measures, 100,000 assets": earthquakes.portfolio(data, 100_000),
     }
 
-    def row(name, ours, theirs, target, repeats):
+    def row(name, ours, theirs, repeats):
         """In turns, since a shared machine's speed drifts."""
         new, old = map(median, zip(*((ours(), theirs()) for _ in range(repeats)), strict=True))
-        return name, new, old, old / new, round(target, 2)
+        return name, new, old, old / new
 
     def rows(released):
-        for name, ((request, files), target) in jobs.items():
-            # The release has no such key, and always writes OpenQuake's files.
-            known = {key: value for key, value in request.items() if key != "exports"}
+        for name, (request, files) in jobs.items():
             if options.only in name:
                 judge = Judge(request, files)
                 ours = partial(seconds_of, service, request, files, partial(judge.check, service))
-                theirs = partial(seconds_of, released, known, files)
-                yield *row(name, ours, theirs, target, options.repeats), judge.worst
+                theirs = partial(seconds_of, released, request, files)
+                yield *row(name, ours, theirs, options.repeats), judge.worst
         if options.only in (name := "`cesim run` on a tiny job, whole process"):
             ours = partial(command, CESIM, plain_request(), {}, "--no-figure")
-            theirs = partial(command, program, plain_request(), {})
+            theirs = partial(command, program, plain_request(), {}, "--no-figure")
             ours(), theirs()  # They leave their bytecode.
-            yield *row(name, ours, theirs, 1.5, 3 * options.repeats), ""
+            yield *row(name, ours, theirs, 3 * options.repeats), ""
 
     with tempfile.TemporaryDirectory() as folder, Released(program, Path(folder)) as released:
-        header = ["Job", "cesim, s", f"{COMMIT}, s", "Times as fast", "Target", "Error"]
+        header = ["Job", "cesim, s", f"{COMMIT}, s", "Times as fast", "Error"]
         table(header, rows(released))
 
 
