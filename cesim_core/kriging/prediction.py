@@ -41,8 +41,9 @@ class System:
     ) -> "System":
         small = problem.grid.size + problem.values.size**2 < THREADED_FROM and not problem.sites
         threads = threads or (1 if small else available_threads())
-        data = Observations.of(problem, nugget)
-        kriging = Kriging.solve(problem.grid, z, data, threads)
+        with blas_threads(1):  # Waking BLAS's own threads can take longer than these small steps.
+            data = Observations.of(problem, nugget)
+            kriging = Kriging.solve(problem.grid, z, data, threads)
         cross = CrossCovariance.exact(problem.grid, z, data, problem.site_positions)
         return cls(problem, z, data, kriging, cross, threads)
 
