@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from app.local.calibrate import calibrate
 from app.local.command import run
 from app.local.options import (
     Bounds,
@@ -97,6 +98,7 @@ def worker(data_dir: DataDir = None) -> None:
 
 
 cli.command()(run)
+cli.command()(calibrate)
 
 
 _SOURCE = "The source of earthquakes"

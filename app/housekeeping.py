@@ -1,4 +1,4 @@
-"""The API process's background duties: lost work, waiting requests, webhooks and retention."""
+"""The API process's background duties: lost work, waiting requests, webhooks and the like."""
 
 import os
 import threading
@@ -10,6 +10,7 @@ from functools import partial
 
 from redis import RedisError
 
+from app.calibration import renew
 from app.errors import WrongServiceError
 from app.events import webhooks
 from app.jobs.index import INDEX
@@ -38,6 +39,8 @@ def housekeeping(service: Service) -> Iterator[None]:
     ]
     if days := service.settings.retention_days:
         duties.append((partial(_expire, service, days), min(600.0, days * 86_400 / 2)))
+    if hours := service.settings.calibrate_every_hours:
+        duties.append((partial(renew, jobs, hours), min(60.0, hours * 3600)))
     for duty, seconds in duties:
         threading.Thread(target=_repeat, args=(duty, seconds, stop), daemon=True).start()
     yield

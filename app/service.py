@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from app.events.checks import check_request
 from app.events.outbound import check_webhook
 from app.events.registry import Events
+from app.jobs.calibration import with_calibration
 from app.jobs.connection import connect
 from app.jobs.endings import Endings
 from app.jobs.inputs import saved_inputs
@@ -16,6 +17,7 @@ from app.settings import Settings
 from cesim_core.mapping.inputs import read_inputs
 from cesim_core.mapping.plan import make_plan
 from cesim_core.mapping.submission import Submission
+from cesim_core.priors.calibration.file import read_calibration
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Service:
     def of(cls, settings: Settings) -> "Service":
         for url in settings.event_webhooks:
             check_webhook(url, settings)
+        if settings.calibration:  # A damaged one stops the start, rather than every job.
+            read_calibration(settings.calibration.read_bytes())
         jobs = Jobs(settings, connect(settings), open_store(settings), lambda j: events.needs(j))
         events: Events = Events(jobs)
         return cls(settings, jobs, events, Endings(jobs))
@@ -41,7 +45,7 @@ class Service:
     def submit(self, submission: Submission, idempotency_key: str | None) -> Job:
         def accept(mark: Idempotency | None) -> Job:
             check_request(submission.request, self.settings)
-            seeded = submission.seeded()
+            seeded = with_calibration(self.jobs, submission).seeded()
             inputs = read_inputs(seeded, self.settings.limits)
             plan = make_plan(inputs, self.settings.limits)
             read = saved_inputs(seeded, inputs)

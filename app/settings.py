@@ -52,6 +52,8 @@ class Settings(BaseSettings):
     threads: PositiveInt | None = None
     vs30: Files = []  # Only checked here: the library reads the variable itself.
     station_table: FilePath | None = None  # Likewise.
+    calibration: FilePath | None = None
+    calibrate_every_hours: PositiveFloat | None = None
 
     api_keys: Words = Field([], repr=False)
     read_only_api_keys: Words = Field([], repr=False)

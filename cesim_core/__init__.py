@@ -12,6 +12,7 @@ from cesim_core.version import __version__
 if TYPE_CHECKING:
     from cesim_core.field import Field, Stations, condition, fit
     from cesim_core.geometry.grid import Grid
+    from cesim_core.mapping.calibrating import calibrate
     from cesim_core.mapping.library import make_map
     from cesim_core.model.covariance import Anisotropy, Exponential, Matern, Wendland
     from cesim_core.summaries.ensemble import RunningStatistics
@@ -27,6 +28,7 @@ __all__ = [
     "Stations",
     "Wendland",
     "__version__",
+    "calibrate",
     "condition",
     "fit",
     "make_map",
@@ -35,6 +37,7 @@ __all__ = [
 _HOMES = {
     "field": ("Field", "Stations", "condition", "fit"),
     "geometry.grid": ("Grid",),
+    "mapping.calibrating": ("calibrate",),
     "mapping.library": ("make_map",),
     "model.covariance": ("Anisotropy", "Exponential", "Matern", "Wendland"),
     "summaries.ensemble": ("RunningStatistics",),

@@ -14,10 +14,12 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from cesim_core.drawing.cache import Cache, Setups
+from cesim_core.drawing.own_terms import OwnTerms
 from cesim_core.drawing.unconditional import STATION_NOISE, Draws, Method, Unconditional
 from cesim_core.kriging.prediction import Prediction, System
 from cesim_core.kriging.predictor import CrossCovariance, Predictor
@@ -64,18 +66,22 @@ class Simulation:
     """The distribution of Y given the data. `cesim_core.condition` is its public interface.
 
     With `moments`, the draws take that mean and SE instead, and keep their correlation.
+    `own_terms` add to the SE and to the draws.
     """
 
     prediction: Prediction
     sampler: Sampler
     moments: tuple[Values, Values] | None = None
+    own_terms: OwnTerms | None = None
 
     @property
     def mean(self) -> Values:
         return self.moments[0] if self.moments else self.prediction.mean
 
-    @property
+    @cached_property
     def se(self) -> Values:
+        if self.own_terms:
+            return self.own_terms.widened(self.prediction.se)
         return self.moments[1] if self.moments else self.prediction.se
 
     def realizations(
@@ -97,7 +103,10 @@ class Simulation:
             predictor.add(system.kriging.projection.times(-synthetic), draws.cells, draws.sites)
             beta_error = beta - system.kriging.to_beta @ synthetic
             cells = on_cells.apply(draws.cells, beta_error)  # Step 5.
-            return Values(cells, on_sites.apply(draws.sites, beta_error))
+            values = Values(cells, on_sites.apply(draws.sites, beta_error))
+            if self.own_terms:
+                self.own_terms.add_to(values, seed, part)
+            return values
 
         yield from in_order(batch, range(0, len(numbers), size), system.threads)
 

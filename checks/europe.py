@@ -4,8 +4,8 @@
 
 FOLDER has `events.csv` and `readings.csv.gz`, as an automatic service would have met them. A job
 gets the origin and the given stations, and the asked stations are its sites. It uses only
-`make_map`, so it runs on any release: `--save` keeps one release's scores, and `--beside` divides
-by them. docs/validation.md has the trials.
+`make_map`, so it runs on any release: `--save` keeps one release's errors, and `--beside` divides
+by their scores. docs/validation.md has the trials.
 """
 
 import argparse
@@ -25,6 +25,7 @@ from cesim_core import InputError, make_map
 TRIALS = ("none", "five", "folds", "near")
 COLUMNS = {"PGA": "PGA (g)", "PGV": "PGV (cm/s)", "SA(1.0)": "SA(1.0) (g)"}
 REACH_KM, LEAST_STATIONS, LARGEST_ERROR = 300, 15, 3.0
+HEADER = f"| Model | Earthquakes | {' | '.join(TRIALS)} | Bias with none |\n{'|---' * 7}|"
 
 
 @dataclass(frozen=True)
@@ -83,19 +84,26 @@ def sample(found, count):
     return [found[k] for k in np.sort(chosen)]
 
 
-def score(event, measure, named=True, **keys):
-    """Return each trial's mean CRPS, its coverage, and its mean error."""
-    truth, pooled = np.log(event.stations[COLUMNS[measure]].to_numpy()), {}
+def predictions(event, measure, **keys):
+    """Return each trial's errors and standard deviations, by the asked station's row."""
+    truth, found = np.log(event.stations[COLUMNS[measure]].to_numpy()), {t: [] for t in TRIALS}
     for trial, given, asked in event.trials():
-        sites = event.stations.iloc[asked][["id", "lon", "lat"] if named else ["lon", "lat"]]
+        sites = event.stations.iloc[asked][["id", "lon", "lat"]]
         result = event.mapped(event.stations.iloc[given], measure, sites=sites, **keys)
         prefix, table = result.report.layers[0].prefix, result.sites()
-        pair = truth[asked] - table[f"{prefix}mean"], table[f"{prefix}se"]
-        pooled.setdefault(trial, []).append(pair)
-    return [scores(*np.hstack(pooled[trial])) for trial in TRIALS]
+        errors = truth[asked] - table[f"{prefix}mean"]
+        found[trial] += zip(sites["id"], errors, table[f"{prefix}se"], strict=True)
+    return found
+
+
+def predict_all(chosen, measure, processes, **keys):
+    with ProcessPoolExecutor(processes) as pool:
+        results = pool.map(partial(predictions, measure=measure, **keys), chosen)
+        return {event.name: result for event, result in zip(chosen, results, strict=True)}
 
 
 def scores(errors, deviations):
+    """Return the mean Gaussian CRPS, the coverage of the 90% intervals, and the mean error."""
     errors = errors.clip(-LARGEST_ERROR, LARGEST_ERROR)
     z = errors / deviations
     crps = z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5
@@ -103,14 +111,27 @@ def scores(errors, deviations):
     return np.mean(deviations * crps), inside.mean(), errors.mean()
 
 
-def print_scores(found, beside=None):
-    """Print the means over earthquakes. `found` and `beside` have each one's scores by its name."""
-    crps, coverage, bias = np.mean(list(found.values()), axis=0).T
-    base = np.mean([beside[name] for name in found], axis=0)[:, 0] if beside else crps * np.nan
-    print(f"{len(found)} earthquakes\n\n| Trial | CRPS | Over the other's | Coverage | Bias |")
-    print("|---" * 5 + "|")
-    for row in zip(TRIALS, crps, crps / base, coverage, bias, strict=True):
-        print("| {} | {:.3f} | {:.3f} | {:.1%} | {:+.2f} |".format(*row), flush=True)
+def mean_scores(found, counts=lambda id: True):
+    """Return each trial's scores as means over the earthquakes, at the stations that count."""
+    means = []
+    for trial in TRIALS:
+        rows = ([row[1:] for row in one[trial] if counts(row[0])] for one in found.values())
+        means.append(np.mean([scores(*np.transpose(own)) for own in rows if own], axis=0))
+    return np.array(means)
+
+
+def print_row(label, found, beside, counts=lambda id: True):
+    """Print each trial's CRPS, over that in `beside` if there is one, and its coverage."""
+    crps, coverage, bias = mean_scores(found, counts).T
+    if beside:
+        crps /= mean_scores({name: beside[name] for name in found}, counts)[:, 0]
+    cells = [f"{one:.3f}, {share:.1%}" for one, share in zip(crps, coverage, strict=True)]
+    print(f"| {label} | {len(found)} | {' | '.join(cells)} | {bias[0]:+.2f} |", flush=True)
+
+
+def scored_events(folder, years, measure, count, sensors=True):
+    found = events(folder, years, measure, sensors, REACH_KM)
+    return sample([event for event in found if len(event.stations) >= LEAST_STATIONS], count)
 
 
 def alarms(event, measure):
@@ -150,29 +171,26 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--years", type=int, nargs="+", default=[2023])
-    parser.add_argument("--events", type=int, default=100, help="the most to take, at random")
+    parser.add_argument("--events", type=int, default=1000, help="the most to take, at random")
     parser.add_argument("--measure", default="PGA", choices=COLUMNS)
     parser.add_argument("--no-sensors", action="store_true", help="leave out the sensors' kinds")
     parser.add_argument("--alarms", action="store_true", help="count the alarms instead")
-    parser.add_argument("--save", type=Path, help="a file for each earthquake's scores")
+    parser.add_argument("--save", type=Path, help="a file for the errors at each station")
     parser.add_argument("--beside", type=Path, help="such a file, from another release")
     parser.add_argument("--processes", type=int)
     given = parser.parse_args()
-    read = partial(events, given.folder, given.years, given.measure, not given.no_sensors)
-    with ProcessPoolExecutor(given.processes) as pool:
-        if given.alarms:
-            chosen = sample(read(), given.events)
-            return print_alarms(
-                chosen, list(pool.map(partial(alarms, measure=given.measure), chosen))
-            )
-        chosen = [event for event in read(REACH_KM) if len(event.stations) >= LEAST_STATIONS]
-        chosen = sample(chosen, given.events)
-        results = pool.map(partial(score, measure=given.measure), chosen)
-        found = {event.name: result for event, result in zip(chosen, results, strict=True)}
-    print_scores(found, json.loads(given.beside.read_text()) if given.beside else None)
+    sensors = not given.no_sensors
+    if given.alarms:
+        chosen = sample(events(given.folder, given.years, given.measure, sensors), given.events)
+        with ProcessPoolExecutor(given.processes) as pool:
+            print_alarms(chosen, list(pool.map(partial(alarms, measure=given.measure), chosen)))
+        return
+    chosen = scored_events(given.folder, given.years, given.measure, given.events, sensors)
+    found = predict_all(chosen, given.measure, given.processes)
+    print(HEADER)
+    print_row("Default", found, json.loads(given.beside.read_text()) if given.beside else None)
     if given.save:
         given.save.write_text(json.dumps(found))
-    return None
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ from app.events.record import (
     precedes,
 )
 from app.events.storage import EventStore
+from app.jobs.calibration import with_calibration
 from app.jobs.index import INDEX as JOB_INDEX
 from app.jobs.inputs import load_submission, saved_inputs
 from app.jobs.locks import locked, retried, write_if_still_locked
@@ -306,7 +307,7 @@ class Events:
         check_request(submission.request, jobs.settings)
         # One seed for all versions, so that their realizations differ only as their data does.
         seed = int(hashlib.sha256(summary.id.encode()).hexdigest()[:13], 16)
-        submission = submission.seeded(seed)
+        submission = with_calibration(jobs, submission).seeded(seed)
         inputs = read_inputs(submission, jobs.settings.limits)
         plan = make_plan(inputs, jobs.settings.limits)
         rupture, summary.withdrawn = plan.rupture, withdrawn

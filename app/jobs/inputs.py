@@ -26,6 +26,7 @@ class _Stored(BaseModel):
     name: str
     reason: str
     doubtful: bool
+    is_default: bool = False
 
 
 class _Manifest(BaseModel):

@@ -10,6 +10,7 @@ from rich.progress import Progress
 
 from app.settings import Settings
 from cesim_core.errors import InputError
+from cesim_core.mapping.inputs.default_calibration import with_default_calibration
 from cesim_core.mapping.job import map_plan, plan_of
 from cesim_core.mapping.report import Report, Rows
 from cesim_core.mapping.request import JobRequest, parse_request
@@ -35,6 +36,7 @@ def run_here(
     if submission.request.webhook:
         raise InputError("A webhook needs the service. Leave it out.", "webhook")
     check_empty(out)
+    submission = with_default_calibration(submission)
     for file in submission.files:
         if file.role and file.name:
             print(f"{file.role:<22}{file.name}", flush=True)
@@ -55,7 +57,7 @@ def progress_bar() -> Progress:
 
 
 def summarize(report: Report, out: Path) -> None:
-    if severe := [_printable(n.text) for n in report.notices if n.level == "severe"]:
+    if severe := [printable(n.text) for n in report.notices if n.level == "severe"]:
         print("THIS MAP IS LIKELY WRONG:", *severe, sep="\n  ")
     rows, columns = report.request["grid"]["shape"]
     print(
@@ -63,10 +65,10 @@ def summarize(report: Report, out: Path) -> None:
         f"{report.request['realizations']:,} realizations, in {report.timings['total']:.1f} s."
     )
     for line in _dropped(report.stations):
-        print(" ", _printable(line))
+        print(" ", printable(line))
     for notice in report.notices:
         if notice.level != "severe":
-            print("Warning:" if notice.level == "warning" else "Note:", _printable(notice.text))
+            print("Warning:" if notice.level == "warning" else "Note:", printable(notice.text))
     print(f"Saved in {out.resolve()}:")
     for path in sorted(out.iterdir()):
         print(f"  {path.name}")
@@ -86,5 +88,5 @@ def _dropped(stations: Rows) -> Iterator[str]:
         yield f"{rest:,} dropped for other reasons, which report.json lists"
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

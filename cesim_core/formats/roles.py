@@ -86,6 +86,13 @@ _ROLES = (
         "They override those in the station files.",
         is_table=True,
     ),
+    FileRole(
+        "calibration",
+        "Calibration",
+        "The file that `cesim calibrate` writes: what earlier earthquakes taught about the region "
+        "and its stations.",
+        implies_shaking=True,
+    ),
     FileRole("covariates", "Covariates raster", "A raster with a band for each of `covariates`."),
     FileRole("request", "Request options", "The request, as JSON. Every key has a default."),
 )

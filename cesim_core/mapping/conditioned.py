@@ -6,9 +6,10 @@ from functools import partial
 import numpy as np
 
 from cesim_core.drawing.cache import Cache
+from cesim_core.drawing.own_terms import OwnTerms
 from cesim_core.kriging.prediction import Prediction, System
 from cesim_core.mapping.plan import Plan
-from cesim_core.model.problem import Points, Prior, Problem
+from cesim_core.model.problem import Points, Prior, Problem, Values
 from cesim_core.notices import Notices
 from cesim_core.numerics.clock import timed
 from cesim_core.numerics.threads import side_by_side
@@ -62,6 +63,8 @@ def condition(
     prediction, prepared = side_by_side(predict, prepare_draws, at_once)
     sampler, spread = prepared
     sites = plan.sites.places if plan.sites else Places.nowhere(plan.grid.map_crs)
+    cells = Places.cells(plan.grid)
+    own_terms = _own_terms(prior, problem, cells, sites)
     has_residuals = prior.predicts(readings.table)
     screening = screening_notices(
         plan.readings.table.ids, estimates.set_aside, estimates.indispensable
@@ -72,12 +75,21 @@ def condition(
         estimates,
         prior,
         readings,
-        Simulation(prediction, sampler, prior.fixed_moments(Places.cells(plan.grid), sites)),
+        Simulation(prediction, sampler, prior.fixed_moments(cells, sites), own_terms),
         spread.error(prediction.se.cells),
         [check if has_residuals else None for check in cross_validate(system)],
         (*screening, *notices, *covariance_notices),
         seconds | prediction.seconds | sampler.field.seconds,
     )
+
+
+def _own_terms(
+    prior: PriorModel, problem: Problem, cells: Places, sites: Places
+) -> OwnTerms | None:
+    sd = Values(np.sqrt(prior.own_variance(cells)), np.sqrt(prior.own_variance(sites)))
+    if problem.event_correlation is None or not sd.cells.any():
+        return None
+    return OwnTerms(sd, problem.event_correlation, problem.site_positions)
 
 
 def whole_problem(

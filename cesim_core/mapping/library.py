@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cesim_core.errors import InputError
+from cesim_core.mapping.inputs.default_calibration import with_default_calibration
 from cesim_core.mapping.inputs.paths import as_list, local_submission
 from cesim_core.mapping.inputs.sorting import merged
 from cesim_core.mapping.job import map_plan, plan_of
@@ -36,7 +37,9 @@ def make_map(
     parsed = parse_request(json.dumps(merged(request or {}, keys), default=_as_json))
     loose = [item for item in unnamed if not isinstance(item, Mapping)]
     submission = local_submission(parsed, loose, by_role, Limits())
-    return Result(map_plan(plan_of(submission.seeded(), Limits()), threads=threads))
+    return Result(
+        map_plan(plan_of(with_default_calibration(submission).seeded(), Limits()), threads=threads)
+    )
 
 
 def _holds_files(name: str, value: Any) -> bool:

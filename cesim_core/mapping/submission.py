@@ -26,6 +26,7 @@ class File:
     name: str = ""
     reason: str = ""  # Why it was passed over, or why its role is in doubt.
     doubtful: bool = False  # Whether its sender may have meant something else.
+    is_default: bool = False  # The operator's setting gave it, and not the job's sender.
 
     @property
     def described(self) -> InputFile:
@@ -67,8 +68,9 @@ class Submission:
         return replace(self, request=self.request.model_copy(update={"seed": seed}))
 
     def digest(self) -> str:
-        """Return a hash of the request and the bytes read. Stored digests rely on this text."""
-        found = [(f.role, hashlib.sha256(f.data).digest()) for f in self.files if f.role in PARTS]
+        """Return a hash of the request and the files sent. Stored digests rely on this text."""
+        sent = [file for file in self.files if file.role in PARTS and not file.is_default]
+        found = [(file.role, hashlib.sha256(file.data).digest()) for file in sent]
         hashes = [digest for role, digest in found if role == "stations"]
         named = sorted(pair for pair in found if pair[0] != "stations")
         text = repr((self.request.model_dump_json(), hashes, named))

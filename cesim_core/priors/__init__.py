@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from cesim_core.formats.stations.result import AS_GIVEN
 from cesim_core.priors.base import PriorFiles, PriorModel
+from cesim_core.priors.calibration.applied import calibrated
 from cesim_core.priors.ensemble import GmmEnsemble
 from cesim_core.priors.fixed import ConstantPrior, PlainPrior, RasterPrior
 from cesim_core.priors.published import PublishedGmm
@@ -39,4 +40,7 @@ def choose_prior(motion: GroundMotion | None, files: PriorFiles, crs: str) -> Pr
         motion = motion.model_copy(update={"component": commonest})
     if fixed:
         return replace(fixed(motion, files), station_model=ScreenedStations())
-    return GmmEnsemble.of(motion, files, crs, LEARNED if learned else AS_PUBLISHED)
+    ensemble = GmmEnsemble.of(motion, files, crs, LEARNED if learned else AS_PUBLISHED)
+    if files.calibration:
+        return calibrated(ensemble, files.calibration, files.stations, crs)
+    return ensemble

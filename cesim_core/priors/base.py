@@ -15,6 +15,7 @@ from cesim_core.geometry.grid import Grid
 from cesim_core.model.problem import Points, Prior, Problem, Trend, Values
 from cesim_core.notices import Notice, Notices, warning
 from cesim_core.numerics.arrays import Bools, Floats
+from cesim_core.priors.calibration.file import Calibration
 from cesim_core.priors.places import Places
 from cesim_core.priors.plausibility import Outcome, shaking_doubts
 from cesim_core.priors.readings import Readings
@@ -37,6 +38,7 @@ class PriorFiles:
     prior: Raster | None
     shakemap: ShakeMapGrid | None
     uncertainty: ShakeMapGrid | None
+    calibration: Calibration | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +75,7 @@ class PriorModel(ABC):
             [np.log(table.values[k]) if log else table.values[k] for k, log in columns.items()]
         )
         prior, notices = self.at(places)
-        error = np.array([table.sigmas[name] ** 2 for name in columns])
+        error = np.array([table.sigmas[name] ** 2 for name in columns]) + self.own_variance(places)
         prior, error = self.observed(prior, error, values, table)
         if (lost := np.asarray((np.isnan(prior.mean) & ~np.isnan(values)).any(axis=0))).any():
             return self.pose(table.without(lost, "the prior has no value there"), grid, trend)
@@ -87,6 +89,13 @@ class PriorModel(ABC):
         if not table.ids:
             notices = (self._no_stations(table),)
         return Readings(table, places, problem, self.measures, km, self.variance_groups, notices)
+
+    def own_variance(self, places: Places) -> Floats:
+        """Return the variance of what is peculiar to each place, which no other place shares.
+
+        At a station it counts as an error of the reading. On the map it adds to every realization.
+        """
+        return np.zeros(())
 
     def observed(
         self, prior: Prior, error: Floats, values: Floats, table: StationTable

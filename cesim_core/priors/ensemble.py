@@ -14,7 +14,7 @@ from cesim_core.geometry.crs import WGS84
 from cesim_core.model.problem import Prior
 from cesim_core.notices import Notices, info, warning
 from cesim_core.numerics.arrays import Floats
-from cesim_core.priors.base import PriorFiles, PriorModel
+from cesim_core.priors.base import PriorFiles
 from cesim_core.priors.geometry import NOISY_KM, SiteGeometry, in_blocks
 from cesim_core.priors.gmms import GmmChoice, GmmPrior, point_source_text
 from cesim_core.priors.places import Places
@@ -30,6 +30,8 @@ LONG_MAGNITUDE = 7.0  # From here a rupture is over 50 km long.
 # The share of the models' disagreement that counts beside the terms, and its number of patterns.
 DISAGREEMENT, DISAGREEMENT_PATTERNS = 0.5, 2
 UNKNOWN_GROUND = 0.45  # The standard deviation of ln Vs30 between the stations of a network.
+# An automatic hypocentre is off by some km. That adds this much to phi near it, in ln units.
+ORIGIN_SCATTER, ORIGIN_KM = 0.7, 10.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +43,7 @@ class GmmEnsemble(GmmPrior):
     stations_with_vs30: int = 0
 
     @classmethod
-    def of(cls, motion: GroundMotion, files: PriorFiles, crs: str, error: ModelError) -> PriorModel:
+    def of(cls, motion: GroundMotion, files: PriorFiles, crs: str, error: ModelError) -> Self:
         choice = GmmChoice.of(motion, files)
         rupture, terms, notices = choice.rupture, error.terms, choice.notices
         if not rupture.mechanism_known:
@@ -126,6 +128,7 @@ class GmmEnsemble(GmmPrior):
         mean, tau, phi, *disagreement = self._mixed(slice(None), at, at.vs30)
         mean = mean + sum(self.weights[k] * term for k, term in self.hanging_wall(at))
         phi = phi * error.phi_factor * np.exp(error.phi_vs30_power * at.stiffness.clip(-0.8, 0.7))
+        phi = np.hypot(phi, self._origin_scatter(at))
         phi = phi * (1 + np.log(np.maximum(at.rjb_km / NOISY_KM, 1)))
         if at.vs30_unknown.any():
             soft, stiff = (
@@ -138,6 +141,10 @@ class GmmEnsemble(GmmPrior):
         for term in self.terms:
             corrections |= term.patterns(at)
         return Prior(mean, phi, tau * error.tau_factor * at.near_weight, corrections=corrections)
+
+    def _origin_scatter(self, at: SiteGeometry) -> Floats | float:
+        """Return what the error of a hypocentre adds to phi, where no fault is known."""
+        return 0.0 if self.rupture.rings else ORIGIN_SCATTER / np.hypot(at.rjb_km / ORIGIN_KM, 1)
 
     def _mixed(self, rows: slice, at: SiteGeometry, vs30: Floats) -> Floats:
         """Return these rows of (mean, tau, phi, *disagreement), each shaped (measures, places)."""

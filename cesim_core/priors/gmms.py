@@ -131,7 +131,7 @@ class GmmPrior(PriorModel):
                 yield k, np.array(terms)
 
     def _vs30_assumed(self, gaps: Bools, places: Places) -> str:
-        share = "all" if gaps.all() else f"{gaps.sum():,} of the {gaps.size:,}"
+        share = "any of the" if gaps.all() else f"{gaps.sum():,} of the {gaps.size:,}"
         return (
             f"No Vs30 is known for {share} {places.kind}, so they are taken as ground of "
             f"{self.default_vs30:g} m/s"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from cesim_core.errors import InputError
 from cesim_core.priors.spec import GroundMotion
 
-PRIOR_ROLES = {"vs30", "prior", "shakemap_grid", "shakemap_uncertainty"}
+PRIOR_ROLES = {"vs30", "prior", "shakemap_grid", "shakemap_uncertainty", "calibration"}
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Needs:
 
 NAMED_GMM = Needs(optional=("vs30", "shakemap_grid"), keys=("region", "vs30"))
 NEEDS = {
-    "auto": Needs(optional=("vs30", "shakemap_grid"), keys=("models", "vs30")),
+    "auto": Needs(optional=("vs30", "shakemap_grid", "calibration"), keys=("models", "vs30")),
     "shakemap": Needs(required=("shakemap_grid", "shakemap_uncertainty"), keys=("tau", "phi")),
     "raster": Needs(required=("prior",), keys=("tau", "phi")),
     "constant": Needs(keys=("ln_median", "tau", "phi")),
@@ -50,7 +50,7 @@ def unused_in_folder(
     """Return the roles to pass over in a folder that has files for several priors, and why."""
     # Whoever names a Vs30 file wants it used, and the official map would not use it.
     if "shakemap_grid" not in present or ("vs30" in named and "shakemap_uncertainty" not in named):
-        present = present - {"shakemap_uncertainty"}
+        present = present - {"shakemap_uncertainty", "calibration"}
     model = default_model(motion or GroundMotion(), present)
     return NEEDS.get(model, NAMED_GMM).unused, f"the {model} prior has no use for it"
 
@@ -82,7 +82,21 @@ def resolve_motion(
     # ShakeMap's standard deviations were themselves computed under Loth-Baker.
     usual = "loth-baker-2013" if model == "shakemap" else "learned"
     correlation = None if has_covariance else motion.correlation or usual
-    return motion.model_copy(update={"correlation": correlation})
+    motion = motion.model_copy(update={"correlation": correlation})
+    if "calibration" in roles and not takes_calibration(motion):
+        raise InputError(
+            "A calibration corrects the default model. Leave it out, or leave out "
+            "ground_motion.prior.models, the correlation and the covariance.",
+            "calibration",
+        )
+    return motion
+
+
+def takes_calibration(motion: GroundMotion | None) -> bool:
+    """Return whether a job with these resolved keys has the default model."""
+    if not motion or motion.prior.models:
+        return False
+    return motion.prior.model == "auto" and motion.correlation == "learned"
 
 
 def _check_measures(motion: GroundMotion, has_covariance: bool) -> None:

@@ -1,7 +1,9 @@
 """The points at which a prior is wanted: a job's stations, cells or sites."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -24,6 +26,7 @@ class Places:
     y: Floats
     crs: str
     vs30: Floats | float = np.nan
+    ids: Sequence[str] = ()  # Those of stations and sites.
 
     @classmethod
     def cells(cls, grid: Grid) -> "Places":
@@ -31,9 +34,8 @@ class Places:
 
     @classmethod
     def stations(cls, table: StationTable, grid_crs: str) -> "Places":
-        return cls(
-            "stations", table.x, table.y, WGS84 if table.geographic else grid_crs, table.vs30
-        )
+        crs = WGS84 if table.geographic else grid_crs
+        return cls("stations", table.x, table.y, crs, table.vs30, table.ids)
 
     @classmethod
     def nowhere(cls, crs: str) -> "Places":
@@ -48,7 +50,8 @@ class Places:
 
     def subset(self, rows: Bools) -> Self:
         vs30 = np.broadcast_to(self.vs30, rows.shape)[rows]
-        return replace(self, x=self.x[rows], y=self.y[rows], vs30=vs30)
+        ids = list(compress(self.ids, rows))
+        return replace(self, x=self.x[rows], y=self.y[rows], vs30=vs30, ids=ids)
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -199,6 +199,15 @@ class ModelWeight(Documented):
     """Its weight given the stations."""
 
 
+class CalibrationUsed(Documented):
+    id: str
+    """The first 12 digits of its file's SHA-256."""
+    earthquakes: int
+    """How many it was learned from."""
+    weight: dict[str, float]
+    """For each measure, from 0 for the default model alone to 1 for the whole calibration."""
+
+
 class Models(Documented):
     """The ground-motion models behind the prior."""
 
@@ -206,3 +215,5 @@ class Models(Documented):
     models: list[ModelWeight]
     vs30: float
     """The Vs30 in m/s that is assumed wherever none is given."""
+    calibration: CalibrationUsed | None = optional()
+    """What earlier earthquakes added to the models, if anything."""

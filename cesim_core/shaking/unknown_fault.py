@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import eigh
 
-from cesim_core.numerics.arrays import Floats
+from cesim_core.numerics.arrays import Floats, Ints
 from cesim_core.shaking.ground_motion import Tables, bracket
 from cesim_core.shaking.point_source import plausible_distances
 from cesim_core.shaking.rupture import Rupture
@@ -48,9 +48,10 @@ def over_plausible_faults(tables: Tables, rupture: Rupture) -> tuple[Tables, Unk
         medians = np.zeros((values.shape[2], *distances[0].shape))
         for kind, distance in enumerate(distances):
             if (members := own & (tables.by_rupture_distance == kind)).any():
-                values[members] = _averaging(nodes, distance) @ tables.values[members]
+                index, share = bracket(nodes, distance)
+                values[members] = _averaging(index, share) @ tables.values[members]
                 mix = np.tensordot(tables.weights * members, on_typical_ground, 1)
-                medians += [np.interp(distance, nodes, row) for row in mix]
+                medians += mix.take(index, axis=1) + np.diff(mix).take(index, axis=1) * share
         medians -= medians.mean(axis=(1, 3), keepdims=True)
         # Scaled so that sums of squares over all the faults are variances.
         scatter.append(medians / np.sqrt(tables.weights[own].sum() * medians.shape[1]))
@@ -63,13 +64,16 @@ def over_plausible_faults(tables: Tables, rupture: Rupture) -> tuple[Tables, Unk
     return averaged, UnknownFault(nodes, patterns)
 
 
-def _averaging(nodes: Floats, distances: Floats) -> Floats:
-    """Return the matrix that takes a table to its mean over distances (faults, nodes, azimuths)."""
-    index, share = bracket(nodes, distances)
-    flat = (np.arange(len(nodes))[:, None] * len(nodes) + index).ravel()
-    sums = np.bincount(flat, 1 - share.ravel(), len(nodes) ** 2)
-    sums += np.bincount(flat + 1, share.ravel(), len(nodes) ** 2)
-    return sums.reshape(len(nodes), -1) * len(nodes) / distances.size
+def _averaging(index: Ints, share: Floats) -> Floats:
+    """Return the matrix that takes a table to its mean over faults and azimuths.
+
+    The arguments place each distance between two nodes, and are shaped (faults, nodes, azimuths).
+    """
+    nodes = index.shape[1]
+    flat = (np.arange(nodes)[:, None] * nodes + index).ravel()
+    sums = np.bincount(flat, 1 - share.ravel(), nodes**2)
+    sums += np.bincount(flat + 1, share.ravel(), nodes**2)
+    return np.asarray(sums.reshape(nodes, -1) * nodes / index.size)
 
 
 def _patterns(deviations: Floats) -> dict[int, Floats]:
@@ -79,6 +83,8 @@ def _patterns(deviations: Floats) -> dict[int, Floats]:
     for order in range(ORDERS):
         rows = np.concatenate([waves[..., order].real, waves[..., order].imag], axis=1)
         rows *= np.sqrt(2 if order else 1)
+        if np.sum(rows**2, axis=1).max() < NEGLIGIBLE**2:  # No pattern can exceed them all.
+            continue
         # One mix of the faults serves every measure, so a coefficient means the same for each.
         flat = rows.swapaxes(0, 1).reshape(rows.shape[1], -1)
         pattern = eigh(flat @ flat.T, subset_by_index=[len(flat) - 1] * 2)[1][:, 0] @ flat

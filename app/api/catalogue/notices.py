@@ -96,6 +96,11 @@ NOTICES = {
     "mmi_converted": "The intensity was converted from PGV or PGA.",
     "gmice_unused": "The official intensity is mapped, so ground_motion.gmice does not change it.",
     "vs30_unused": "Sites or stations have a Vs30, which the prior cannot use.",
+    "calibration_used": "Which calibration was added to the default model, and how fully.",
+    "calibration_unused": "The calibration does not cover this region, magnitude or measure.",
+    "calibration_doubtful": "The calibration gained nothing when tested, or is of another release.",
+    "calibration_without_event": "The calibration held this earthquake, which was taken out.",
+    "station_history_dropped": "Stations contradict their history, and are taken as new.",
     # ShakeMaps.
     "grid_masked": "The ShakeMap has no value in some cells, which are nodata.",
     "grid_zeros": "The ShakeMap rounds some medians to 0, and they were given a small value.",

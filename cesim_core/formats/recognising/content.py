@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cesim_core.errors import InputError
+from cesim_core.formats.calibration import is_calibration
 from cesim_core.formats.containers import parse_json
 from cesim_core.formats.preview import Preview, preview, why_no_table
 from cesim_core.formats.raster_input import is_raster, read_cells
@@ -77,6 +78,8 @@ class Finding:
 def recognise(file: Sent, options: ReadOptions, request_keys: Set[str], max_cells: int) -> Finding:
     if file.in_folder and is_never_read(file.name):
         return _of_name(file)
+    if is_calibration(file.data):
+        return Finding("calibration")
     content = content_of(file, _FIELD)
     if content.startswith(_PICTURES):
         return Finding(what="a picture or a document")

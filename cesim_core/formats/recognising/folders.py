@@ -9,6 +9,7 @@ from pathlib import PurePosixPath
 
 from cesim_core.errors import InputError, TooLargeError
 from cesim_core.formats import ceilings
+from cesim_core.formats.calibration import is_calibration
 from cesim_core.formats.containers import member, member_names, unzipped
 from cesim_core.formats.text import searchable
 
@@ -84,6 +85,8 @@ def content_of(file: Sent, field: str) -> bytes:
 
 
 def _members(file: Sent, field: str, room: int) -> list[Sent]:
+    if is_calibration(file.data):
+        return []
     try:
         names = sorted(member_names(file.data, field))
     except InputError:

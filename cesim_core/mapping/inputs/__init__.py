@@ -28,6 +28,7 @@ from cesim_core.mapping.request.defaults import resolved
 from cesim_core.mapping.submission import File, Submission, naming_by_role
 from cesim_core.notices import Notices, warning
 from cesim_core.priors import PriorFiles
+from cesim_core.priors.calibration.file import read_calibration
 from cesim_core.shaking.measures import Measure
 from cesim_core.shaking.rupture import Rupture
 
@@ -102,6 +103,7 @@ def _read(submission: Submission, limits: Limits) -> Inputs:
         covariates=covariates,
         shakemap=shakemap,
         uncertainty=grid("shakemap_uncertainty"),
+        calibration=read_calibration(files["calibration"].data) if "calibration" in files else None,
         files=tuple(file.described for file in submission.files),
         notices=(
             *file_notices(submission),

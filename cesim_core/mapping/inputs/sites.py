@@ -92,5 +92,5 @@ def on_map(table: SiteTable, grid: Grid) -> Sites:
         lon = lat = np.full(len(x), np.nan)
     else:
         lon, lat = (table.x, table.y) if table.geographic else transform(x, y, crs, WGS84)
-    places = Places("sites", x[rows], y[rows], crs, table.vs30[rows])
+    places = Places("sites", x, y, crs, table.vs30, table.ids).subset(rows)
     return Sites(table, rows, places, lon[rows], lat[rows])
