@@ -87,6 +87,6 @@ def _normalized_residuals(table: StationTable) -> tuple[StationTable, list[Layer
     notice = warning(
         "residuals_only",
         "This is a map of normalized PGA residuals against ShakeMap's predictions, not of shaking. "
-        "For shaking in g, send the rupture, or the ShakeMap's grid and uncertainty, as well.",
+        "For shaking in g, add the rupture or an `origin`, or the ShakeMap's grid and uncertainty.",
     )
     return table, [layer], (notice,)

@@ -114,6 +114,7 @@ def _plan(inputs: Inputs, limits: Limits) -> Plan:
 
     notices += prior.notices + inputs.notices + grids.check_scale(grid)
     notices += grids.check_overlap(grid, table.x, table.y, table.geographic)
+    notices += grids.check_distances(grid, inputs.rupture, table)
     readings = prior.pose(table, grid, options.trend or "none")
     _require_stations(readings.table, options)
     notices += (*prior.station_notices(readings.table), *notices_of(prior.motion, inputs.rupture))
@@ -184,7 +185,7 @@ def _require_stations(table: StationTable, options: Options) -> None:
     """A shaking job can do without stations, since its prior is a map. A plain job cannot."""
     if not (table.ids or options.ground_motion):
         cause = f"All {table.read:,} stations were dropped ({table.drop_reasons})."
-        advice = "There are no stations. List some in `stations`, or send a `stations` file."
+        advice = "There are no stations. List some in `stations`, or send a file that has some."
         raise InputError(cause if table.read else advice, "stations")
 
 

@@ -23,7 +23,7 @@ from cesim_core.formats.table.points import read_coordinates
 from cesim_core.numerics.arrays import Floats
 
 _HOW_TO_MAP = (
-    "Add `ground_motion`, an `origin` or a `rupture` file to map shaking. "
+    "To map shaking, add a `rupture` file or an `origin`. "
     "To map one column as it is, name it in station_file.value_column."
 )
 

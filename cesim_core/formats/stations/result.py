@@ -194,7 +194,7 @@ def usable_stations(
             notices.append(
                 warning(
                     "measure_missing",
-                    f"{key} is missing at {losses.total():,} of the {len(kept):,} stations used "
+                    f"{key} is missing at {losses.total():,} of the {len(kept):,} usable stations "
                     f"({causes}).",
                 )
             )

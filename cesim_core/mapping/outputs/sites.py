@@ -130,7 +130,7 @@ def _unvalued(values: Floats) -> Notices:
     if not (count := np.count_nonzero(np.isnan(values))):
         return ()
     text = (
-        f"{count:,} of the {len(values):,} sites on the map have no value. sites_exceedance.csv "
+        f"{count:,} of the {len(values):,} sites have no monetary value. sites_exceedance.csv "
         "counts them, and adds nothing for them to its sums."
     )
     return (warning("sites_without_value", text),)

@@ -126,7 +126,9 @@ def test_openquake_stations_are_in_g_with_felt_reports_on_request():
     np.testing.assert_array_equal(table.values["SA(0.3)"], [np.nan, 0.5])
     np.testing.assert_array_equal(table.vs30, [400, np.nan])
     assert np.isnan(table.values["PGV"]).all()
-    assert table.notices[0].text == "SA(0.3) is missing at 1 of the 2 stations used (no value: 1)."
+    assert (
+        table.notices[0].text == "SA(0.3) is missing at 1 of the 2 usable stations (no value: 1)."
+    )
 
 
 def amplitude(value, flag="0", name="pga", **more):
