@@ -11,6 +11,7 @@ from app.events.outbound import check_webhook
 from app.service import Service
 from cesim_core.errors import InputError
 from cesim_core.formats.roles import Role
+from cesim_core.mapping.grids import cell_km
 from cesim_core.mapping.inputs.sorting import Sorted
 from cesim_core.mapping.job import plan_of
 from cesim_core.mapping.report import InputFile, Report
@@ -23,6 +24,8 @@ router = APIRouter(prefix="/v1/files", tags=["jobs"], responses=documented(408, 
 class RecognisedFile(InputFile):
     choices: list[Role]
     """The likely roles, if its role is unclear. A job needs such a file sent under its role."""
+    refused: bool = optional(False)
+    """Whether a job would be refused until this file is left out or sent under a role."""
     columns: list[str] = optional([])
     """The columns of a table that `station_file.value_column` could name."""
 
@@ -40,6 +43,8 @@ class PlannedJob(RecognisedFiles):
     """The report that the job would have when it is accepted."""
     earthquake: Earthquake | None = None
     """The earthquake that it would map."""
+    cell_km: float | None = None
+    """The size of the map's cells."""
     problem: Problem | None = None
     """Why the job would be refused."""
 
@@ -64,6 +69,7 @@ def _recognised(_: Service, found: Sorted) -> RecognisedFiles:
         RecognisedFile(
             **dict(file.described),
             choices=choices.get(place, []),
+            refused=place in choices,
             columns=columns[place],
         )
         for place, file in enumerate(found.files)
@@ -81,4 +87,5 @@ def _planned(service: Service, found: Sorted) -> PlannedJob:
     except InputError as error:
         return reply.model_copy(update={"problem": problem_of(error)})
     earthquake = Earthquake.of(plan.rupture) if plan.rupture else None
-    return reply.model_copy(update={"plan": plan.report(), "earthquake": earthquake})
+    planned = {"plan": plan.report(), "earthquake": earthquake, "cell_km": cell_km(plan.grid)}
+    return reply.model_copy(update=planned)

@@ -169,9 +169,14 @@ def check_overlap(grid: Grid, x: Floats, y: Floats, geographic: bool) -> Notices
 
 
 def check_distances(grid: Grid, rupture: Rupture | None, stations: StationTable) -> Notices:
-    """Return a severe notice if many stations lie too far away to be this earthquake's."""
+    """Return a severe notice if the map, or many stations, seem not to be this earthquake's."""
     if rupture is None:
         return ()
+    lon, lat = np.array([[rupture.lon], [rupture.lat]])
+    is_far = not (covers(grid, lon, lat).any() or _any_near(grid, lon, lat))
+    if grid.is_geographic and is_far and covers(grid, lat, lon).any():
+        text = "The epicentre is far from the map. Latitude and longitude seem swapped in one."
+        return (severe("grid_seems_swapped", text),)
     crs = WGS84 if stations.geographic else grid.map_crs
     with np.errstate(invalid="ignore"):
         km = rupture.epicentral_km(*transform(stations.x, stations.y, crs, WGS84))
@@ -183,6 +188,11 @@ def check_distances(grid: Grid, rupture: Rupture | None, stations: StationTable)
         "from this earthquake. If a file holds another earthquake's stations, remove it."
     )
     return (severe("stations_far_away", text),)
+
+
+def cell_km(grid: Grid) -> float:
+    """Return the longer side of a cell in km, to two digits."""
+    return float(f"{np.abs(grid.step_km()).max():.2g}")
 
 
 def _any_near(grid: Grid, lon: Floats, lat: Floats) -> bool:

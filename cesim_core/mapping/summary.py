@@ -1,6 +1,6 @@
 """A shaking job's answer in brief: which earthquake, how hard it shook, and where."""
 
-from cesim_core.schema import Documented
+from cesim_core.schema import Documented, optional
 from cesim_core.shaking.rupture import Rupture
 
 
@@ -49,5 +49,7 @@ class Summary(Documented):
     """Up to 12 towns, the most shaken first. They include the most shaken with at least 10,000,
     100,000 and a million people, so that villages cannot hide a city. `towns.csv` has all."""
     towns_on_map: int
+    cell_km: float | None = optional()
+    """The size of a cell. Large cells can miss the peak, and misstate a town's shaking."""
     credit: str
     """The credit to give for the towns' data."""

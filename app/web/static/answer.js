@@ -5,6 +5,8 @@ import { colorOf, shareOf } from "./legend.js";
 
 const ROWS = 6; // The towns in sight, until all are asked for.
 
+const FEW_REALIZATIONS = 20; // With fewer, not one is expected beyond each end of a 90% range.
+
 const percent = (share) => `${100 * Math.max(0, Math.min(1, share))}%`;
 const whereOf = ({ region, country }) => [region, country].filter(Boolean).join(", ");
 
@@ -74,7 +76,7 @@ export function featuredTowns(job, layer, scale, viewer) {
   } }, `Show ${spare.length} more`);
   return [
     h("ul.ranking.towns", null, rows),
-    h("p.hint", null, `Median ${nameOf(layer)} and 90% interval at the centre of the most shaken towns and cities.`),
+    h("p.hint", null, `Median ${nameOf(layer)} and 90% interval in the cell at each town’s centre.`),
     more && h("p.links", null, more),
   ];
 }
@@ -102,6 +104,7 @@ export function above(job, layer) {
       job.sites?.used, layer, (n) => number(Math.round(n), 9)),
     chart(`Their value, of ${compact(total ?? 0)}`, valued.map((row) => [row.threshold, row.value]), total, layer, compact),
     h("p.hint", null, `The median and the 90% range of ${count(job.request.realizations, "realization")}.`,
+      job.request.realizations < FEW_REALIZATIONS && " So few understate the range.",
       areas.length > 0 && job.summary && " Areas include the sea."),
   ];
 }

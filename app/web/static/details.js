@@ -1,11 +1,12 @@
 // The sections of the panel: the answer, then the downloads, then the checks.
+import { againForm } from "./again.js";
 import { above } from "./answer.js";
 import { repeatSection } from "./curl.js";
 import { facts, h } from "./dom.js";
 import { downloads } from "./downloads.js";
 import { assetFinder, stationFinder, townFinder } from "./finders.js";
 import { capital, count, nameOf, number, planeOf, time, withUnits } from "./format.js";
-import { noticeList, noticesOf, offerSetAside, restoreButton } from "./notices.js";
+import { noticeList, noticesOf, offerSetAside } from "./notices.js";
 import { roles } from "./offered.js";
 import { CORRELATIONS } from "./fields.js";
 import { deleteButton } from "./progress.js";
@@ -54,7 +55,13 @@ function stationSection(job, stations, viewer) {
   const dropped = job.stations.dropped.length;
   const tally = `${number(job.stations.used, 9)} used${dropped ? `, ${number(dropped, 9)} dropped` : ""}`;
   return section("Stations", { open: false, tally },
-    stationFinder(job, stations, viewer, (station) => restoreButton(job, station)), offerSetAside(job));
+    stationFinder(job, stations, viewer), offerSetAside(job));
+}
+
+function againSection(job) {
+  const element = section("Map again with other options", { open: false });
+  element.addEventListener("toggle", () => element.append(againForm(job)), { once: true });
+  return element;
 }
 
 const percent = (share) => (share < 0.005 ? "< 1%" : `${Math.round(100 * share)}%`);
@@ -123,6 +130,7 @@ export function details(job, stations, rupture, viewer, versions, target) {
     section("Model", { open: false }, ofMeasure(model)),
     notes > 0 && section("What was assumed", { open: false, tally: notes }, noticeList(job, "info")),
     versions && section("Versions", { open: false }, versions),
+    againSection(job),
     section("Repeat with curl", { open: false }, repeatSection(job, stations, rupture)),
     h("div.actions.last", null, deleteButton(target)));
 }

@@ -37,7 +37,7 @@ export function withLinks(form, text, group) {
 
 function wordsOf(form, fault, { beside }) {
   const cause = causeOf(form, fault), key = cause?.dataset.field, { field, detail } = fault;
-  if (cause?.matches(".unclear")) return `Choose what ${cause.dataset.name} is.`;
+  if (cause?.matches(".unclear")) return `Choose what ${cause.dataset.name} is, or remove it.`;
   if (!field || isPart(field)) return withLinks(form, detail);
   // A key with no control of its own came from JSON, whose writer knows it by that name.
   const own = key === field.replace(/\[\d+\]$/, "") || (key === "thresholds" && field.startsWith(key));

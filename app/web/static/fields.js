@@ -56,7 +56,7 @@ export const GROUPS = [
       Object.entries(exports).map(([name, { title }]) => [name, title]))]],
   ["grid", "Grid", "", [
     numbers("grid.bounds", "West, south, east, north", "Around the data"),
-    number("grid.spacing", "Cell size (units of the CRS)", "Automatic"),
+    number("grid.spacing", "Cell size (degrees, or CRS units)", "Automatic"),
     text("grid.crs", "CRS", "EPSG:4326, or local"),
     text("grid.units", "Units of a local plane", "As in the file", ["m", "km"])]],
   ["covariance", "Covariance", "An exponential, instead of a fitted or published one", [

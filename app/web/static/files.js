@@ -128,14 +128,15 @@ export class Files {
     let blank = "Part of another";
     if (!found) blank = "Not known yet";
     else if (members.length) blank = "Several files";
-    else if (said) blank = likely.length ? "Choose…" : "Not used";
+    else if (likely.length) blank = "Choose…";
+    else if (said) blank = said.refused ? "Cannot be read" : "Not used";
     // Only the service can tell that a file is a request, since it reads that one's keys.
     const menu = Object.entries(roles).filter(([key]) => key !== "request" || key === role)
       .map(([key, { title }]) => [key, title]).sort(([a], [b]) => likely.includes(b) - likely.includes(a));
     const onchange = ({ target }) => ((entry.part = target.value), this.#changed());
     const automatic = part === SERVICE ? !role && [SERVICE, blank] : [SERVICE, "Let the service tell"];
     return h("li", { "data-field": role ?? SERVICE, "data-name": name,
-      class: likely.length ? "unclear" : said && !role && "unused" },
+      class: said?.refused ? "unclear" : said && !role && "unused" },
       h("span.name", null, name, " ", h("small", null, bytes(file.size))),
       h("select", { "aria-label": `What ${name} is`, onchange },
         choices([automatic, ...menu, [NOT_SENT, "Do not send"]].filter(Boolean), role ?? SERVICE)),

@@ -4,6 +4,7 @@ import { request } from "./api.js";
 import { debounced, fill, h } from "./dom.js";
 import { retry } from "./follow.js";
 import { compact, count, number, readings, whyDropped } from "./format.js";
+import { restoreButton, setAsideIds } from "./notices.js";
 
 const FIRST_ROWS = 5, MORE_ROWS = 50;
 
@@ -94,9 +95,11 @@ export function assetFinder(job, viewer) {
 const folded = (text) => text.normalize("NFKD").replace(/\p{Mn}/gu, "").toLowerCase()
   .replaceAll("ı", "i").replace(/[‘’]/g, "'");
 
-export function stationFinder(job, stations, viewer, restoreButton) {
+export function stationFinder(job, stations, viewer) {
   const noteOf = (station) => (station.used ? (station.outlier ? "Outlier, used" : "") : whyDropped(station));
-  const rank = ({ properties }) => (properties.outlier ? 0 : properties.used ? 2 : 1);
+  // Those that need a look come first: set aside, outliers, and then the other dropped ones.
+  const setAside = new Set(setAsideIds(job));
+  const rank = ({ properties: { id, used, outlier } }) => [!used && setAside.has(id), outlier, !used, true].findIndex(Boolean);
   const all = stations.features.toSorted((a, b) => rank(a) - rank(b));
   function find(search, offset, limit) {
     const wanted = folded(search), names = ({ properties: { id, name = "" } }) => [folded(id), folded(name)];
@@ -112,7 +115,7 @@ export function stationFinder(job, stations, viewer, restoreButton) {
       h("small", null, readings(station.properties, job.layers)
         .map(([, label, text]) => `${label} ${text}`).join(" · ")), " ",
       h("small.flag", null, noteOf(station.properties))),
-    restoreButton(station.properties));
+    restoreButton(job, station.properties));
   const { elements, reload } = finder({
     label: "Find a station", placeholder: "Id, name, reason, or “dropped”", noun: "station",
     find, draw: (found) => h("ul.stations", null, found.map(row)),

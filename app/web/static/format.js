@@ -112,5 +112,6 @@ export function jobTitle(job, rupture) {
   const column = !job.request.ground_motion && job.request.station_file?.value_column;
   if (column) return `Map of ${column}`;
   const names = job.layers.map((layer) => layer.description).join(", ");
-  return names === "Value" ? "Map of station values" : names || "Map";
+  const file = job.inputs?.find(({ role }) => role === "stations")?.name;
+  return names === "Value" ? `Map of ${file || "station values"}` : names || "Map";
 }

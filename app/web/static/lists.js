@@ -8,9 +8,9 @@ const POLL_SECONDS = 3;
 
 export const badge = (status) => status !== "succeeded" && h(`span.badge.${status}`, null, capital(status));
 
-function row(address, title, status, about, copyLabel) {
+function row(address, title, badges, about, copyLabel) {
   return h("li", null,
-    h("div", null, h("a", { href: address }, title), " ", badge(status),
+    h("div", null, h("a", { href: address }, title), " ", badges,
       h("small", null, about.filter(Boolean).join(" · "))),
     copyButton(copyLabel, new URL(address, location).href, `${copyLabel}: ${title}`));
 }
@@ -19,21 +19,24 @@ function eventRow(event) {
   const newest = event.versions.at(-1);
   const about = [earthquake(event) && event.id, `version ${newest.version}`, time(newest.created_at)];
   const status = event.withdrawn ? "withdrawn" : newest.status;
-  return row(`#/events/${event.id}`, earthquake(event) || event.id, status, about, "Link to latest");
+  return row(`#/events/${event.id}`, earthquake(event) || event.id, badge(status), about, "Link to latest");
 }
 
 function jobRow(job) {
-  return row(`#/jobs/${job.id}`, jobTitle(job), job.status, [
+  const isDoubted = job.notices.some(({ level }) => level === "severe");
+  const badges = badge(job.status) || (isDoubted && h("span.badge.failed", null, "May be wrong"));
+  return row(`#/jobs/${job.id}`, jobTitle(job), badges, [
     job.label !== jobTitle(job) && job.label,
     job.summary?.earthquake && job.layers.map(nameOf).join(", "),
     count(job.stations.used, "station"),
+    job.summary?.cell_km && `${job.summary.cell_km}\u00a0km cells`,
     job.event && `${job.event.id} version ${job.event.version}`,
     time(job.created_at),
   ], "Copy link");
 }
 
 const KINDS = {
-  events: { build: eventRow, none: "None yet. An event keeps one link as its data is revised." },
+  events: { build: eventRow, none: "None yet. An event is an earthquake that is fetched or watched, and mapped anew as its data is revised." },
   jobs: { build: jobRow, none: "None yet. Each map that is made appears here." },
 };
 
@@ -78,7 +81,7 @@ export class Lists {
     const more = this.#full
       ? h("button.small", { type: "button", onclick: older }, "Show older")
       : h("a", { href: "#/recent" }, `All ${kind}`);
-    refill(rows, items.map(KINDS[kind].build), damaged.map((id) => row(`#/${kind}/${id}`, id, "damaged", [], "Copy link")));
+    refill(rows, items.map(KINDS[kind].build), damaged.map((id) => row(`#/${kind}/${id}`, id, badge("damaged"), [], "Copy link")));
     refill(foot, next && more, !rows.children.length && h("p.hint", null, search ? "None matches." : KINDS[kind].none));
     return items;
   }

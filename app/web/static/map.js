@@ -133,7 +133,11 @@ export class MapView {
     // Not :focus-visible, which also matches after a tap, since Leaflet moves the focus by script.
     this.element.addEventListener("keyup", () => this.element.classList.add("by-keyboard"));
     this.element.addEventListener("pointerdown", () => this.element.classList.remove("by-keyboard"));
-    addEventListener("keydown", ({ key }) => key === "Escape" && map.closePopup(), { signal: this.#removal.signal });
+    addEventListener("keydown", ({ key, target }) => {
+      if (key !== "Escape") return;
+      if (target.closest(".leaflet-popup")) this.element.focus(); // Or the focus would be lost with the popup.
+      map.closePopup();
+    }, { signal: this.#removal.signal });
     map.on("popupclose", this.#handlers.onClose);
     this.#resizing = new ResizeObserver(() => map.invalidateSize());
     this.#resizing.observe(this.element);
@@ -199,11 +203,11 @@ export class MapView {
     return on;
   }
 
-  /** Opens a popup at a place or a station. `again` changes the open popup's content and moves nothing. */
+  /** Opens a popup at a place or a station. `again` changes the open popup's content, and moves the map only to fit it. */
   popup(where, content, { again = false, centre = false } = {}) {
     const at = where.geometry ? this.near(where.geometry.coordinates) : where;
     if (again && this.#popup?.isOpen()) {
-      this.#popup.options.autoPan = false;
+      this.#popup.options.autoPan = this.#map.getBounds().contains(at);
       this.#popup.setContent(content);
       this.#spoken.textContent = content.innerText;
       return;

@@ -54,6 +54,20 @@ export class Options {
     return FIELDS.map((one) => [one, typed(one)]).filter(([, value]) => value.length);
   }
 
+  /** What is typed, as plain data that can outlast a reload. */
+  get saved() {
+    return this.#filled().map(([{ key }, typed]) => [key, typed]);
+  }
+
+  restore(saved) {
+    for (const [key, typed] of saved) {
+      for (const input of this.#controls({ key })) {
+        if (input.type === "checkbox") input.checked = typed.includes(input.value);
+        else if (key !== COLUMN_FIELD.key) input.value = typed;
+      }
+    }
+  }
+
   /** Whether the options alone ask for a map of shaking. */
   get askForShaking() {
     return this.#filled().some(([{ key }]) => /^(ground_motion|origin)\./.test(key));
@@ -80,9 +94,9 @@ export class Options {
   }
 
   /** Shows what each blank control stands for under this `base`, and lists the options that are set. */
-  describe(base, { shaking }) {
+  describe(base, { shaking, source = "from the request file" }) {
     for (const one of FIELDS) {
-      const [input] = this.#controls(one), blank = this.#blank(one, base, shaking);
+      const [input] = this.#controls(one), blank = this.#blank(one, base, shaking, source);
       if (one.kind === "ticks") input.closest(".field").querySelector(".blank").textContent = `(if none is ticked: ${blank})`;
       else if (one.values) input.options[0].textContent = blank;
       else input.placeholder = blank;
@@ -109,7 +123,7 @@ export class Options {
     fill(this.#inherited, stated.length > 0 && `From the request file: ${stated.join(" · ")}`);
   }
 
-  #blank(one, base, shaking) {
+  #blank(one, base, shaking, source) {
     if (one.key in THRESHOLDS) {
       if (!shaking && one.key === "thresholds") {
         return base.thresholds ? written(base.thresholds) : `For shaking: ${written(THRESHOLDS.thresholds)}`;
@@ -119,7 +133,7 @@ export class Options {
       return written(stated ?? THRESHOLDS[one.key]);
     }
     const stated = valueAt(base, one.key);
-    if (stated != null) return `${written(stated)}, from the request file`;
+    if (stated != null) return `${written(stated)}, ${source}`;
     return (one === COLUMN_FIELD && this.#usualColumn) || one.blank;
   }
 }

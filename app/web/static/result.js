@@ -5,7 +5,7 @@ import { details, showWarnings } from "./details.js";
 import { copyButton, h, refill } from "./dom.js";
 import { delayOf, follow, isOpen } from "./follow.js";
 import { count, jobTitle, number, time } from "./format.js";
-import { banner, noticesOf, offerFeltReports, trustedLine } from "./notices.js";
+import { banner, cautions, noticesOf, offerFeltReports, trustedLine } from "./notices.js";
 import { failurePage, progressPage } from "./progress.js";
 import { chooseVersion, stepper, versionNews, versionRows } from "./versions.js";
 import { Viewer, viewFromQuery } from "./viewer.js";
@@ -135,11 +135,9 @@ function mapPage({ job, event, version }, stations, rupture, viewer, target, goT
   const panel = h("aside.panel", { "aria-label": "About this map" },
     heading(job, rupture, viewer, above, links), details(job, stations, rupture, viewer, versions, target));
   function update(state) {
-    const unrecorded = !job.stations.used && job.notices.find(({ code }) => code === "no_stations");
     refill(banners,
       banner(state.job),
-      unrecorded && h("p.notice", null, h("b", null, "No station was used."), " ", inPageWords(unrecorded.text)),
-      state.news.map((text) => h("p.notice", null, inPageWords(text))));
+      [...cautions(job), ...state.news].map((text) => h("p.notice", null, inPageWords(text))));
     if (event) {
       refill(above, stepper(state.event, version, goToVersion));
       refill(versions, versionRows(state.event, goToVersion));

@@ -7,6 +7,7 @@ import { Files, formOf } from "./files.js";
 import { retry } from "./follow.js";
 import { count, earthquake, nameOf, place } from "./format.js";
 import { Lists } from "./lists.js";
+import { coarseCells } from "./notices.js";
 import { sources } from "./offered.js";
 import { Options } from "./options.js";
 import { progressBar } from "./progress.js";
@@ -38,6 +39,7 @@ class Draft {
     this.#outlook.before(this.#files.element, this.#options.column);
     this.#outlook.after(...this.#options.elements);
     this.#part("sources").after(this.lists.element);
+    this.#options.restore(history.state.options ?? []);
     this.#describe();
     this.#form.addEventListener("input", ({ target }) => target.name && this.#edited({ now: false }));
     this.#part("picker").addEventListener("change", ({ target }) => {
@@ -73,6 +75,8 @@ class Draft {
   #edited({ now }) {
     clearFaults(this.element);
     this.#describe();
+    // The files cannot outlast a reload, but the options can.
+    if (this.element.isConnected) history.replaceState({ ...history.state, options: this.#options.saved }, "");
     this.#outlook.ariaBusy = "true";
     if (now) this.#plan();
     else this.#planSoon();
@@ -195,7 +199,7 @@ async function submitJob(options, parts) {
 }
 
 /** Says what the job would map, and its doubts, from the service's plan. */
-function outlookOf({ files, plan, earthquake: quake }, form) {
+function outlookOf({ files, plan, earthquake: quake, cell_km: km }, form) {
   const { ground_motion: motion, station_file: { value_column: column } } = plan.request, { used, read } = plan.stations;
   const measures = new Intl.ListFormat("en").format(plan.layers.map(nameOf));
   let what = plan.layers[0].units
@@ -204,11 +208,12 @@ function outlookOf({ files, plan, earthquake: quake }, form) {
   if (motion) what = motion.prior.model === "shakemap" ? `${measures} around the official ShakeMap` : measures;
   const stations = used < read ? `${used.toLocaleString("en")} of ${count(read, "station")}` : count(used, "station");
   const tables = files.filter(({ role }) => role === "stations").length;
-  const doubts = plan.notices.filter(({ level }) => level !== "info");
+  const doubts = plan.notices.filter(({ level, code }) => level !== "info" || code === "felt_reports_left_out");
+  if (motion && coarseCells(km)) doubts.unshift({ text: coarseCells(km) });
   return [
     h("p", null, `This gives a map of ${what}`, used ? `, from ${stations}${tables > 1 ? ` in ${tables} files` : ""}`
       : [", ", h("b.flag", null, "with no station")],
-      plan.sites && `, with values at ${count(plan.sites.used, "asset")}`, ".",
+      plan.sites && `, with values at ${count(plan.sites.used, "asset")}`, `, on cells of ${km} km.`,
       quake && [" The earthquake is ", h("b", null, earthquake(quake)), `, at ${place(quake.lat, quake.lon)}.`]),
     doubts.length > 0 && h("ul.warnings", null,
       doubts.map(({ level, text }) => h(level === "severe" ? "li.severe" : "li", null, withLinks(form, text)))),

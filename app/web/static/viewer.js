@@ -21,6 +21,7 @@ export function viewFromQuery(query) {
   const [threshold, realization] = ["threshold", "realization"].map((key) => Number(query.get(key)));
   return {
     choice: { measure: query.get("measure"), kind: query.get("layer"), threshold, realization },
+    asked: /^\d+$/.test(query.get("asset")) ? { site: query.get("asset") } : null,
     view: Number.isFinite(lat + lng + zoom) ? { centre: { lat, lng }, zoom } : null,
   };
 }
@@ -96,6 +97,7 @@ export class Viewer {
       layer: kind !== "mean" && kind,
       threshold: kind === "exceedance" && threshold,
       realization: kind === "realizations" && realization,
+      asset: withPlace && this.#asked?.site?.toString(),
       at: withPlace && view && [view.centre.lat.toFixed(5), view.centre.lng.toFixed(5), view.zoom.toFixed(2)].join("_"),
     };
     return new URLSearchParams(Object.entries(terms).filter(([, value]) => value));

@@ -8,6 +8,7 @@ import numpy as np
 
 from cesim_core.geometry.crs import WGS84, is_local, transform
 from cesim_core.geometry.grid import Grid
+from cesim_core.mapping.grids import cell_km
 from cesim_core.mapping.outputs.maps import Maps, linear
 from cesim_core.mapping.places import TOWNS_CREDIT
 from cesim_core.mapping.places.frames import box_of
@@ -89,6 +90,7 @@ def summarize(maps: Maps) -> Summary:
         },
         towns={layer.name: _listed(towns, c) for c, layer in enumerate(maps.layers)},
         towns_on_map=len(towns.rows),
+        cell_km=cell_km(maps.plan.grid),
         credit=TOWNS_CREDIT,
     )
 

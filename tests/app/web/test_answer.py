@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from playwright.sync_api import expect
 
-from tests.browser import seen, shown, watched_page
+from tests.browser import job_shown, seen, shown, watched_page
 from tests.service import Running, plain_request
 from tests.usgs import fake_usgs, shakemap_files
 
@@ -236,3 +236,19 @@ def test_an_open_event_gains_the_banner_of_a_refused_shakemap(browser, tmp_path)
         usgs.publish("sy1", shakemap_files() | {"grid.xml": b"<nonsense/>"})
         own.post({"realizations": 0}, path="/v1/events/sy1/usgs")
         expect(page.get_by_role("alert")).to_contain_text("was refused, so this map is out of date")
+
+
+def test_coarse_cells_are_said_and_a_job_is_mapped_again_with_other_options(page, service):
+    visit(page, service, service.run(QUAKE | {"grid": QUAKE["grid"] | {"shape": [3, 3]}}))
+    expect(page.locator(".banners")).to_contain_text("Cells are 61 km wide.")
+    page.get_by_text("Map again with other options").click()
+    page.get_by_role("checkbox", name="PGA").check()
+    page.get_by_role("checkbox", name="PGV").check()
+    page.get_by_label("Magnitude", exact=True).fill("6.1")
+    page.get_by_label("Cell size").fill("0.04")
+    page.get_by_role("button", name="Make the new map").click()
+    expect(page.get_by_label("Measure", exact=True)).to_be_visible()
+    expect(page.locator(".banners")).not_to_contain_text("Cells are")
+    expect(page.get_by_role("heading", level=1)).to_have_text("M6.1 · Synthetic")
+    layers = job_shown(page, service)["layers"]
+    assert [layer["thresholds"] for layer in layers] == [[0.1], [2, 10, 30]]

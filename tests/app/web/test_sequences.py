@@ -69,8 +69,10 @@ def test_a_new_map_starts_empty_and_back_returns_to_the_last(page, service):
     page.get_by_role("button", name="Clear Latitude").click()
     expect(page.locator("#outlook")).to_contain_text("Latitude")
     expect(page.locator("#outlook")).not_to_contain_text(re.compile("origin[.]|Field required"))
+    page.reload()
+    expect(chips).to_contain_text("Magnitude: 5.7")
     page.get_by_role("link", name="New map").click()
-    expect(page.locator("#files li")).to_have_count(0)
+    expect(chips).to_be_hidden()
 
 
 def test_what_the_form_shows_is_what_is_sent(page, service):
@@ -155,7 +157,11 @@ def test_an_outage_leaves_one_measure_everywhere_and_a_link_keeps_the_view(page,
     page.get_by_role("link", name="Recent").click()
     page.goto(link)
     shown(page, "Standard error of ln PGV")
-    assert copied(page, "Copy link") == link
+    sent, opened = (text.partition("at=")[2] for text in (link, copied(page, "Copy link")))
+    # Leaflet puts the centre on a whole pixel, which is 0.008° wide at this zoom.
+    assert [*map(float, opened.split("_"))] == pytest.approx(
+        [*map(float, sent.split("_"))], abs=0.008
+    )
 
 
 def test_views_follow_an_event_through_a_failure_a_restart_and_a_missing_worker(browser, tmp_path):

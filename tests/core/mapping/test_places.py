@@ -163,3 +163,11 @@ def test_many_stations_far_from_the_earthquake_raise_an_alarm(foreign, alarms):
     grid = Grid.from_bounds([36, 36, 38, 38], shape=(3, 3))
     notices = check_distances(grid, Rupture(7.8, 37.0, 37.2, 10.0, "U"), table)
     assert ["8 of the 38 stations lie about 2,100 km" in n.text for n in notices] == [True] * alarms
+
+
+def test_bounds_with_latitude_first_raise_an_alarm_and_a_distant_map_does_not():
+    none = SimpleNamespace(geographic=True, x=np.empty(0), y=np.empty(0))
+    for bounds, codes in (([42, 12, 44, 14], ["grid_seems_swapped"]), ([8, 45, 10, 46], [])):
+        grid = Grid.from_bounds(bounds, shape=(3, 3))
+        notices = check_distances(grid, Rupture(6.2, 13.2, 42.7, 5.0, "U"), none)
+        assert [notice.code for notice in notices] == codes
