@@ -30,7 +30,7 @@ from cesim_core.numerics.threads import side_by_side
 # left in a prediction. Draws in float64 need more digits, since their SE can be tiny.
 MEAN_TOLERANCE = 1e-6
 DRAW_TOLERANCES = {np.dtype(np.float32): 1.5e-4, np.dtype(np.float64): 2e-5}
-PROBE_TOLERANCE = 0.02  # Far below the probes' own sampling error.
+PROBE_RESIDUAL = 0.2  # In all, where the probes' noise has a deviation of 1 in each direction.
 CHECKED_ROWS = 32  # Of each kind that `residual_error` looks at.
 
 
@@ -55,9 +55,8 @@ class _Preconditioned:
     def probes(self, observations: int, count: int) -> tuple[Floats, Floats]:
         """Return random data z of covariance K, over the root of their number, and K^-1 z."""
         noise = Noise(0, 0, 0).normals(observations * count).reshape(-1, count) / count**0.5
-        root = krylov.inverse_root(
-            self.times, noise.astype(self.product.precision), PROBE_TOLERANCE
-        )
+        tolerance = PROBE_RESIDUAL / observations**0.5
+        root = krylov.inverse_root(self.times, noise.astype(self.product.precision), tolerance)
         solved = self.factor.transposed_times(root)
         return self.product.times(solved), solved
 

@@ -88,6 +88,9 @@ def _moments(system: System, predictor: Predictor) -> tuple[Values, Values, floa
 def _error_of_sums(system: System, c: int, sums: Floats) -> float:
     """Return the tiles' largest error in k' alpha on a sample of cells, in deviations."""
     cells = np.random.RandomState(c).randint(sums.shape, size=(CHECKED_CELLS, sums.ndim))
+    # The errors are greatest on the edges of the largest boxes, which halve the grid.
+    axes = np.arange(CHECKED_CELLS) % sums.ndim
+    cells[np.arange(CHECKED_CELLS), axes] = np.take(sums.shape, axes) // 2
     exact = system.kriging.alpha @ system.cross.at(system.problem.grid, c, cells.astype(float))
     return float(np.abs(sums[tuple(cells.T)] - exact).max() / system.z.variances[c] ** 0.5)
 

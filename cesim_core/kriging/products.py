@@ -5,6 +5,7 @@ add up to a polynomial through its Chebyshev nodes, which it hands on to its hal
 follow the stations wherever they lie, off the map too, and shrink where they cluster.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import cast
@@ -17,21 +18,20 @@ from scipy.spatial import KDTree
 from cesim_core.geometry.grid import Grid
 from cesim_core.kriging.boxes import outer
 from cesim_core.kriging.station_covariance import StationCovariance
-from cesim_core.kriging.tiles import SINGLE_SIZE
+from cesim_core.kriging.tiles import SINGLE_SIZE, Sources
 from cesim_core.model.covariance import SAME_PLACE_KM, Covariance, White, covariance_at
 from cesim_core.numerics import chebyshev
 from cesim_core.numerics.arrays import Bools, Floats, Ints
 from cesim_core.numerics.threads import in_parallel
 
 NODES = {1: 12, 2: 9, 3: 6}  # On each axis, by dimension.
-LEAF_PLACES = {1: 64, 2: 128, 3: 256}
+LEAF_PLACES = {1: 64, 2: 200, 3: 300}
 # A station is near while its last Chebyshev coefficients, times its likely coefficient, exceed this
 # many standard deviations of the field. It is left out once its whole covariance is negligible.
-TOLERANCE, NEGLIGIBLE = 5e-5, 5e-6
+TOLERANCE, NEGLIGIBLE = 2e-5, 5e-6
 # Solving amplifies an error in a product by as much as the coefficients exceed this size.
 ORDINARY_SIZE = 3.0
 LARGEST_SIZE = 2e6  # Beyond it, rounding errors would be mistaken for detail.
-BLOCK_VALUES = 2**16  # The work arrays stay in the processor's cache.
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class _Builder:
             return _Box(self._weights(parent, places), sources, covariances, [], own)
         nodes = [chebyshev.nodes(low, high, count) for low, high in bounds.T]
         outside = candidates[is_felt & ~is_inside]
-        covariances = self._covariances(outside, list(np.ix_(*nodes)))
+        covariances = self._covariances(outside, np.ix_(*nodes))
         is_far = chebyshev.tails(covariances, count, len(nodes)) * self.sizes[outside] < TOLERANCE
         near = np.append(candidates[is_inside], outside[~is_far])
         longest = np.argmax((bounds[1] - bounds[0]) * self.scales)
@@ -98,17 +98,8 @@ class _Builder:
         is_felt = largest * self.sizes[index] > NEGLIGIBLE
         return is_inside & is_felt, is_felt
 
-    def _covariances(self, index: Ints, points: list[Floats]) -> Floats:
-        """Return the covariances (places, points), for points given as arrays that broadcast."""
-        shape = np.broadcast_shapes(*(axis.shape for axis in points))
-        result = np.empty((len(index), *shape), self.precision)
-        height = max(1, BLOCK_VALUES // int(np.prod(shape)))
-        for top in range(0, len(index), height):
-            own = self.places[index[top : top + height]]
-            sources = [axis.reshape(-1, *[1] * len(shape)) for axis in own.T]
-            separation = self.grid.separation(sources, points).rounded(self.precision)
-            result[top : top + height] = covariance_at(self.covariance, separation)
-        return result.reshape(len(index), int(np.prod(shape)))
+    def _covariances(self, index: Ints, points: Sequence[Floats]) -> Floats:
+        return Sources(self.covariance, self.places[index]).at(self.grid, points, self.precision)
 
     def _weights(self, parent: Floats | None, points: Floats) -> Floats:
         if parent is None:

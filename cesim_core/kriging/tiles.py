@@ -30,22 +30,36 @@ from cesim_core.numerics.threads import half, in_parallel
 NODES = {1: 16, 2: 12, 3: 8}  # On each axis, by dimension.
 # A source is near while its last Chebyshev coefficients, times its likely coefficient a_j, exceed
 # this many standard deviations of the field. Over all sources, errors reach some 25 times that.
-TOLERANCE = 2e-5
+# Their errors add up at random, so a box with more sources than this gets a tighter bound.
+TOLERANCE, TOLERANCE_SOURCES = 2e-5, 1000
 # A box is a tile once its cells times its near sources are this few. Smaller tiles save arithmetic
 # but cost more calls.
 TILE_WORK = 250_000
 TILE_CELLS = (256, 128**2)
 # With fewer sources, building the boxes mostly waits for the GIL, so it takes half of the threads.
 MANY_SOURCES = 1000
-# With larger coefficients than this, float32's rounding errors would make every source near.
+# With larger coefficients than this, float32 would round their sums too coarsely.
 SINGLE_SIZE = 100.0
 PATCH_SITES = 1024  # Their basis stays in the processor's cache.
+BLOCK_VALUES = 2**17  # Of covariances at a time, for the same reason.
 
 
 @dataclass(frozen=True)
 class Sources:
     covariance: Covariance
     positions: Floats
+
+    def at(self, grid: Grid, points: Sequence[Floats], precision: DTypeLike) -> Floats:
+        """Return the covariances (sources, points), for points given as arrays that broadcast."""
+        shape = np.broadcast_shapes(*(axis.shape for axis in points))
+        result: Floats = np.empty((len(self.positions), *shape), precision)
+        height = max(1, BLOCK_VALUES // math.prod(shape))
+        for top in range(0, len(result), height):
+            rows = slice(top, top + height)
+            sources = [axis.reshape(-1, *[1] * len(shape)) for axis in self.positions[rows].T]
+            separation = grid.separation(sources, points).rounded(precision)
+            result[rows] = covariance_at(self.covariance, separation)
+        return result.reshape(len(result), math.prod(shape))
 
 
 class Tiling:
@@ -144,12 +158,7 @@ class Tiling:
 
     def covariances(self, index: Ints, points: Sequence[Floats]) -> Floats:
         """Return the covariances (sources, points). `index` ascends, and `points` broadcast."""
-        shape, blocks = np.broadcast_shapes(*(axis.shape for axis in points)), []
-        for covariance, positions in self._groups(index):
-            sources = [axis.reshape(-1, *[1] * len(shape)) for axis in positions.T]
-            separation = self._grid.separation(sources, points).rounded(self._precision)
-            block = covariance_at(covariance, separation).astype(self._precision, copy=False)
-            blocks.append(block.reshape(len(positions), math.prod(shape)))
+        blocks = [own.at(self._grid, points, self._precision) for own in self._groups(index)]
         return blocks[0] if len(blocks) == 1 else np.vstack(blocks)
 
     def _box(
@@ -163,13 +172,18 @@ class Tiling:
         at_nodes = self.covariances(candidates, self.nodes(cells))
         is_near = self._inside(cells, candidates)
         tails = chebyshev.tails(at_nodes, self._count, len(cells))
-        is_near |= tails * self._sizes[candidates] > TOLERANCE
+        tolerance = TOLERANCE / math.sqrt(max(1, len(candidates) / TOLERANCE_SOURCES))
+        is_near |= tails * self._sizes[candidates] > tolerance
         near, at_own = candidates[is_near], at_nodes[is_near]
         if parent is None:
             box = Box(cells, near, Patch([], at_nodes), np.flatnonzero(is_near))
         else:
             weights = _on_axes(parent, self._count, cells, nodes=True)
-            patch = Patch(weights, at_nodes - interpolate(at_parent, weights, False))
+            height = BLOCK_VALUES // at_nodes.shape[1]
+            for top in range(0, len(at_nodes), height):
+                rows = slice(top, top + height)
+                at_nodes[rows] -= interpolate(at_parent[rows], weights, False)
+            patch = Patch(weights, at_nodes)
             box = Box(cells, near, patch, at_nodes.shape[1] + np.flatnonzero(is_near))
 
         size = math.prod(s.stop - s.start for s in cells)
@@ -211,19 +225,19 @@ class Tiling:
             parts.append((part, sites[np.all((owner >= low) & (owner < high), axis=1)]))
         return parts
 
-    def _groups(self, index: Ints) -> Iterator[tuple[Covariance, Floats]]:
+    def _groups(self, index: Ints) -> Iterator[Sources]:
         ends = itertools.pairwise([0, *index.searchsorted(self._ends)])
         for group, (start, stop) in zip(self._sources, ends, strict=True):
-            yield group.covariance, self._positions[index[start:stop]]
+            yield Sources(group.covariance, self._positions[index[start:stop]])
 
     def _inside(self, cells: Cells, index: Ints) -> Bools:
         """Return which sources lie in the ball around the box, where nodes may miss their peaks."""
         corners = np.array(list(itertools.product(*((s.start, s.stop) for s in cells)))) - 0.5
         centre, inside = corners.mean(axis=0, keepdims=True), []
-        for covariance, positions in self._groups(index):
-            separation = self._grid.pairs(centre, np.vstack([corners, positions]))
-            close = np.zeros(len(positions), bool)
-            for structure in covariance:
+        for group in self._groups(index):
+            separation = self._grid.pairs(centre, np.vstack([corners, group.positions]))
+            close = np.zeros(len(group.positions), bool)
+            for structure in group.covariance:
                 to_corners, ranges = np.split(structure.ranges(separation)[0], [len(corners)])
                 radius = to_corners.max()
                 close |= ranges <= radius + min(0.1 * radius, self._reaches[structure])

@@ -27,7 +27,7 @@ COARSEST_STATIONS, LEVEL_RATIO = 400, 4
 BLOCK_STATIONS = 128  # With one component. With several, blocks have fewer.
 # Each station of a block brings its nearest stations of the levels so far, and each of a sample
 # brings its nearest of every coarser level.
-NEIGHBOURS, COARSE_NEIGHBOURS, COARSE_SAMPLE = 16, 10, 8
+NEIGHBOURS, COARSE_NEIGHBOURS, COARSE_SAMPLE = 32, 10, 8
 
 
 @dataclass(frozen=True)

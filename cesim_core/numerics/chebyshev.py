@@ -36,9 +36,13 @@ def along_axes(values: Floats, matrices: Sequence[Floats]) -> Floats:
 
 
 def tails(values: Floats, count: int, axes: int) -> Floats:
-    """Return each row's largest coefficient of the top two degrees, given its node values."""
+    """Return each row's largest coefficient of the top two degrees, given its node values.
+
+    What rounding alone could have put there does not count.
+    """
     coefficients = _highest_degrees(count, axes).astype(values.dtype) @ values.T
-    return np.asarray(np.abs(coefficients, out=coefficients).max(axis=0))
+    rounding = 2 * np.finfo(values.dtype).eps * (np.abs(values[:, 0]) + np.abs(values[:, -1]))
+    return np.asarray(np.abs(coefficients, out=coefficients).max(axis=0) - rounding)
 
 
 def mesh(axes: Sequence[Floats]) -> Floats:
