@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from cesim_core.geometry.grid import Grid
     from cesim_core.mapping.calibrating import calibrate
     from cesim_core.mapping.library import make_map
-    from cesim_core.model.covariance import Anisotropy, Exponential, Matern, Wendland
+    from cesim_core.model.covariance import Anisotropy, Exponential, Matern, Spherical, Wendland
     from cesim_core.summaries.ensemble import RunningStatistics
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "InputError",
     "Matern",
     "RunningStatistics",
+    "Spherical",
     "Stations",
     "Wendland",
     "__version__",
@@ -39,7 +40,7 @@ _HOMES = {
     "geometry.grid": ("Grid",),
     "mapping.calibrating": ("calibrate",),
     "mapping.library": ("make_map",),
-    "model.covariance": ("Anisotropy", "Exponential", "Matern", "Wendland"),
+    "model.covariance": ("Anisotropy", "Exponential", "Matern", "Spherical", "Wendland"),
     "summaries.ensemble": ("RunningStatistics",),
 }
 

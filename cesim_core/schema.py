@@ -25,7 +25,7 @@ Name = Annotated[str, Field(max_length=200)]
 MeasureName = Annotated[Name, AfterValidator(lambda name: Measure.parse(name).name)]
 
 # Choosing a union's branch by the JSON type keeps the other branch's errors out of a reply.
-ONE, LIST, BY_MEASURE = "(one)", "(list)", "(by measure)"
+ONE, LIST, BY_MEASURE, WORD = "(one)", "(list)", "(by measure)", "(word)"
 T = TypeVar("T")
 OrByMeasure = Annotated[
     Annotated[T, Tag(ONE)] | Annotated[dict[MeasureName, T], Tag(BY_MEASURE)],

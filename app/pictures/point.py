@@ -22,7 +22,7 @@ class Estimate(Documented):
     units: str
     """The units of `value`, `interval_90`, the thresholds and `realization`."""
     value: float
-    """The median, which is also the mean unless the layer is logarithmic or converted."""
+    """The median. It is also the mean, unless the layer is logarithmic or is not Gaussian."""
     interval_90: tuple[float, float]
     logarithmic: bool
     """Whether `mean` and `se` are those of the natural log."""
@@ -78,7 +78,7 @@ def _estimate(outputs: Outputs, layer: Layer, cell: Floats, realization: int | N
     mean, se = surface.at(cell), outputs.statistic(layer, "se").at(cell)
     if not np.isfinite(mean + se).all():
         raise NotFoundError(f"The map of {layer.name} has no value at this place.")
-    if layer.converted_from:
+    if not layer.is_gaussian:
         low, value, high = (
             outputs.statistic(layer, k).at(cell)[0] for k in ("p05", "median", "p95")
         )

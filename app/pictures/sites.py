@@ -6,7 +6,8 @@ import pyarrow.parquet
 from app.pictures.point import Exceedance, check_realization
 from app.pictures.tables import Match, Table, best_first, table_of
 from cesim_core.errors import NotFoundError
-from cesim_core.mapping.pictures.scales import MAX_LOG, Z_90
+from cesim_core.mapping.outputs.maps import linear
+from cesim_core.mapping.pictures.scales import Z_90
 from cesim_core.mapping.pictures.surfaces import Outputs
 from cesim_core.mapping.report import Layer
 from cesim_core.numerics.arrays import Floats, Ints
@@ -128,7 +129,7 @@ def _quantile(table: Table, layer: Layer, name: str, z: float) -> Floats:
     if layer.prefix + name in table.columns:
         return table.numbers(layer.prefix + name)
     values = table.numbers(f"{layer.prefix}mean") + z * table.numbers(f"{layer.prefix}se")
-    return np.exp(values.clip(-MAX_LOG, MAX_LOG)) if layer.logarithmic else values
+    return linear(layer, values)
 
 
 def _drawn(outputs: Outputs, layer: Layer, realization: int, rows: Ints) -> Floats:

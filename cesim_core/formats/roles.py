@@ -66,6 +66,13 @@ _ROLES = (
         is_table=True,
     ),
     FileRole(
+        "mask",
+        "Mask",
+        "The part of the map to keep: polygons, or a raster that is 0 or nodata elsewhere. Cells "
+        "whose centres lie outside it are nodata.",
+        is_table=True,
+    ),
+    FileRole(
         "vs30",
         "Vs30",
         "Vs30 in m/s: a raster (GeoTIFF, NetCDF, ESRI ASCII, Surfer), or a table of points.",

@@ -1,5 +1,6 @@
 """The points at which a loss model wants the field."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from cesim_core.errors import InputError
 from cesim_core.formats.exposure import bears_on_values, read_oed_keys, read_values
 from cesim_core.formats.table import Query, ReadOptions, opened, read_table
-from cesim_core.formats.table.points import read_coordinates, read_ids, read_vs30
+from cesim_core.formats.table.headers import is_named
+from cesim_core.formats.table.points import read_coordinates, read_covariates, read_ids, read_vs30
 from cesim_core.notices import Notice
 from cesim_core.numerics.arrays import Floats
 
@@ -27,11 +29,18 @@ class SiteTable:
     notices: list[Notice]
     # Oasis names a location by PortNumber, AccNumber and LocNumber. These are those in the file.
     oed_keys: dict[str, list[str]] = field(default_factory=dict)
+    covariates: dict[str, Floats] = field(default_factory=dict)  # NaN where a site has none.
 
 
-def read_sites(data: bytes, options: ReadOptions, max_rows: int) -> SiteTable:
+def read_sites(
+    data: bytes, options: ReadOptions, max_rows: int, covariates: Sequence[str] = ()
+) -> SiteTable:
     """Return the sites in a table. A bad row is an error, since an asset must not vanish."""
-    query = Query("sites", options, max_rows, wanted=bears_on_values)
+
+    def wanted(header: str) -> bool:
+        return bears_on_values(header) or any(is_named(header, name) for name in covariates)
+
+    query = Query("sites", options, max_rows, wanted)
     table = read_table(opened(data, query), query)
     if not len(table):
         raise InputError("The sites file has no rows. Add some, or leave the file out.", "sites")
@@ -50,4 +59,5 @@ def read_sites(data: bytes, options: ReadOptions, max_rows: int) -> SiteTable:
         values=read_values(table),
         notices=table.notices,
         oed_keys=read_oed_keys(table),
+        covariates=read_covariates(table, covariates),
     )

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,24 +11,30 @@ from scipy import linalg
 from scipy.special import chdtri
 
 from cesim_core.errors import InputError
-from cesim_core.model.covariance import Structure
+from cesim_core.kriging.likelihood import ExactLikelihood, Likelihood, VecchiaLikelihood
+from cesim_core.model.covariance import Anisotropy, Matern, Spherical, Structure
 from cesim_core.model.observations import Observations
 from cesim_core.model.problem import Problem
-from cesim_core.notices import Notices, texts, warning
+from cesim_core.notices import Notice, Notices, info, texts, warning
 from cesim_core.numerics.arrays import Floats
-from cesim_core.numerics.neighbours import earlier_neighbours
-from cesim_core.numerics.threads import available_threads, blas_threads, in_parallel
+from cesim_core.numerics.threads import available_threads, blas_threads
 
 MIN_PLACES = 10  # Beyond the trend's coefficients. Fewer say next to nothing about a range.
 EXACT_UP_TO = 1200  # Observations. Beyond it, Vecchia's approximation is the quicker.
-VECCHIA_NEIGHBOURS = 30
 # As shares of the data's variance. The least nugget keeps smooth models factorable.
 VARIANCE_BOUNDS = (1e-4, 1e4)
 NUGGET_BOUNDS = (1e-6, 1e2)
 LONGEST_RANGE = 10  # Times the network's width, past which the range hardly changes a map.
+SMOOTHNESS_BOUNDS = (0.1, 8.0)  # Data cannot tell a smoother field from one of 8.
+MAX_STRETCH = 3.0  # For each of its two terms, so the ranges differ by a factor of 20 to 70.
+RESTARTS = 3  # Where the likelihood has many peaks, this many of the best trials are climbed.
+# Two more parameters lower the deviance by this much by chance, one time in 20.
+BY_CHANCE = float(chdtri(2, 0.05))
 
-# (structure of unit variance, variance, diagonal) -> (log determinant, whitened columns)
-Whitener = Callable[[Structure, float, Floats], tuple[float, Floats]]
+# The search is over one vector. It has the logs of the range, the variance, the nugget and the
+# smoothness, and the stretch ln(major / minor) (cos 2a, sin 2a) of an anisotropy of azimuth a,
+# which is smooth through isotropy. With a stretch, the range is the two ranges' geometric mean.
+RANGE, VARIANCE, NUGGET, SMOOTHNESS, STRETCH = 0, 1, 2, 3, slice(4, 6)
 
 
 @dataclass(frozen=True)
@@ -44,82 +50,170 @@ class Fit:
         return tuple(texts(self.notices))
 
 
+@dataclass(frozen=True)
+class _Search:
+    """The deviance as a function of that vector, and the way down it."""
+
+    likelihood: Likelihood
+    data: Observations
+    family: Structure
+    scale: float  # The data's variance.
+    reml: bool
+    white: bool
+    bounds: Floats  # (parameters, 2)
+
+    def parameters(self, x: Floats) -> tuple[Structure, float]:
+        """Return the structure and the nugget."""
+        range_km, variance, nugget, smoothness = np.exp(x[:4]).tolist()
+        structure = replace(self.family, range_km=range_km, variance=variance * self.scale)
+        if isinstance(structure, Matern) and x[SMOOTHNESS] != math.log(structure.smoothness):
+            structure = replace(structure, smoothness=smoothness)
+        if stretch := math.hypot(*x[STRETCH]):
+            azimuth = math.degrees(math.atan2(*x[STRETCH][::-1])) / 2 % 180
+            anisotropy = Anisotropy(azimuth, math.exp(-stretch))
+            major = range_km * math.exp(stretch / 2)
+            structure = replace(structure, range_km=major, anisotropy=anisotropy)
+        return structure, nugget * self.scale
+
+    def deviance(self, x: Floats) -> float:
+        (structure, nugget), data = self.parameters(x), self.data
+        diagonal = data.error_variance / data.phi**2 + (
+            nugget if self.white else nugget / data.phi**2
+        )
+        try:
+            return self.likelihood.deviance(structure, diagonal, self.reml)
+        except linalg.LinAlgError:
+            return 1e12
+
+    def best(self, trials: Iterable[Floats], free: list[int], climbs: int = 1) -> Floats:
+        """Return the best point that is reached from the best trials by moving those `free`."""
+        starts = sorted(trials, key=self.deviance)[:climbs]
+        return min((self._descend(start, free) for start in starts), key=lambda end: end[0])[1]
+
+    def _descend(self, start: Floats, free: list[int]) -> tuple[float, Floats]:
+        def whole(values: Floats) -> Floats:
+            x = start.copy()
+            x[free] = values
+            return x
+
+        # Per observation, so that the first step is modest, and from 0, since ftol is relative.
+        count, first = self.likelihood.count, self.deviance(start)
+        found = scipy.optimize.minimize(
+            lambda values: (self.deviance(whole(values)) - first) / count,
+            start[free],
+            method="L-BFGS-B",
+            bounds=self.bounds[free],
+            options={
+                "eps": 1e-6,
+                "ftol": 1e-5 / count,
+                "gtol": 0.01 / count,
+                "maxfun": 100 * (len(free) + 1),
+            },
+        )
+        return first + found.fun * count, whole(found.x)
+
+
 def maximize_likelihood(
     problem: Problem,
     family: Structure,
     *,
     reml: bool = False,
     white: bool = False,
+    smoothness: bool = False,
+    anisotropy: bool = False,
     threads: int | None = None,
 ) -> Fit:
     """Return the fitted range, variance and nugget of one component. The rest is from `family`.
 
-    With `white`, the nugget is the field's own microscale part, so phi scales it too.
+    With `white`, the nugget is the field's own microscale part, so phi scales it too. With
+    `smoothness`, that of a Matérn is fitted too, and with `anisotropy`, the azimuth and the ratio.
     """
     data = Observations.of(problem, nugget=0.0 if white else 1.0)
     data = replace(data, error_variance=data.error_variance - (0.0 if white else 1.0))
     data, repeats = _without_repeats(data)
-    known, scale = data.error_variance, _variance_left(data)
-    points, threads = data.places[data.place], threads or available_threads()
-    columns = np.column_stack([data.residual, data.design]) / data.phi[:, None]
-    exact = len(points) <= EXACT_UP_TO
-    if exact:
-        whiten, ranges = _exact(problem, family, points, columns)
-    else:
-        whiten, ranges = _vecchia(problem, family, points, columns, threads)
+    scale = _variance_left(data)
+    likelihood = (
+        ExactLikelihood(problem.grid, data)
+        if len(data.residual) <= EXACT_UP_TO
+        else VecchiaLikelihood(problem.grid, data, threads or available_threads())
+    )
+    spacings = likelihood.spacings_km(family.anisotropy)
+    low, high = float(np.quantile(spacings, 0.001)) / 10, float(spacings.max()) * LONGEST_RANGE
+    logs = np.log([(low, high), VARIANCE_BOUNDS, NUGGET_BOUNDS, SMOOTHNESS_BOUNDS])
+    bounds = np.vstack([logs, np.tile([-MAX_STRETCH, MAX_STRETCH], (2, 1))])
+    search = _Search(likelihood, data, family, scale, reml, white, bounds)
 
-    def parameters(x: Floats) -> tuple[Structure, float, float]:
-        range_km, variance, nugget = np.exp(x).tolist()
-        return replace(family, range_km=range_km, variance=1.0), variance * scale, nugget * scale
-
-    def deviance(x: Floats) -> float:
-        structure, variance, nugget = parameters(x)
-        diagonal = known / data.phi**2 + (nugget if white else nugget / data.phi**2)
-        try:
-            log_determinant, whitened = whiten(structure, variance, diagonal)
-        except linalg.LinAlgError:
-            return 1e12
-        return _deviance(data, log_determinant, whitened, reml)
-
-    low, high = float(np.quantile(ranges, 0.001)) / 10, float(ranges.max()) * LONGEST_RANGE
-    bounds = np.log([(low, high), VARIANCE_BOUNDS, NUGGET_BOUNDS])
     # The likelihood can have several peaks in the range, so start from the best of a coarse search.
+    given = family.smoothness if isinstance(family, Matern) else 1.0
     tried = itertools.product(np.geomspace(low * 10, high / 20, 7), (0.1, 0.6))
+    trials = [np.array([*np.log([r, 1 - s, s]), math.log(given), 0, 0]) for r, s in tried]
+    free, notices = [RANGE, VARIANCE, NUGGET], list[Notice]()
+    if smoothness:
+        free.append(SMOOTHNESS)
     with blas_threads(1):
-        start = min((np.log([r, 1 - share, share]) for r, share in tried), key=deviance)
-        # Per observation, so that the first step is modest, and from 0, since ftol is relative.
-        count, first = len(points), deviance(start)
-        best = scipy.optimize.minimize(
-            lambda x: (deviance(x) - first) / count,
-            start,
-            method="L-BFGS-B",
-            bounds=bounds,
-            options={"eps": 1e-6, "ftol": 1e-5 / count, "gtol": 0.01 / count, "maxfun": 400},
-        )
-        least = first + best.fun * count
-        total = np.log(np.exp(best.x[1:]).sum())
-        uncorrelated = deviance(np.array([bounds[0, 0], bounds[1, 0], min(total, 0.0)]))
+        x = search.best(trials, free)
+        if isinstance(family, Spherical):  # Its kink gives a peak at many a distance of a pair.
+            x = search.best(_other_ranges(x), free, RESTARTS)
+        least = search.deviance(x)
+        if anisotropy:
+            free += range(STRETCH.start, STRETCH.stop)
+            x, isotropic = search.best([x, *_stretched(x)], free, RESTARTS), least
+            if isinstance(family, Spherical):
+                x = search.best(_other_ranges(x), free, RESTARTS)
+            least = search.deviance(x)
+            notices += _anisotropy_notices(isotropic - least)
+        noise = x.copy()
+        total = np.logaddexp(x[VARIANCE], x[NUGGET])
+        noise[:3] = bounds[RANGE, 0], bounds[VARIANCE, 0], min(total, 0.0)
+        uncorrelated = search.deviance(noise)
 
-    structure, variance, nugget = parameters(best.x)
-    notices = []
+    notices += _notices(repeats, uncorrelated - least, math.exp(x[RANGE]) > high / 2)
+    structure, nugget = search.parameters(x)
+    return Fit(structure, nugget, -least / 2, likelihood.approximation, tuple(notices))
+
+
+def _other_ranges(x: Floats) -> Iterator[Floats]:
+    """Yield trials with the same slope of the variogram at the origin, which the data fix best."""
+    for step in np.linspace(-1, 1, 21):
+        trial = x.copy()
+        trial[[RANGE, VARIANCE]] += step
+        yield trial
+
+
+def _stretched(x: Floats) -> Iterator[Floats]:
+    for angle, stretch in itertools.product(
+        np.linspace(0, math.tau, 8, endpoint=False), (0.5, 1.2)
+    ):
+        trial = x.copy()
+        trial[STRETCH] = stretch * math.cos(angle), stretch * math.sin(angle)
+        yield trial
+
+
+def _anisotropy_notices(gain: float) -> Iterator[Notice]:
+    if gain < BY_CHANCE:
+        yield info(
+            "fit_isotropic",
+            f"The fitted anisotropy raises the log-likelihood by only {gain / 2:.1f}, which chance "
+            "would explain. The stations do not show its direction.",
+        )
+
+
+def _notices(repeats: int, gain: float, is_long: bool) -> Iterator[Notice]:
+    """Yield what is doubtful. `gain` is how far the deviance lies below that of pure noise."""
     if repeats:
-        text = f"The fit leaves out {repeats:,} exact repeats of a station."
-        notices.append(warning("fit_repeats", text))
-    if uncorrelated - least < chdtri(2, 0.05):
-        text = (
+        yield warning("fit_repeats", f"The fit leaves out {repeats:,} exact repeats of a station.")
+    if gain < BY_CHANCE:
+        yield warning(
+            "fit_uncorrelated",
             "The stations show no clear spatial correlation, so the fit cannot tell the field's "
-            "variance from the nugget, and the SE may be far off. Give a covariance if you can."
+            "variance from the nugget, and the SE may be far off. Give a covariance if you can.",
         )
-        notices.append(warning("fit_uncorrelated", text))
-    elif structure.range_km > high / 2:
-        text = (
+    elif is_long:
+        yield warning(
+            "fit_long_range",
             "The fitted range is far longer than the network is wide. A linear trend may suit "
-            "these data better."
+            "these data better.",
         )
-        notices.append(warning("fit_long_range", text))
-    approximation = None if exact else f"Vecchia, {VECCHIA_NEIGHBOURS} neighbours"
-    fitted = replace(structure, variance=variance)
-    return Fit(fitted, nugget, -float(least) / 2, approximation, tuple(notices))
 
 
 def check_enough(data: Observations) -> None:
@@ -153,73 +247,3 @@ def _variance_left(data: Observations) -> float:
     return float(
         np.mean((left / data.phi)[data.error_variance <= np.median(data.error_variance)] ** 2)
     )
-
-
-def _deviance(data: Observations, log_determinant: float, whitened: Floats, reml: bool) -> float:
-    """Return -2 ln likelihood. H is integrated out, and beta is too (REML) or is maximized (ML)."""
-    residual, design = whitened[:, 0], whitened[:, 1:]
-    information = design.T @ design + data.precision
-    beta = np.linalg.solve(information, design.T @ residual)
-    squares = np.sum((residual - design @ beta) ** 2) + beta @ data.precision @ beta
-    flat = np.diag(data.precision) == 0
-    integrated = ~flat | reml
-    log_determinant += np.linalg.slogdet(information[np.ix_(integrated, integrated)])[1]
-    count = len(residual) - (flat.sum() if reml else 0)
-    return float(
-        squares + log_determinant + 2 * np.log(data.phi).sum() + count * math.log(math.tau)
-    )
-
-
-def _exact(
-    problem: Problem, family: Structure, points: Floats, columns: Floats
-) -> tuple[Whitener, Floats]:
-    """Return the exact whitener, and the distances between the stations."""
-    below = np.tri(len(points), dtype=bool)
-    distances = replace(family, range_km=1.0).ranges(problem.grid.pairs(points, points))[below]
-
-    def whiten(structure: Structure, variance: float, diagonal: Floats) -> tuple[float, Floats]:
-        matrix = np.zeros(below.shape)
-        matrix[below] = variance * structure.correlation(distances / structure.range_km)
-        matrix[np.diag_indices_from(matrix)] += diagonal
-        factor, _ = linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
-        whitened = linalg.solve_triangular(factor, columns, trans="T", check_finite=False)
-        return 2 * float(np.log(np.diag(factor)).sum()), whitened
-
-    return whiten, distances[distances > 0]
-
-
-def _vecchia(
-    problem: Problem, family: Structure, points: Floats, columns: Floats, threads: int
-) -> tuple[Whitener, Floats]:
-    """Return the same as `_exact`, given each observation's nearest predecessors (Vecchia 1988)."""
-    size = VECCHIA_NEIGHBOURS + 1
-    before = earlier_neighbours(points * np.abs(problem.grid.step_km()), size - 1)
-    groups = np.column_stack([before, np.arange(len(points))])
-    parts = np.array_split(groups, len(groups) // 128)
-    unit = replace(family, range_km=1.0)
-    # A missing neighbour is put out of reach, where it tells nothing.
-    distances = [
-        np.where(
-            ((part[:, :, None] < 0) | (part[:, None] < 0)) & ~np.eye(size, dtype=bool),
-            1e12,
-            unit.ranges(problem.grid.pairs(points[part], points[part])),
-        )
-        for part in parts
-    ]
-
-    def whiten(structure: Structure, variance: float, diagonal: Floats) -> tuple[float, Floats]:
-        def rows(k: int) -> Floats:
-            matrix = variance * structure.correlation(distances[k] / structure.range_km)
-            matrix[:, range(size), range(size)] += diagonal[parts[k]]
-            # The last row of the inverse, over the root of its last entry, is the regression.
-            last = np.linalg.solve(matrix, np.eye(size)[-1])
-            if np.any(last[:, -1] <= 0):
-                raise linalg.LinAlgError
-            whitened = (last[:, None] @ columns[parts[k]])[:, 0] / np.sqrt(last[:, -1:])
-            return np.column_stack([-np.log(last[:, -1]), whitened])
-
-        result = np.vstack(in_parallel(rows, range(len(parts)), threads))
-        return float(result[:, 0].sum()), result[:, 1:]
-
-    apart = np.concatenate([block[:, -1].ravel() for block in distances])
-    return whiten, apart[(apart > 0) & (apart < 1e12)]

@@ -11,6 +11,7 @@ from cesim_core.kriging.prediction import Prediction, System
 from cesim_core.mapping.plan import Plan
 from cesim_core.model.problem import Points, Prior, Problem, Values
 from cesim_core.notices import Notices
+from cesim_core.numerics.arrays import Floats
 from cesim_core.numerics.clock import timed
 from cesim_core.numerics.threads import side_by_side
 from cesim_core.priors import PriorModel
@@ -65,6 +66,10 @@ def condition(
     sites = plan.sites.places if plan.sites else Places.nowhere(plan.grid.map_crs)
     cells = Places.cells(plan.grid)
     own_terms = _own_terms(prior, problem, cells, sites)
+    simulation = Simulation(prediction, sampler, prior.fixed_moments(cells, sites), own_terms)
+    se_error = spread.error(prediction.se.cells)
+    if plan.masked is not None:  # Each realization is drawn about the mean, and so is NaN too.
+        simulation.mean.cells[:, plan.masked] = simulation.se.cells[:, plan.masked] = np.nan
     has_residuals = prior.predicts(readings.table)
     screening = screening_notices(
         plan.readings.table.ids, estimates.set_aside, estimates.indispensable
@@ -75,8 +80,8 @@ def condition(
         estimates,
         prior,
         readings,
-        Simulation(prediction, sampler, prior.fixed_moments(cells, sites), own_terms),
-        spread.error(prediction.se.cells),
+        simulation,
+        se_error,
         [check if has_residuals else None for check in cross_validate(system)],
         (*screening, *notices, *covariance_notices),
         seconds | prediction.seconds | sampler.field.seconds,
@@ -101,21 +106,39 @@ def whole_problem(
     def scaled(prior: Prior) -> Prior:
         return learned.scaled(prior, readings.variance_groups) if learned else prior
 
-    def prior_at(places: Places) -> tuple[Prior, Notices]:
-        columns = list(places.covered(plan.covariates, "covariates")) if plan.covariates else []
+    def prior_at(places: Places, covariates: dict[str, Floats]) -> tuple[Prior, Notices]:
         prior, notices = model.at(places)
-        covariates = dict(zip(plan.options.covariates, columns, strict=True))
         # What only a reading has, such as the bias of a felt report, is no part of the map.
         prior = scaled(prior)
         corrections = dict.fromkeys(stations.prior.corrections, np.zeros(())) | prior.corrections
         return replace(prior, covariates=covariates, corrections=corrections), notices
 
-    on_grid, notices = prior_at(Places.cells(plan.grid))
+    on_grid, notices = prior_at(Places.cells(plan.grid), _covariates_on_cells(plan))
     at_stations = replace(stations, prior=scaled(stations.prior))
     problem = replace(readings.problem, stations=at_stations, on_grid=on_grid)
     if not plan.sites:
         return problem, notices
     places = plan.sites.places
-    at_sites, site_notices = prior_at(places)
+    at_sites, site_notices = prior_at(places, _covariates_at_sites(plan))
     positions = plan.grid.positions(np.column_stack([places.x, places.y]))
     return replace(problem, sites=Points(positions, at_sites)), notices + site_notices
+
+
+def _covariates_on_cells(plan: Plan) -> dict[str, Floats]:
+    if not plan.covariates:
+        return {}
+    cells = Places.cells(plan.grid)
+    bands = cells.sample(plan.covariates)
+    if plan.masked is not None:  # Any number will do there, since the result is thrown away.
+        stations = plan.readings.table.covariates.values()
+        bands[:, plan.masked] = [column[:1] if len(column) else [0] for column in stations]
+    return dict(zip(plan.options.covariates, cells.complete(bands, "covariates"), strict=True))
+
+
+def _covariates_at_sites(plan: Plan) -> dict[str, Floats]:
+    if not (plan.covariates and plan.sites):
+        return {}
+    names, places = plan.options.covariates, plan.sites.places
+    own = plan.sites.own_covariates(names)
+    bands = np.where(np.isnan(own), places.sample(plan.covariates), own)
+    return dict(zip(names, places.complete(bands, "covariates"), strict=True))

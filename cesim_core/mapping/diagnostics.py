@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from cesim_core.drawing.bands import Bands
 from cesim_core.drawing.embedding import WhiteField
@@ -20,13 +21,15 @@ from cesim_core.mapping.report import (
     Verdict,
 )
 from cesim_core.model.problem import part_of
-from cesim_core.notices import Notice, Notices, warning
+from cesim_core.notices import Notice, Notices, info, warning
 from cesim_core.priors.learning import Learned
 from cesim_core.priors.plausibility import Outcome
 from cesim_core.priors.spec import Fit
 from cesim_core.summaries.cross_validation import CrossValidation
 
 MAX_SE_ERROR = 0.02  # Twice the paper's standard, and the Monte Carlo error of 1,250 draws.
+MAX_KRIGING_ERROR = 2e-3  # In standard deviations of the field.
+LEAST_READINGS_HELD = 0.85  # By intervals that are called 90%.
 # A model is called miscalibrated when its errors are off by this factor and by three standard
 # errors. At 1.15, a 90% interval covers 85%.
 MISCALIBRATION = 1.15
@@ -68,6 +71,8 @@ def diagnose(field: Conditioned) -> tuple[Diagnostics, Notices]:
             else []
         )
         own += fits[name].notices if fits else []
+        if fits and name in checks:
+            own += _nugget_notices(fits[name].covariance.nugget, checks[name])
         lead = "" if name == "value" else f"{name}: "
         notices += [notice.model_copy(update={"text": lead + notice.text}) for notice in own]
     return diagnostics, tuple(notices)
@@ -117,6 +122,7 @@ def _approximation(field: Conditioned) -> Approximation:
         covariance_error=max(e.covariance_error for e in embeddings),
         cell_width_error=Bands.of(drawn.lattice).width_error,
         torus=list(max(e.torus for e in embeddings)),
+        kriging_error=field.simulation.prediction.error,
         jitter=field.system.kriging.jitter,
     )
 
@@ -128,6 +134,12 @@ def _approximation_notices(field: Conditioned) -> Iterator[Notice]:
             f"The spread of the realizations is off by up to {field.se_error:.1%} in the cells "
             "checked; the mean and SE rasters are not affected. Raise neighborhood_order or "
             "refine, add a nugget, or use a projected grid.",
+        )
+    if (error := field.simulation.prediction.error) > MAX_KRIGING_ERROR:
+        yield warning(
+            "kriging_inexact",
+            f"The mean or SE may be off exact Kriging by {error:.1g} standard deviations. Add a "
+            "nugget, or average stations that lie very close together.",
         )
     for mean, se in zip(field.simulation.mean.cells, field.simulation.se.cells, strict=True):
         if np.spacing(np.float32(np.nanmax(np.abs(mean)))) > 0.1 * np.nanmax(se):
@@ -141,6 +153,23 @@ def _approximation_notices(field: Conditioned) -> Iterator[Notice]:
             "jitter_added",
             f"Some stations all but determine others, so {jitter:g} of the variance was added to "
             "the nugget. The mean can swing wildly between such stations: give a real nugget.",
+        )
+
+
+def _nugget_notices(nugget: float, check: CrossValidation) -> Iterator[Notice]:
+    """Say so where the map's intervals, which leave the nugget out, would miss many readings."""
+    missed = check.z != 0
+    variances = (check.errors[missed] / check.z[missed]) ** 2  # These have the nugget in them.
+    if not (nugget and len(variances)):
+        return
+    widths = ndtri(0.95) * np.sqrt((1 - nugget / variances).clip(0))
+    if (held := float(np.mean(2 * ndtr(widths) - 1))) < LEAST_READINGS_HELD:
+        yield info(
+            "large_nugget",
+            "The fitted nugget is large, and is taken as the readings' error. So the SE and the "
+            "intervals are those of the smooth field, and readings will scatter more: the 90% "
+            f'intervals would hold about {held:.0%} of new ones. Set fit.nugget to "microscale" '
+            "for intervals that hold readings.",
         )
 
 

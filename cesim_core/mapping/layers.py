@@ -14,10 +14,13 @@ from cesim_core.priors import PriorModel
 from cesim_core.schema import LARGEST
 
 
-def mapped_values(inputs: Inputs, prior: PriorModel) -> tuple[StationTable, list[Layer], Notices]:
+def mapped_values(
+    inputs: Inputs, stations: StationTable, prior: PriorModel
+) -> tuple[StationTable, list[Layer], Notices]:
     """Return the stations' values, a layer for each quantity that is conditioned, and notices."""
-    stations = inputs.stations
     if inputs.residuals:
+        if inputs.options.transform:
+            raise InputError("ShakeMap's residuals take no transform. Leave it out.", "transform")
         return _normalized_residuals(stations)
     if not prior.measures:
         huge = np.maximum(abs(stations.values["value"]), stations.sigmas["value"]) > LARGEST
@@ -27,7 +30,7 @@ def mapped_values(inputs: Inputs, prior: PriorModel) -> tuple[StationTable, list
                 f"{LARGEST:g}. Leave it blank if it marks missing data, or use larger units.",
                 "stations",
             )
-        return stations, [Layer(name="value")], ()
+        return stations, [Layer(name="value", transform=inputs.options.transform)], ()
     layers = [
         Layer(
             name=measure.name,
@@ -61,6 +64,8 @@ def with_thresholds(
             raise InputError(
                 f"Thresholds of {layer.name} are in {layer.units}, above 0.", "thresholds"
             )
+        if layer.transform == "log" and min(levels, default=1) <= 0:
+            raise InputError('With the transform "log", thresholds are above 0.', "thresholds")
         result.append(layer.model_copy(update={"thresholds": levels}))
     return result
 

@@ -1,7 +1,7 @@
 """From inputs to a plan. It does no heavy work, and refuses all that can be refused at once."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,20 +12,24 @@ from cesim_core.formats.raster_input import Raster
 from cesim_core.formats.stations import StationTable
 from cesim_core.geometry.grid import Grid
 from cesim_core.mapping import grids
+from cesim_core.mapping.default_grid import job_grid
 from cesim_core.mapping.inputs import Inputs
+from cesim_core.mapping.inputs.covariates import with_sampled_covariates
 from cesim_core.mapping.inputs.sites import Sites, on_map
 from cesim_core.mapping.inputs.zones import Zones
 from cesim_core.mapping.intensity import notices_of, written_layers
 from cesim_core.mapping.layers import mapped_values, with_thresholds
 from cesim_core.mapping.limits import Limits
+from cesim_core.mapping.mask import apply_masks
 from cesim_core.mapping.outputs.exports import check_exports
 from cesim_core.mapping.report import DroppedRow, InputFile, Layer, Report, Rows
 from cesim_core.mapping.request import GridSpec, Options
 from cesim_core.mapping.submission import naming_by_role
-from cesim_core.notices import Notices, gravest_first, info, warning
+from cesim_core.mapping.transformed import choose_transform, with_transformed_errors
+from cesim_core.notices import Notices, gravest_first
+from cesim_core.numerics.arrays import Bools
 from cesim_core.priors import PriorModel, choose_prior
 from cesim_core.priors.covariance import CovarianceChoice
-from cesim_core.priors.places import Places
 from cesim_core.priors.readings import Readings
 from cesim_core.shaking.rupture import Rupture
 
@@ -40,6 +44,7 @@ class Plan:
     prior: PriorModel
     readings: Readings  # Broken stations are still among them.
     covariates: Raster | None
+    masked: Bools | None  # The cells that are nodata, if there are any.
     sites: Sites | None
     zones: Zones | None
     conditioned_layers: list[Layer]  # The components of the Gaussian field.
@@ -73,11 +78,9 @@ class Plan:
             DroppedRow(id=d.id, reason=d.reason, set_aside=d.set_aside) for d in table.dropped
         ]
         if self.sites:
-            reason = "outside the map"
-            if self.prior.is_masked:
-                reason += ", or where the ShakeMap is masked"
             lost = np.flatnonzero(~self.sites.rows)[:1000]
-            rows = [DroppedRow(id=self.sites.table.ids[row], reason=reason) for row in lost]
+            pairs = zip(lost, self.sites.reasons(lost), strict=True)
+            rows = [DroppedRow(id=self.sites.table.ids[row], reason=why) for row, why in pairs]
             sites = Rows(read=len(self.sites.table.ids), used=len(self.sites.lon), dropped=rows)
         averaged = readings.averaging_notices(self.covariance.checked(readings.problem))
         return Report(
@@ -99,14 +102,15 @@ def make_plan(inputs: Inputs, limits: Limits) -> Plan:
 
 
 def _plan(inputs: Inputs, limits: Limits) -> Plan:
-    asked, own_grid = inputs.options, _grid_of_files(inputs)
-    prior = choose_prior(asked.ground_motion, inputs, (asked.grid or GridSpec()).definition)
-    table, conditioned, notices = mapped_values(inputs, prior)
+    asked = inputs.options
+    transform, of_transform = choose_transform(asked, inputs.stations)
+    crs = (asked.grid or GridSpec()).definition
+    prior = choose_prior(asked.ground_motion, inputs, crs, transform)
+    stations = with_transformed_errors(inputs.stations, transform)
+    table, conditioned, notices = mapped_values(inputs, stations, prior)
     _require_stations(table, asked)
-    spec = asked.grid or own_grid or GridSpec()
-    grid = grids.choose_grid(spec, own_grid, inputs.rupture, table, inputs.sites)
-    bounds = spec.bounds if spec.bounds and spec.shape else list(grid.bounds)
-    spec = spec.model_copy(update={"bounds": bounds, "shape": list(grid.shape), "spacing": None})
+    grid, spec = job_grid(inputs, table)
+    table, of_covariates = with_sampled_covariates(table, inputs.covariates, grid.map_crs)
     options = asked.model_copy(update={"grid": spec, "ground_motion": prior.motion})
     layers = with_thresholds(written_layers(prior.motion, conditioned), options.thresholds)
     site_count = len(inputs.sites.ids) if inputs.sites else 0
@@ -120,10 +124,8 @@ def _plan(inputs: Inputs, limits: Limits) -> Plan:
     notices += (*prior.station_notices(readings.table), *notices_of(prior.motion, inputs.rupture))
     sites = on_map(inputs.sites, grid) if inputs.sites else None
     notices += sites.notices if sites else ()
-    if prior.is_masked:
-        sites, mask_notices = _apply_mask(prior, grid, sites)
-        notices += mask_notices
-    masked = prior.masked(Places.cells(grid)) if prior.is_masked else None
+    masked, sites, of_masks = apply_masks(inputs, prior, grid, sites)
+    notices += of_transform + of_covariates + of_masks
     zones = Zones.on(grid, inputs.zones, masked) if inputs.zones else None
     notices += zones.notices if zones else ()
     return Plan(
@@ -133,52 +135,13 @@ def _plan(inputs: Inputs, limits: Limits) -> Plan:
         prior=prior,
         readings=readings,
         covariates=inputs.covariates,
+        masked=masked,
         sites=sites,
         zones=zones,
         conditioned_layers=conditioned,
         layers=layers,
         notices=notices,
     )
-
-
-def _grid_of_files(inputs: Inputs) -> GridSpec | None:
-    """Return the grid of the ShakeMap, or that of the prior's raster if it is north up."""
-    if inputs.shakemap:
-        return GridSpec(bounds=list(inputs.shakemap.bounds), shape=list(inputs.shakemap.shape))
-    if not (raster := inputs.prior):
-        return None
-    a, (_, rows, columns) = raster.transform, raster.values.shape
-    if a.b or a.d or a.a <= 0 or a.e >= 0 or min(rows, columns) < 2:
-        return None
-    (west, north), (east, south) = a @ (0.5, 0.5), a @ (columns - 0.5, rows - 0.5)
-    bounds = [west, south, east, north]
-    return GridSpec(bounds=bounds, shape=[rows, columns], crs=raster.crs.to_string())
-
-
-def _apply_mask(prior: PriorModel, grid: Grid, sites: Sites | None) -> tuple[Sites | None, Notices]:
-    """Return the sites that have a value. The others are dropped: no loss model takes NaN."""
-    masked, notices = prior.masked(Places.cells(grid)), []
-    if masked.all():
-        raise InputError("The ShakeMap is masked all over this grid. Choose another.", "grid")
-    if masked.any():
-        text = (
-            f"The ShakeMap has no value at {masked.sum():,} of the {masked.size:,} cells. They are "
-            "nodata in every output, and count in no area."
-        )
-        notices.append(info("grid_masked", text))
-    if not sites or (kept := ~prior.masked(sites.places)).all():
-        return sites, tuple(notices)
-    if not kept.any():
-        raise InputError("Every site lies where the ShakeMap is masked, and has no value.", "sites")
-    rows = sites.rows.copy()
-    rows[sites.rows] = kept
-    text = (
-        f"{np.sum(~kept):,} of the {len(rows):,} sites lie where the ShakeMap is masked, and have "
-        "no values: see sites_dropped.csv."
-    )
-    places = sites.places.subset(kept)
-    sites = replace(sites, rows=rows, places=places, lon=sites.lon[kept], lat=sites.lat[kept])
-    return sites, (*notices, warning("sites_masked", text))
 
 
 def _require_stations(table: StationTable, options: Options) -> None:

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from cesim_core.formats.recognising import Role
 from cesim_core.mapping.summary import Summary
+from cesim_core.model.transforms import TransformName
 from cesim_core.priors.spec import Fit, Models
 from cesim_core.schema import Documented, Noticed, optional
 
@@ -58,6 +59,15 @@ class Layer(Documented):
     from `mmi_p05.tif` and `mmi_p95.tif`, and not from its mean and SE."""
     scale: str = optional("")
     """The scale of a converted intensity, MMI or MCS. The layer is named MMI on either."""
+    transform: TransformName | None = optional()
+    """The transform under which a plain job was modelled. Its maps, tables and realizations are in
+    the values' own units, and are not Gaussian: take the interval from `p05.tif` and `p95.tif`.
+    Its covariance, trend, variogram and leave-one-out errors are of the transformed values."""
+
+    @property
+    def is_gaussian(self) -> bool:
+        """Whether the mean and SE that are written give its whole distribution."""
+        return not (self.converted_from or self.transform)
 
     @property
     def field_units(self) -> str:
@@ -65,7 +75,7 @@ class Layer(Documented):
 
 
 class Approximation(Documented):
-    """How far the realizations are from exact ones. The mean and the SE are not affected."""
+    """How far the results are from exact ones. Only `kriging_error` bears on the mean and SE."""
 
     se_error: float
     """The largest relative gap between their true spread and the SE, on a sample of cells."""
@@ -75,6 +85,8 @@ class Approximation(Documented):
     """The relative error in a cell's width that comes from flattening a lon/lat grid."""
     torus: list[int]
     """The rows and columns of the largest embedding."""
+    kriging_error: float | None = None
+    """The largest measured error of the mean or SE, in standard deviations of the field."""
     jitter: float
     """A share of the variance that was added to the nugget."""
 
@@ -96,7 +108,7 @@ class LeaveOneOut(Documented):
     z_sd: float
     """The spread of the errors over their predicted spread. It is 1 for a right model."""
     coverage_90: float
-    """The share of the stations inside their 90% intervals."""
+    """The share of the stations inside their 90% intervals, which include a station's error."""
     verdict: Verdict
     """`inconclusive`: the stations are too few to tell."""
     outliers: list[Outlier]

@@ -134,6 +134,14 @@ class Wendland(Structure):
 
 
 @dataclass(frozen=True)
+class Spherical(Structure):
+    """1 - 1.5 r + 0.5 r³ within the range and 0 beyond."""
+
+    def correlation(self, r: Floats) -> Floats:
+        return np.square(np.maximum(1 - r, 0)) * (1 + r / 2)
+
+
+@dataclass(frozen=True)
 class White(Structure):
     """1 at the same place and 0 elsewhere: the microscale variation."""
 

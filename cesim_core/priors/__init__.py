@@ -7,6 +7,7 @@ No other code asks which kind a job has.
 from dataclasses import replace
 
 from cesim_core.formats.stations.result import AS_GIVEN
+from cesim_core.model.transforms import Transform
 from cesim_core.priors.base import PriorFiles, PriorModel
 from cesim_core.priors.calibration.applied import calibrated
 from cesim_core.priors.ensemble import GmmEnsemble
@@ -20,14 +21,16 @@ from cesim_core.priors.terms import AS_PUBLISHED, LEARNED
 __all__ = ["PriorFiles", "PriorModel", "choose_prior"]
 
 
-def choose_prior(motion: GroundMotion | None, files: PriorFiles, crs: str) -> PriorModel:
+def choose_prior(
+    motion: GroundMotion | None, files: PriorFiles, crs: str, transform: Transform | None = None
+) -> PriorModel:
     """Return the prior that a request asks for. `motion` has its model and correlation resolved.
 
     A request that names both its model and its correlation gets them just as published. Any other
     has its stations screened, and its prior widened for what is not known.
     """
     if motion is None:
-        return PlainPrior()
+        return PlainPrior(transform)
     model, learned = motion.prior.model, motion.correlation == "learned"
     if model == "shakemap":
         return ShakeMapPrior.of(motion, files)

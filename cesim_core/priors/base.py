@@ -13,6 +13,7 @@ from cesim_core.formats.stations import StationTable
 from cesim_core.formats.vs30 import Vs30
 from cesim_core.geometry.grid import Grid
 from cesim_core.model.problem import Points, Prior, Problem, Trend, Values
+from cesim_core.model.transforms import LOG, Transform
 from cesim_core.notices import Notice, Notices, warning
 from cesim_core.numerics.arrays import Bools, Floats
 from cesim_core.priors.calibration.file import Calibration
@@ -63,6 +64,11 @@ class PriorModel(ABC):
     def measures(self) -> list[Measure]:
         return self.motion.measures if self.motion else []
 
+    @property
+    def transforms(self) -> dict[str, Transform | None]:
+        """For each of the stations' columns, the function under which it is Gaussian."""
+        return {m.name: LOG if m.is_logarithmic else None for m in self.measures}
+
     def pose(self, table: StationTable, grid: Grid, trend: Trend) -> Readings:
         """Return the stations as observations, without those that have no place or no prior."""
         places = Places.stations(table, grid.map_crs)
@@ -70,9 +76,9 @@ class PriorModel(ABC):
         if (lost := ~np.isfinite(x + y)).any():
             reason = "too far away to have coordinates in the grid's CRS"
             return self.pose(table.without(lost, reason), grid, trend)
-        columns = {m.name: m.is_logarithmic for m in self.measures} or {"value": False}
+        columns = self.transforms
         values = np.array(
-            [np.log(table.values[k]) if log else table.values[k] for k, log in columns.items()]
+            [g.forward(table.values[k]) if g else table.values[k] for k, g in columns.items()]
         )
         prior, notices = self.at(places)
         error = np.array([table.sigmas[name] ** 2 for name in columns]) + self.own_variance(places)

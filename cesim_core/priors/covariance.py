@@ -8,13 +8,22 @@ import numpy as np
 from cesim_core.errors import InputError
 from cesim_core.kriging.fitting import check_enough, maximize_likelihood
 from cesim_core.model.coregionalization import Coregionalization
-from cesim_core.model.covariance import Anisotropy, Exponential, Matern, Structure, Wendland, White
+from cesim_core.model.covariance import (
+    Anisotropy,
+    Exponential,
+    Matern,
+    Spherical,
+    Structure,
+    Wendland,
+    White,
+)
 from cesim_core.model.observations import Observations
 from cesim_core.model.problem import Problem
 from cesim_core.notices import Notices, warning
 from cesim_core.priors.learning import Learned
 from cesim_core.priors.spec import (
-    FamilySpec,
+    AnisotropySpec,
+    Family,
     Fit,
     FitSpec,
     FittedCovariance,
@@ -25,6 +34,12 @@ from cesim_core.schema import Noticed
 from cesim_core.shaking import correlation
 
 NOTICEABLE_CORRELATION = 0.02  # About the rounding of the published tables.
+FIRST_SMOOTHNESS = 1.0  # Where the search for it starts.
+_FAMILIES: dict[Family, type[Exponential | Wendland | Spherical]] = {
+    "exponential": Exponential,
+    "wendland": Wendland,
+    "spherical": Spherical,
+}
 
 
 class Fitted(Noticed, Fit):
@@ -44,6 +59,13 @@ class CovarianceChoice:
         return bool(self.motion and self.motion.correlation == "learned")
 
     @property
+    def fits_microscale(self) -> bool:
+        """Whether a nugget is fitted that is part of the map."""
+        # Shaking differs between neighbours because their ground does, and assets stand on it too.
+        default = "microscale" if self.motion else "error"
+        return bool(self.fit and (self.fit.nugget or default) == "microscale")
+
+    @property
     def advice(self) -> str:
         """What to try where leave-one-out finds the covariance miscalibrated."""
         if self.is_learned:
@@ -53,7 +75,7 @@ class CovarianceChoice:
     def checked(self, problem: Problem) -> Observations:
         """Return the observations, or refuse them as too few for the trend or the fit."""
         nugget = sum(structure.nugget for structure in self.structures)
-        data = Observations.of(problem, 1.0 if self.fit and not self.motion else nugget)
+        data = Observations.of(problem, 1.0 if self.fit and not self.fits_microscale else nugget)
         if self.fit:
             for component in range(problem.components):
                 check_enough(Observations.of(problem.component(component)))
@@ -63,16 +85,29 @@ class CovarianceChoice:
         """Return the maximum-likelihood fit of each measure, or nothing if none is asked for."""
         if not (spec := self.fit):
             return []
-        # Shaking differs between neighbours because their ground does, and assets stand on it too.
-        white, family, fits = self.motion is not None, _structure(spec, 1.0, 1.0), []
+        white, fits = self.fits_microscale, []
+        family = _structure(
+            spec.model,
+            FIRST_SMOOTHNESS if spec.smoothness == "fitted" else spec.smoothness,
+            None if spec.anisotropy == "fitted" else spec.anisotropy,
+        )
         for own in map(problem.component, range(problem.components)):
-            fit = maximize_likelihood(own, family, reml=spec.reml, white=white, threads=threads)
+            fit = maximize_likelihood(
+                own,
+                family,
+                reml=spec.reml,
+                white=white,
+                smoothness=spec.smoothness == "fitted",
+                anisotropy=spec.anisotropy == "fitted",
+                threads=threads,
+            )
+            found, turned = fit.covariance, fit.covariance.anisotropy
             covariance = FittedCovariance(
                 model=spec.model,
-                smoothness=spec.smoothness,
-                anisotropy=spec.anisotropy,
-                range_km=fit.covariance.range_km,
-                variance=fit.covariance.variance,
+                smoothness=found.smoothness if isinstance(found, Matern) else None,
+                anisotropy=turned and AnisotropySpec(azimuth=turned.azimuth, ratio=turned.ratio),
+                range_km=found.range_km,
+                variance=found.variance,
                 nugget=0.0 if white else fit.nugget,
                 microscale=fit.nugget if white else 0.0,
             )
@@ -96,7 +131,10 @@ class CovarianceChoice:
         specs += [fit.covariance for fit in fits]
         motion = self.motion
         if motion is None or (specs and len(motion.measures) == 1):
-            structures = tuple(_structure(s, s.range_km, s.variance) for s in specs)
+            structures = tuple(
+                _structure(s.model, s.smoothness, s.anisotropy, s.range_km, s.variance)
+                for s in specs
+            )
             z = Coregionalization.scalar(structures, sum(s.microscale for s in specs))
             return z, sum(s.nugget for s in specs), ()
         measures, notices = motion.measures, []
@@ -131,14 +169,23 @@ def resolve_fit(
             'ground_motion.correlation to "fitted".',
             "fit",
         )
-    if fit and motion and len(motion.conditioned) > 1 and fit != FitSpec(reml=fit.reml):
-        raise InputError("Several measures are fitted with the isotropic exponential only.", "fit")
+    if fit and motion and len(motion.conditioned) > 1:
+        if fit.model != "exponential" or fit.anisotropy:
+            text = "Several measures are fitted with the isotropic exponential only."
+            raise InputError(text, "fit")
+        if fit.nugget == "error":
+            raise InputError('With several measures the nugget is "microscale".', "fit.nugget")
     return (fit or FitSpec()) if is_fitted else None
 
 
-def _structure(spec: FamilySpec | FittedCovariance, range_km: float, variance: float) -> Structure:
-    anisotropy = Anisotropy(**spec.anisotropy.model_dump()) if spec.anisotropy else None
-    if spec.smoothness is not None:
-        return Matern(range_km, spec.smoothness, variance=variance, anisotropy=anisotropy)
-    family = Wendland if spec.model == "wendland" else Exponential
-    return family(range_km, variance=variance, anisotropy=anisotropy)
+def _structure(
+    model: Family,
+    smoothness: float | None,
+    turned: AnisotropySpec | None,
+    range_km: float = 1.0,
+    variance: float = 1.0,
+) -> Structure:
+    anisotropy = Anisotropy(turned.azimuth, turned.ratio) if turned else None
+    if smoothness is not None:
+        return Matern(range_km, smoothness, variance=variance, anisotropy=anisotropy)
+    return _FAMILIES[model](range_km, variance=variance, anisotropy=anisotropy)

@@ -9,6 +9,7 @@ import numpy as np
 from cesim_core.errors import InputError
 from cesim_core.formats.raster_input import Raster
 from cesim_core.model.problem import Prior
+from cesim_core.model.transforms import Transform
 from cesim_core.notices import Notice, Notices, warning
 from cesim_core.numerics.arrays import Floats
 from cesim_core.priors.base import PriorFiles, PriorModel, as_component
@@ -22,12 +23,19 @@ from cesim_core.priors.spec import GroundMotion
 class PlainPrior(PriorModel):
     """Any quantity but shaking: a mean of 0, to which the job adds its trend."""
 
+    transform: Transform | None = None
+
+    @property
+    def transforms(self) -> dict[str, Transform | None]:
+        return {"value": self.transform}
+
     def at(self, places: Places) -> tuple[Prior, Notices]:
         zero = _everywhere(0.0, places)
         return Prior(mean=zero, phi=zero + 1, tau=zero), ()
 
     def doubts(self, readings: Readings, outcomes: Mapping[str, Outcome]) -> Iterator[Notice]:
-        return negative_values(readings.problem.values, outcomes["value"])
+        if not self.transform:
+            yield from negative_values(readings.problem.values, outcomes["value"])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -62,7 +62,10 @@ class Places:
 
     def covered(self, raster: Raster, part: str) -> Floats:
         """Return samples of a raster that must have data at every one of these places."""
-        values = self.sample(raster)
+        return self.complete(self.sample(raster), part)
+
+    def complete(self, values: Floats, part: str) -> Floats:
+        """Return a file's values at these places, shaped (bands, *places), unless one is NaN."""
         if (gaps := np.isnan(values).any(axis=0)).any():
             x, y = (np.broadcast_to(axis, gaps.shape)[gaps][0] for axis in (self.x, self.y))
             raise InputError(

@@ -44,13 +44,13 @@ class Outcome:
 def negative_values(values: Floats, outcome: Outcome) -> Iterator[Notice]:
     if values.size < ENOUGH_VALUES or np.nanmin(values) < 0 or np.nanmax(values) == 0:
         return
-    negative = 1 - exceedance(Normal(outcome.mean, outcome.se), 0)
+    negative = 1 - exceedance(Normal(outcome.mean, outcome.se), 0)[np.isfinite(outcome.mean)]
     if negative.max() > NOTICEABLY_NEGATIVE:
         yield warning(
             "negative_values",
             f"No station's value is negative, but the field is Gaussian, and {negative.mean():.2%} "
             f"of its realizations' values are ({negative.max():.0%} in the worst cell). If the "
-            "quantity cannot be negative, map its logarithm.",
+            'quantity cannot be negative, set `transform` to "log" or "normal_score".',
         )
 
 

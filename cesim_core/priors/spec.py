@@ -10,11 +10,13 @@ from cesim_core.schema import (
     LARGEST,
     LIST,
     ONE,
+    WORD,
     Documented,
     MeasureName,
     Name,
     OrByMeasure,
     Strict,
+    T,
     Variance,
     optional,
 )
@@ -33,7 +35,7 @@ def _one_of(*names: str) -> GetPydanticSchema:
 
 ModelName = Annotated[str, _one_of(*MODELS)]
 PriorName = Annotated[str, _one_of("auto", "shakemap", "raster", "constant", *MODELS)]
-Family = Literal["exponential", "matern", "wendland"]
+Family = Literal["exponential", "matern", "wendland", "spherical"]
 
 
 class AnisotropySpec(Strict):
@@ -43,22 +45,25 @@ class AnisotropySpec(Strict):
     """The minor range over the major range."""
 
 
-class FamilySpec(Strict):
+Smoothness = Annotated[float, Field(ge=0.01, le=1000)]
+OrFitted = Annotated[
+    Annotated[T, Tag(ONE)] | Annotated[Literal["fitted"], Tag(WORD)],
+    Discriminator(lambda value: WORD if isinstance(value, str) else ONE),
+]
+
+
+def _check_smoothness(model: Family, smoothness: float | str | None) -> None:
+    if (model == "matern") != (smoothness is not None):
+        raise ValueError('The model "matern" takes a smoothness, and no other does.')
+
+
+class StructureSpec(Strict):
     model: Family = "exponential"
     """The family of the covariance function."""
-    smoothness: float | None = Field(None, ge=0.01, le=1000)
+    smoothness: Smoothness | None = None
     """The Matérn's smoothness, which no other model takes. 0.5 is the exponential."""
     anisotropy: AnisotropySpec | None = None
     """Without it, the range is the same in every direction."""
-
-    @model_validator(mode="after")
-    def _smoothness_suits(self) -> Self:
-        if (self.model == "matern") != (self.smoothness is not None):
-            raise ValueError('The model "matern" takes a smoothness, and no other does.')
-        return self
-
-
-class StructureSpec(FamilySpec):
     range_km: float = Field(ge=1e-6, le=1e7)
     """The exponential is exp(-distance / range_km)."""
     variance: float = Field(1.0, ge=LARGEST**-2, le=LARGEST**2)
@@ -68,12 +73,32 @@ class StructureSpec(FamilySpec):
     microscale: Variance = 0.0
     """White variance that is part of the map."""
 
+    @model_validator(mode="after")
+    def _smoothness_suits(self) -> Self:
+        _check_smoothness(self.model, self.smoothness)
+        return self
 
-class FitSpec(FamilySpec):
+
+class FitSpec(Strict):
     """The family whose range, variance and nugget are fitted when `covariance` is absent."""
 
+    model: Family = "exponential"
+    """The family of the covariance function."""
+    smoothness: OrFitted[Smoothness] | None = None
+    """The Matérn's smoothness, which no other model takes: a number, or "fitted"."""
+    anisotropy: OrFitted[AnisotropySpec] | None = None
+    """An azimuth and a ratio, or "fitted". Without it, the range is the same in every direction."""
     reml: bool = False
     """Whether to maximize the restricted likelihood, which allows for the fitted trend."""
+    nugget: Literal["error", "microscale"] | None = optional()
+    """What the fitted nugget is. As `error`, the default, it is left out of the map. As
+    `microscale` it is part of the map, whose intervals then hold a new reading. In a shaking job
+    the default is `microscale`."""
+
+    @model_validator(mode="after")
+    def _smoothness_suits(self) -> Self:
+        _check_smoothness(self.model, self.smoothness)
+        return self
 
 
 class ModelChoice(Strict):

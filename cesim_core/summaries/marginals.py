@@ -1,11 +1,13 @@
 """What is known of a quantity at each place on its own, in closed form."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from cesim_core.model.transforms import Transform
 from cesim_core.numerics.arrays import Floats
 
 MAX_SCORE = 30.0  # Standard errors: stands for infinity where the SE is 0.
@@ -45,6 +47,35 @@ class Normal:
 
     def at(self, index: Any) -> "Normal":
         return Normal(self.mean[index], self.se[index])
+
+
+@dataclass(frozen=True)
+class Transformed:
+    """A quantity whose transform is normal, such as a lognormal one."""
+
+    scores: Normal
+    transform: Transform
+
+    @cached_property
+    def _moments(self) -> tuple[Floats, Floats]:
+        return self.transform.moments(self.scores.mean, self.scores.se)
+
+    @property
+    def mean(self) -> Floats:
+        return self._moments[0]
+
+    @property
+    def se(self) -> Floats:
+        return self._moments[1]
+
+    def quantile(self, share: float) -> Floats:
+        return self.transform.inverse(self.scores.quantile(share))
+
+    def margins(self, level: float) -> Floats:
+        return self.scores.margins(self.transform.level(level))
+
+    def at(self, index: Any) -> "Transformed":
+        return Transformed(self.scores.at(index), self.transform)
 
 
 def exceedance(marginal: Marginal, level: float) -> Floats:

@@ -12,6 +12,8 @@ from cesim_core.mapping.outputs.described import (
 )
 from cesim_core.mapping.outputs.exports import EXPORTS
 
+_NOT_GAUSSIAN = "a converted MMI, or a transform"
+_VARIOGRAM = "10 stations, in a plain job or one with a fitted correlation"
 _DRAWN_SITES = "sites and realizations"
 _ZONE_AMOUNTS = {
     "{prefix}share_above_{threshold}": "The share of the zone's area that lies above it.",
@@ -24,9 +26,11 @@ _SPREAD = {"p05": "Its 5% point over the realizations.", "p95": "Its 95% point."
 OUTPUTS = {
     "{prefix}mean.tif": Output(f"The mean, in closed form. {FIELD_UNITS}", when="always"),
     "{prefix}se.tif": Output(f"The standard error, in closed form. {FIELD_UNITS}", when="always"),
-    "{prefix}median.tif": Output("The median, in g, cm/s or intensity.", when="shaking"),
-    "{prefix}p05.tif": Output("The lower end of the 90% interval.", when="converted MMI"),
-    "{prefix}p95.tif": Output("The upper end of the 90% interval.", when="converted MMI"),
+    "{prefix}median.tif": Output(
+        "The median, in the layer's units.", when="shaking, or a transform"
+    ),
+    "{prefix}p05.tif": Output("The lower end of the 90% interval.", when=_NOT_GAUSSIAN),
+    "{prefix}p95.tif": Output("The upper end of the 90% interval.", when=_NOT_GAUSSIAN),
     "{prefix}quantiles.tif": Output("A band for each, in the layer's units.", when="quantiles"),
     "{prefix}exceedance.tif": Output(
         "A band for each: the probability of exceeding it, in closed form.", when="thresholds"
@@ -76,6 +80,21 @@ OUTPUTS = {
         },
         when="always",
     ),
+    "{prefix}variogram.csv": Output(
+        "The empirical variogram of the residuals from the trend, beside the model. With a "
+        "transform it is of the transformed values, and for shaking it is in units of phi².",
+        {
+            "azimuth": "Blank for all directions. An anisotropic model also has rows for the "
+            "pairs within 22.5° of each of its axes.",
+            "distance_km": "The mean distance of the pairs of stations in this bin.",
+            "pairs": "Their number. Of very many stations, a random sample is taken.",
+            "semivariance": "Half their mean squared difference.",
+            "model": "What the model expects of that, with the nugget and the stations' errors.",
+            "scale": "`values`, `log`, `normal_score`, or for shaking `residual / phi`.",
+        },
+        when=_VARIOGRAM,
+    ),
+    "{prefix}variogram.png": Output("A picture of that.", when=_VARIOGRAM),
     "rupture.geojson": Output(
         "The epicentre, and the fault if it is known.",
         {
@@ -166,12 +185,13 @@ OUTPUTS = {
         when="sites",
     ),
     "sites_dropped.csv": Output(
-        "The sites outside the map, or under a ShakeMap's mask.",
+        "The sites outside the map, or where it is nodata.",
         {
             "id": SITE_ID,
             "row": "Its place among the sites that were sent, from 0.",
             "name": "Its name, guarded like its id.",
-            "reason": "`outside the map` or `where the ShakeMap is masked`.",
+            "reason": "`outside the map`, `outside the mask`, `where the ShakeMap is masked` or "
+            "`where a covariate has no data`.",
         },
         when="sites that have no values",
     ),

@@ -15,7 +15,7 @@ from cesim_core.notices import Notices, info, warning
 from cesim_core.numerics.arrays import Floats
 
 # The others are sampled by longitude and latitude.
-_MAY_BE_LOCAL = ("prior", "covariates")
+_MAY_BE_LOCAL = ("prior", "covariates", "mask")
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,7 @@ import numpy as np
 
 from cesim_core.formats.table import Table
 from cesim_core.formats.table.columns import listed
-from cesim_core.formats.table.numerals import is_marker
-from cesim_core.formats.table.points import Coordinates, read_ids
+from cesim_core.formats.table.points import Coordinates, read_covariates, read_ids
 from cesim_core.notices import Notice, warning
 from cesim_core.numerics.arrays import Bools, Floats
 
@@ -165,10 +164,9 @@ def usable_stations(
     vs30: Floats,
     predictions: Mapping[str, Prediction],
 ) -> StationTable:
-    """Return the rows that have a place, their covariates and a reading, and list the others."""
+    """Return the rows that have a place and a reading, and list the others."""
     ids, names, readings = read_ids(table), table.texts("name"), motions.readings
-    extra = {c: table.numbers(table.named(c)) if len(table) else np.empty(0) for c in covariates}
-    extra = {name: np.where(is_marker(own), np.nan, own) for name, own in extra.items()}
+    extra = read_covariates(table, covariates)
     kept: list[int] = []
     dropped: list[Dropped] = []
     for row, station in enumerate(ids):
@@ -178,8 +176,6 @@ def usable_stations(
         elif reason := _why_no_reading({key: column[row] for key, column in readings.items()}):
             read = motions.rejected.get(row, {})
             dropped.append(Dropped(station, reason, x, y, False, names[row], read, bool(read)))
-        elif lacking := [name for name, column in extra.items() if np.isnan(column[row])]:
-            dropped.append(Dropped(station, f"no {lacking[0]}", x, y, name=names[row]))
         else:
             kept.append(row)
 

@@ -1,15 +1,16 @@
-"""The columns that stations and sites share: ids, coordinates and Vs30."""
+"""The columns that stations and sites share: ids, coordinates, Vs30 and covariates."""
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from cesim_core.errors import InputError
 from cesim_core.formats.table.columns import Column, Table
-from cesim_core.formats.table.headers import name_and_units
-from cesim_core.formats.table.numerals import NO_DATA_CODES, amount
+from cesim_core.formats.table.headers import is_named, name_and_units
+from cesim_core.formats.table.numerals import NO_DATA_CODES, amount, is_marker
 from cesim_core.formats.table.rows import COORDINATE_ADVICE
 from cesim_core.geometry.crs import km_per_unit
 from cesim_core.numerics.arrays import Floats
@@ -102,6 +103,16 @@ def read_vs30(table: Table) -> Floats:
         complaint = f"is not from {low:g} to {high:g} m/s, and no other is. Convert them to m/s"
         table.refuse((given > 0) & (given < low), column, complaint)
     return vs30
+
+
+def read_covariates(table: Table, names: Sequence[str]) -> dict[str, Floats]:
+    """Return each row's covariates, with NaN where it has none or there is no such column."""
+    found = {name: np.full(len(table), np.nan) for name in names}
+    for name in names:
+        if len(table) and any(is_named(header, name) for header in table.headers):
+            values = table.numbers(table.named(name))
+            found[name] = np.where(is_marker(values), np.nan, values)
+    return found
 
 
 def _unit(column: Column) -> str | None:

@@ -111,12 +111,7 @@ class Shapes:
         return [
             info(
                 AS_POINTS,
-                f"Each {kind} of the {self._field} file ({count:,}) stands at {_WHERE[kind]}."
-                + (
-                    " For averages over polygons, send them as `zones`."
-                    if kind == "polygon"
-                    else ""
-                ),
+                f"Each {kind} of the {self._field} file ({count:,}) stands at {_WHERE[kind]}.",
             )
             for kind, count in self._counts.items()
         ]

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from cesim_core.errors import InputError, TooLargeError
-from cesim_core.formats.polygons import PolygonTable, read_polygons
+from cesim_core.formats.polygons import PolygonTable
 from cesim_core.formats.raster_input import Raster, read_raster
 from cesim_core.formats.roles import Role
 from cesim_core.formats.shakemap_grid import ShakeMapGrid, read_shakemap_grid
 from cesim_core.formats.shakemap_info import ShakeMapInfo, read_shakemap_info
 from cesim_core.formats.sites import SiteTable
 from cesim_core.formats.stations import StationTable, has_predictions
-from cesim_core.formats.table import ReadOptions
 from cesim_core.formats.vs30 import read_vs30
-from cesim_core.geometry.crs import is_local
-from cesim_core.mapping.inputs.coordinates import settled
+from cesim_core.mapping.inputs.areas import mask_of, polygons_of
+from cesim_core.mapping.inputs.coordinates import in_crs_of, settled
+from cesim_core.mapping.inputs.covariates import check_names
 from cesim_core.mapping.inputs.earthquake import lists_several_events, rupture_of
 from cesim_core.mapping.inputs.rasters import bands_named
 from cesim_core.mapping.inputs.sites import sites_of
@@ -41,6 +41,7 @@ class Inputs(PriorFiles):
     residuals: bool  # A ShakeMap 4 list came alone, so its residuals are what can be mapped.
     sites: SiteTable | None
     zones: PolygonTable | None
+    mask: PolygonTable | Raster | None
     covariates: Raster | None
     files: tuple[InputFile, ...]
     notices: Notices
@@ -55,10 +56,10 @@ def _read(submission: Submission, limits: Limits) -> Inputs:
     files = {file.role: file for file in submission.files}
     listed = ["sites"] if submission.request.sites else []
     options = resolved(submission.request, {*submission.parts, *listed})
-    _check_covariates(options.covariates, "covariates" in files)
+    check_names(options.covariates, "covariates" in files)
     crs = (options.grid or GridSpec()).definition
 
-    def raster(part: Role, bands: Sequence[str]) -> Raster | None:
+    def raster(part: Role, bands: Sequence[str], crs: str) -> Raster | None:
         if part not in files:
             return None
         return bands_named(read_raster(files[part].data, part, limits.cells, crs), bands, part)
@@ -78,24 +79,24 @@ def _read(submission: Submission, limits: Limits) -> Inputs:
     check_selection(submission, stations, partial(lists_several_events, submission))
     sites = sites_of(submission, limits.sites)
     vs30 = read_vs30(files["vs30"].data, crs, limits.cells) if "vs30" in files else None
-    prior = raster("prior", [measure.name for measure in options.measures])
-    covariates = raster("covariates", options.covariates)
-    rasters = [one for one in (prior, covariates) if one and not one.crs.is_engineering]
-    spec, of_place = settled(options.grid, stations, sites, bool(rupture or shakemap or rasters))
-    zones = None
-    if "zones" in files:
-        how, on_plane = (
-            ReadOptions(**dict(options.zone_file)),
-            is_local((spec or GridSpec()).definition),
-        )
-        zones = read_polygons(files["zones"].data, "zones", how, on_plane)
-    read = (stations, sites, zones, vs30, prior, covariates)
+    prior = raster("prior", [measure.name for measure in options.measures], crs)
+    on_earth = bool(rupture or shakemap or (prior and not prior.crs.is_engineering))
+    spec, of_place = settled(options.grid, stations, sites, on_earth)
+    covariates = raster("covariates", options.covariates, (spec or GridSpec()).definition)
+    if covariates and not covariates.crs.is_engineering:
+        given = options.grid if on_earth else in_crs_of(covariates, options.grid)
+        spec, of_place = settled(given, stations, sites, on_earth=True)
+    settled_crs = (spec or GridSpec()).definition
+    zones = polygons_of(files.get("zones"), options.zone_file, settled_crs)
+    mask = mask_of(files.get("mask"), options.mask_file, settled_crs, limits.cells)
+    read = (stations, sites, zones, mask, vs30, prior, covariates)
     return Inputs(
         options=options.model_copy(update={"grid": spec}),
         stations=stations,
         residuals=residuals,
         sites=sites,
         zones=zones,
+        mask=mask,
         rupture=rupture,
         settings=info.settings if info else None,
         vs30=vs30,
@@ -150,12 +151,3 @@ def _stations(
         replace(submission, files=(*readable, *others)), measures, rupture, limits.stations
     )
     return replace(table, notices=[*notices, *table.notices])
-
-
-def _check_covariates(names: list[str], has_raster: bool) -> None:
-    if bool(names) != has_raster or len(set(names)) < len(names):
-        raise InputError(
-            "Covariates need both their names, each once, in `covariates`, and a `covariates` "
-            "raster with a band for each.",
-            "covariates",
-        )

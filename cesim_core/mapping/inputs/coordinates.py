@@ -3,6 +3,7 @@
 import numpy as np
 
 from cesim_core.errors import InputError
+from cesim_core.formats.raster_input import Raster
 from cesim_core.formats.sites import SiteTable
 from cesim_core.formats.stations import StationTable
 from cesim_core.formats.table.points import KM_PER_UNIT, TO_PLANE, check_unit
@@ -56,6 +57,11 @@ def settled(
     for field, table in planar.items():
         check_unit(table.unit, (given or spec).definition, field)
     return given, notices
+
+
+def in_crs_of(raster: Raster, given: GridSpec | None) -> GridSpec | None:
+    """Return the request's grid in the raster's CRS, unless it says anything of its own."""
+    return given if given and given.model_fields_set else GridSpec(crs=raster.crs.to_string())
 
 
 def _on_plane(spec: GridSpec, stated: list[str]) -> tuple[GridSpec, Notices]:

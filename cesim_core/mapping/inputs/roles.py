@@ -19,6 +19,7 @@ from cesim_core.mapping.request import JobRequest
 _VS30_NAME = re.compile(r"vs.?30|site.?(model|param|cond)")
 _ASSETS_NAME = re.compile("asset|exposure|portfolio|building|facilit|footprint")
 _SITES_NAME = re.compile(f"{_ASSETS_NAME.pattern}|(?<![a-z])(sites|locations)(?![a-z])")
+_MASK_NAME = re.compile("mask(?![a-z])")
 _ZONES_NAME = re.compile(
     "(?<![a-z])zone|district|post.?code|zip.?code|catchment|watershed|count(y|ies)|municipal|province"
     "|(?<![a-z])(regions|areas|basins|tracts|wards|admin|gadm|nuts)(?![a-z])"
@@ -131,6 +132,8 @@ def _role_of_polygons(file: Sent, table: Preview) -> Role | None:
     name = file.path.name
     if not table.has_polygons or table.has_shaking or table.has_assets or _ASSETS_NAME.search(name):
         return None
+    if _MASK_NAME.search(name):
+        return "mask"
     return "zones" if _ZONES_NAME.search(name) else None
 
 
@@ -184,6 +187,8 @@ def role_of_raster(file: Sent, raster: RasterSketch, context: RoleContext) -> Ro
     bands = {band.strip().lower() for band in raster.band_names}
     if request.covariates and bands >= {covariate.lower() for covariate in request.covariates}:
         return "covariates"
+    if _MASK_NAME.search(name) and not (_VS30_NAME.search(name) or "prior" in name):
+        return "mask"
     if _VS30_NAME.search(name) or "vs30" in bands:
         return "vs30" if context.shaking or not request.covariates else "covariates"
     prior = request.ground_motion.prior if request.ground_motion else None

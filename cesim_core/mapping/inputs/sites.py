@@ -16,7 +16,7 @@ from cesim_core.mapping.request import parse_request
 from cesim_core.mapping.request.stations import Site
 from cesim_core.mapping.submission import Submission
 from cesim_core.notices import Notices, warning
-from cesim_core.numerics.arrays import Bools, Floats
+from cesim_core.numerics.arrays import Bools, Floats, Ints
 from cesim_core.priors.places import Places
 
 _OWN_LIST = re.compile(rb'\s*\{\s*"sites"\s*:\s*\[')  # A file with a request's list.
@@ -31,6 +31,25 @@ class Sites:
     places: Places
     lon: Floats
     lat: Floats
+    masked: tuple[tuple[str, Ints], ...] = ()  # Where some lie that have no value, and their rows.
+
+    def without(self, lost: Bools, where: str) -> "Sites":
+        """Return the sites but for those of them that are `lost`, since they lie `where`."""
+        rows, gone = self.rows.copy(), np.flatnonzero(self.rows)[lost]
+        rows[gone] = False
+        places, masked = self.places.subset(~lost), (*self.masked, (where, gone))
+        return Sites(self.table, rows, places, self.lon[~lost], self.lat[~lost], masked)
+
+    def reasons(self, rows: Ints) -> list[str]:
+        """Return where the sites in these rows of the table lie, which have no value."""
+        found = np.full(len(rows), "outside the map", object)
+        for where, gone in self.masked:
+            found[np.isin(rows, gone)] = where
+        return list(found)
+
+    def own_covariates(self, names: list[str]) -> Floats:
+        """Return what the sites state, shaped (covariates, sites), with NaN for the rest."""
+        return np.array([self.table.covariates[name][self.rows] for name in names])
 
     @property
     def notices(self) -> Notices:
@@ -48,19 +67,25 @@ def sites_of(submission: Submission, most: int) -> SiteTable | None:
     if files and request.sites:
         raise InputError("The sites come both as a file and as a list. Send one.", "sites")
     if files and not _OWN_LIST.match(files[0].data):
-        return read_sites(files[0].data, ReadOptions(**request.site_file.model_dump()), most)
+        options = ReadOptions(**request.site_file.model_dump())
+        return read_sites(files[0].data, options, most, request.covariates)
     sites = parse_request(files[0].data).sites if files else request.sites
     if len(sites) > most:
         raise TooLargeError(f"There are more than {most:,} sites, which is the limit.", "sites")
-    return _listed(sites) if sites else None
+    return _listed(sites, request.covariates) if sites else None
 
 
-def _listed(sites: list[Site]) -> SiteTable:
+def _listed(sites: list[Site], covariates: list[str]) -> SiteTable:
     geographic = sites[0].lon is not None
     for row, site in enumerate(sites):
         if (site.lon is not None) != geographic:
             raise InputError(
                 "The sites mix lon and lat with x and y. Use one kind for all.", f"sites[{row}]"
+            )
+        if not set(site.covariates) <= set(covariates):
+            raise InputError(
+                f"A site may have only the covariates that the request names: {covariates}.",
+                f"sites[{row}]",
             )
     places = [(s.lon, s.lat) if geographic else (s.x, s.y) for s in sites]
     x, y = np.array(places, float).T
@@ -75,6 +100,7 @@ def _listed(sites: list[Site]) -> SiteTable:
         vs30=vs30,
         values=None if np.isnan(values).all() else values,
         notices=[],
+        covariates={c: np.array([s.covariates.get(c) for s in sites], float) for c in covariates},
     )
 
 

@@ -124,8 +124,8 @@ def _listed(
             fault = "has values by measure. Add `ground_motion`, or give one `value` and `sigma`"
         elif measures is not None and station.values is None:
             fault = 'has `value`, but a shaking job takes `values`, such as {"PGA": 0.31} in g'
-        elif set(station.covariates) != set(covariates):
-            fault = f"must have just the covariates that the request names: {covariates}"
+        elif not set(station.covariates) <= set(covariates):
+            fault = f"may have only the covariates that the request names: {covariates}"
         if fault:
             raise InputError(f"Station {ids[row]!r} {fault}.", f"stations[{row}]")
 
@@ -153,7 +153,7 @@ def _listed(
         },
         vs30=column(s.vs30 for s in stations),
         predictions={},
-        covariates={name: column(s.covariates[name] for s in stations) for name in covariates},
+        covariates={name: column(s.covariates.get(name) for s in stations) for name in covariates},
         components=[AS_GIVEN] * len(stations),
         felt=np.zeros(len(stations), bool),
         identified=np.array([s.id is not None for s in stations], bool),

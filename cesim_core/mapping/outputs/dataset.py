@@ -11,7 +11,7 @@ from pyproj import CRS
 from cesim_core.formats.netcdf import Variable, write_netcdf
 from cesim_core.geometry.crs import is_local
 from cesim_core.mapping.outputs.maps import Maps
-from cesim_core.mapping.outputs.rasters import closed_forms, provenance
+from cesim_core.mapping.outputs.rasters import OWN_SCALE, closed_forms, provenance
 from cesim_core.mapping.report import Layer
 from cesim_core.numerics.arrays import Floats
 
@@ -85,6 +85,7 @@ def _variables(maps: Maps, draws: Sequence[Floats | None]) -> Iterator[tuple[str
             "long_name": f"{layer.description or layer.name}: {statistic}",
             **units,
             "component": maps.component_of(layer),
+            "comment": f"Modelled by {layer.transform}. In {OWN_SCALE}." if layer.transform else "",
             # CF has no grid mapping for a plane with no place on Earth.
             "grid_mapping": "" if is_local(maps.plan.grid.crs) else "crs",
         }

@@ -1,33 +1,31 @@
 """The layers that a job writes, each with its distribution on the cells and at the sites."""
 
 import itertools
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-
-import numpy as np
 
 from cesim_core.mapping.conditioned import Conditioned
 from cesim_core.mapping.outputs.converted import Converted
 from cesim_core.mapping.plan import Plan
 from cesim_core.mapping.report import Layer
 from cesim_core.model.problem import Values
+from cesim_core.model.transforms import LOG
 from cesim_core.numerics.arrays import Floats
 from cesim_core.shaking.measures import Measure
-from cesim_core.summaries.marginals import Marginal, Normal
+from cesim_core.summaries.marginals import Marginal, Normal, Transformed
 
 INTERVAL_90 = {"p05": 0.05, "p95": 0.95}
 
 
 def levels_of(layer: Layer) -> list[float]:
     """Return the thresholds in the units of the field."""
-    return [math.log(t) if layer.logarithmic else t for t in layer.thresholds]
+    return [LOG.level(t) if layer.logarithmic else t for t in layer.thresholds]
 
 
 def linear(layer: Layer, values: Floats) -> Floats:
     """Return values of the field in the layer's own units, undoing any logarithm."""
-    return np.exp(values) if layer.logarithmic else values
+    return LOG.inverse(values) if layer.logarithmic else values
 
 
 def threshold_label(threshold: float) -> str:
@@ -54,6 +52,9 @@ class Maps:
         sites: dict[str, Marginal] = dict(
             zip(names, map(Normal, mean.sites, se.sites), strict=True)
         )
+        if transform := field.prior.transforms.get("value"):
+            cells["value"] = Transformed(Normal(mean.cells[0], se.cells[0]), transform)
+            sites["value"] = Transformed(Normal(mean.sites[0], se.sites[0]), transform)
         if converted := Converted.of(field):
             cells["MMI"], sites["MMI"] = converted.marginals()
         return cls(field, layers, *([own[x.name] for x in layers] for own in (cells, sites)))
@@ -100,7 +101,7 @@ class Maps:
         """Return the mean of each cell in the layer's own units, undoing any logarithm."""
         marginal = self.cells[layer]
         if self.layers[layer].logarithmic:
-            return np.asarray(np.exp(marginal.mean + marginal.se**2 / 2))
+            return LOG.moments(marginal.mean, marginal.se)[0]
         return marginal.mean
 
     def realizations(self, numbers: range, batch_size: int | None = None) -> Iterator[Values]:
@@ -108,4 +109,6 @@ class Maps:
         seed, converted = self.plan.options.seed, Converted.of(self.field)
         assert seed is not None
         batches = self.field.simulation.realizations(numbers, seed, batch_size)
+        if transform := self.field.prior.transforms.get("value"):
+            return (Values(transform.inverse(b.cells), transform.inverse(b.sites)) for b in batches)
         return converted.realizations(batches, numbers, seed) if converted else batches

@@ -20,6 +20,7 @@ from cesim_core.numerics.threads import in_parallel
 from cesim_core.summaries.marginals import Marginal, exceedance
 from cesim_core.version import __version__
 
+OWN_SCALE = "the values' own units, and not their transform"
 THREADED_CELLS = 10**6  # Each new thread first spends some 30 ms on opening GDAL and PROJ.
 
 
@@ -49,7 +50,9 @@ def legend(
     tags = provenance(field) | {"quantity": layer.description, "statistic": statistic}
     if layer.component:
         tags["component"] = layer.component
-    return Legend(names or [statistic], units, tags, np.nan if field.prior.is_masked else None)
+    if layer.transform:
+        tags |= {"transform": layer.transform, "scale": OWN_SCALE}
+    return Legend(names or [statistic], units, tags, None if field.plan.masked is None else np.nan)
 
 
 def write_rasters(folder: Path, maps: Maps, tallies: CellStatistics) -> None:
@@ -69,9 +72,9 @@ def closed_forms(plan: Plan, layer: Layer, marginal: Marginal) -> Iterator[Raste
     log = "log " if layer.logarithmic else ""
     yield Raster("mean", f"{log}mean", layer.field_units, [marginal.mean])
     yield Raster("se", f"{log}standard error", layer.field_units, [marginal.se])
-    if plan.options.ground_motion:
+    if plan.options.ground_motion or layer.transform:
         yield Raster("median", "median", layer.units, [linear(layer, marginal.quantile(0.5))])
-    if layer.converted_from:  # It is not Gaussian, so the mean and SE do not give its interval.
+    if not layer.is_gaussian:
         for kind, share in INTERVAL_90.items():
             yield Raster(kind, f"quantile {share:g}", layer.units, [marginal.quantile(share)])
     if shares := plan.options.quantiles:

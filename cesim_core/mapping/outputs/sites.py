@@ -10,8 +10,6 @@ import numpy as np
 from cesim_core.formats.loss_exports.parquet import SiteDraws
 from cesim_core.formats.loss_exports.tables import as_text, write_csv
 from cesim_core.geometry.crs import is_local
-from cesim_core.geometry.grid import Grid
-from cesim_core.mapping import grids
 from cesim_core.mapping.inputs.sites import Sites
 from cesim_core.mapping.outputs.maps import INTERVAL_90, Maps, levels_of, linear, threshold_label
 from cesim_core.mapping.report import Layer, SitesAbove, Spread
@@ -42,7 +40,7 @@ def site_columns(maps: Maps, openquake: Mapping[str, Any]) -> dict[str, Any]:
     for layer, marginal in zip(maps.layers, maps.sites, strict=True):
         put(columns, layer, "mean", marginal.mean)
         put(columns, layer, "se", marginal.se)
-        if maps.plan.options.ground_motion:
+        if maps.plan.options.ground_motion or layer.transform:
             median = linear(layer, marginal.quantile(0.5).astype(np.float32))
             put(columns if layer.logarithmic else later, layer, "median", median)
         for name, share in INTERVAL_90.items():
@@ -59,18 +57,16 @@ def write_site_summary(folder: Path, maps: Maps, openquake: Mapping[str, Any]) -
     texts = {key: as_text(columns[key]) for key in ("id", "name")}
     write_csv(folder / "sites_summary.csv", columns | texts)
     if not sites.rows.all():
-        write_csv(folder / "sites_dropped.csv", _dropped_columns(sites, maps.plan.grid))
+        write_csv(folder / "sites_dropped.csv", _dropped_columns(sites))
 
 
-def _dropped_columns(sites: Sites, grid: Grid) -> dict[str, Any]:
+def _dropped_columns(sites: Sites) -> dict[str, Any]:
     table, rows = sites.table, np.flatnonzero(~sites.rows)
-    x, y = grids.in_crs(table.x, table.y, table.geographic, grid.map_crs, "sites")
-    is_inside = grids.covers(grid, x, y)[rows]
     return {
         "id": as_text([table.ids[row] for row in rows]),
         "row": rows,
         "name": as_text([table.names[row] for row in rows]),
-        "reason": np.where(is_inside, "where the ShakeMap is masked", "outside the map").tolist(),
+        "reason": sites.reasons(rows),
     }
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cesim_core.mapping.pictures.surfaces import Outputs, Surface
+from cesim_core.mapping.report import Layer
+from cesim_core.model.transforms import LOG
 from cesim_core.numerics.arrays import Floats
 from cesim_core.schema import Documented
 
@@ -26,7 +28,6 @@ LARGEST_LN_SE, LARGEST_MMI_SE = 1.0, 1.5
 MMI_COLORS = "ffffff bfccff a0e6ff 80ffff 7aff93 ffff00 ffc800 ff9100 ff0000 c80000"
 # The share of a palette that is used, where its end is too dark to show stations and the rupture.
 PALETTE_SHARES = {"magma_r": 0.86, "deep": 0.78}
-MAX_LOG = 80.0  # Its exponential fits float32.
 # float32 resolves 1e-7 of a value, so a smaller spread than this is rounding, not a pattern.
 FLAT = 1e-5
 
@@ -62,7 +63,7 @@ def scale_of(surface: Surface) -> Scale:
 def in_scale_units(surface: Surface, values: Floats) -> Floats:
     """Return a band's values in the units of its scale."""
     if surface.layer.logarithmic and surface.kind in ("mean", "ensemble_mean", "realizations"):
-        return np.exp(np.clip(values, -MAX_LOG, MAX_LOG))
+        return LOG.inverse(values)
     return values
 
 
@@ -96,11 +97,29 @@ def _value_scale(outputs: Outputs, name: str) -> Scale:
     if layer.name == "MMI":
         return _scale(1, 10, list(range(1, 11)), False, layer.units, "shakemap")
     mean, se = (_finite(outputs.statistic(layer, kind)) for kind in ("mean", "se"))
+    if layer.transform:
+        return _skewed_scale(outputs, layer, mean)
     low = float(min(mean.min(), np.quantile(mean - Z_90 * se, TAIL)))
     high = float(max(mean.max(), np.quantile(mean + Z_90 * se, 1 - TAIL)))
     if _is_residual(layer.units):
         return _linear(-max(-low, high), max(-low, high), layer.units, "balance")
     return _linear(low, high, layer.units, "viridis")
+
+
+def _skewed_scale(outputs: Outputs, layer: Layer, mean: Floats) -> Scale:
+    """Return the scale of transformed values, which is logarithmic if they span a decade."""
+    lower, upper = (_finite(outputs.statistic(layer, kind)) for kind in ("p05", "p95"))
+    low = float(min(mean.min(), np.quantile(lower, TAIL)))
+    high = float(max(mean.max(), np.quantile(upper, 1 - TAIL)))
+    if layer.transform != "log" or not 0 < 10 * low < high:
+        return _linear(low, high, layer.units, "viridis")
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    steps = (1, 2, 5) if len(powers) <= 4 else (1,)
+    ticks = [float(f"{step}e{power}") for power in powers for step in steps]
+    first, last = max(t for t in ticks if t <= low), min(t for t in ticks if t >= high)
+    return _scale(
+        first, last, [t for t in ticks if first <= t <= last], True, layer.units, "viridis"
+    )
 
 
 @lru_cache(64)

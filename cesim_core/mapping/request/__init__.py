@@ -9,12 +9,14 @@ from cesim_core.geometry.crs import local_crs
 from cesim_core.mapping.outputs.exports import EXPORTS
 from cesim_core.mapping.request.origin import Origin
 from cesim_core.mapping.request.stations import FileOptions, Site, Station, StationFileOptions
+from cesim_core.model.transforms import TransformName
 from cesim_core.priors.spec import FitSpec, GroundMotion, StructureSpec
 from cesim_core.schema import (
     BY_MEASURE,
     LARGEST,
     LIST,
     ONE,
+    WORD,
     Name,
     Number,
     OrByMeasure,
@@ -27,6 +29,7 @@ MAX_REALIZATIONS = 50_000  # A GeoTIFF holds 65,535 bands.
 MAX_LISTED_SITES = 100_000
 LOCAL = "local"
 MAX_SEED = 2**63 - 1
+_NO_STEPS = (ONE, LIST, BY_MEASURE, WORD, "[key]")  # What pydantic adds to the path of a key.
 
 Levels = Annotated[list[Number], Field(max_length=20)]
 ExportName = Annotated[str, GetPydanticSchema(lambda _, schema_of: schema_of(Literal[*EXPORTS]))]
@@ -67,8 +70,10 @@ class Options(Strict):
     """How to read the sites file, where it does not say itself."""
     zone_file: FileOptions = optional(FileOptions())
     """How to read the zones file, where it does not say itself."""
+    mask_file: FileOptions = optional(FileOptions())
+    """How to read a mask of polygons, where it does not say itself."""
     grid: GridSpec | None = None
-    """The cells of the map. By default they surround the stations, or the earthquake."""
+    """The map's cells. By default they are a raster's, or lie around the stations or earthquake."""
     covariance: (
         Annotated[
             Annotated[StructureSpec, Tag(ONE)]
@@ -80,10 +85,14 @@ class Options(Strict):
     """The covariance: one structure, or a list whose sum is meant. By default it is fitted."""
     fit: FitSpec | None = None
     """What to fit, where the covariance is fitted. By default an isotropic exponential."""
+    transform: TransformName | None = optional()
+    """For a plain job with skewed values: what is Gaussian. A `covariance` is then that of the
+    transformed values. Thresholds, maps and realizations stay in the values' own units."""
     trend: Literal["none", "constant", "linear"] | None = None
     """The trend. By default constant, but none in a shaking job, which has an event term."""
     covariates: list[Name] = Field([], max_length=10)
-    """Further trend terms: columns of the stations, and bands of the `covariates` raster."""
+    """Further trend terms: bands of the `covariates` raster. Stations and sites that have a
+    column of that name use it instead."""
     method: Literal["local", "nearest_neighbor"] = "local"
     """How stations between the nodes are drawn. `nearest_neighbor` takes no sites."""
     neighborhood_order: int = Field(4, ge=1, le=16)
@@ -157,7 +166,7 @@ def parse_request(text: bytes | str) -> JobRequest:
 def faults(errors: Any) -> list[tuple[str, str]]:
     found = []
     for error in errors[:10]:
-        steps = [step for step in error["loc"] if step not in (ONE, LIST, BY_MEASURE, "[key]")]
+        steps = [step for step in error["loc"] if step not in _NO_STEPS]
         field = "".join(f"[{s}]" if isinstance(s, int) else f".{s[:80]}" for s in steps).lstrip(".")
         message = error["msg"].removeprefix("Value error, ").rstrip(".?")
         message += "?" if error["msg"].endswith("?") else "."

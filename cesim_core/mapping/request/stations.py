@@ -43,7 +43,7 @@ class Station(Place):
     vs30: float | None = Field(None, ge=10, le=5000)
     """The Vs30 of the ground under it, in m/s."""
     covariates: dict[Name, Number] = {}
-    """Its value of each of the request's `covariates`."""
+    """Its own values of the request's `covariates`. By default those of the raster."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -57,6 +57,8 @@ class Site(Place):
     """The Vs30 of the ground under it, in m/s."""
     value: Deviation | None = None
     """What the asset is worth."""
+    covariates: dict[Name, Number] = optional({})
+    """Its own values of the request's `covariates`. By default those of the raster."""
 
 
 class FileOptions(Strict):
