@@ -124,6 +124,7 @@ NOTICES = {
     "large_nugget": "The intervals are those of the smooth field, and readings will scatter more.",
     "ranges_shared": "To be drawn jointly, the measures share some of each other's ranges.",
     "projection_stretched": "The projection distorts distances on this map.",
+    "grid_seems_swapped": "The epicentre would lie on the map with its coordinates swapped.",
     "overconfident": "Left out in turn, stations miss by more than the model expects.",
     "underconfident": "Left out in turn, stations miss by less than the model expects.",
     "outliers": "Stations look like outliers, and were used.",
