@@ -4,7 +4,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks import fields, growth, load, peers, release, stations, swarm
+from benchmarks import calibration, fields, growth, load, peers, release, stations, swarm
 from cesim_core.numerics.threads import available_threads
 from tests.service import Running
 
@@ -16,6 +16,7 @@ PARTS = {
     "growth": growth,
     "load": load,
     "swarm": swarm,
+    "calibration": calibration,
 }
 
 parser = argparse.ArgumentParser("python -m benchmarks")

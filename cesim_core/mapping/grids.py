@@ -76,7 +76,8 @@ def check_distances(grid: Grid, rupture: Rupture | None, stations: StationTable)
         return ()
     text = (
         f"{len(far):,} of the {len(km):,} stations lie about {round(np.median(far), -2):,.0f} km "
-        "from this earthquake. If a file holds another earthquake's stations, remove it."
+        "from this earthquake. Check the place of the origin, and that no file holds another "
+        "earthquake's stations."
     )
     return (severe("stations_far_away", text),)
 

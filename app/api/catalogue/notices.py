@@ -51,6 +51,7 @@ NOTICES = {
     "station_table_moves": "The station table puts stations over 1 km from their files' places.",
     "mixed_units": "The rows of a plain job are in several units, and are mapped as they are.",
     "channels_unknown": "Rows are left out since their channels are not known to be horizontal.",
+    "stations_far_away": "Many stations lie too far away to be this earthquake's.",
     # Sites.
     "sites_off_map": "Sites lie outside the map, and have no values.",
     "sites_masked": "Sites lie where the map is nodata, and have no values.",
@@ -89,6 +90,7 @@ NOTICES = {
     "slip_cells_from_xy": "A slip model was placed by its X and Y: its LAT and LON span no fault.",
     "slip_area_differs": "A slip model has cells that do not add up to the area in its header.",
     "fault_from_strike": "The fault was drawn from the origin, at the usual size for it.",
+    "not_an_earthquake": "The file marks its event as a blast, a collapse or the like.",
     # The prior.
     "tectonic_setting": "The model that was named may not suit this kind of earthquake.",
     "beyond_model_magnitude": "The magnitude is outside the ground-motion model's range.",

@@ -26,6 +26,7 @@ from cesim_core.priors.calibration.archive import (
     seconds_of,
 )
 from cesim_core.priors.calibration.scaling import FARTHEST_KM
+from cesim_core.priors.gmms import GmmPrior
 from cesim_core.priors.screening import impossible
 from cesim_core.shaking.rupture import Rupture
 
@@ -42,6 +43,7 @@ class Records:
     rupture: Rupture
     ids: list[str]
     places: Floats  # Rows of longitude, latitude, Vs30 and R in km.
+    with_vs30: int  # How many of the stations had a Vs30 of their own, or from a raster.
     residuals: Floats
     default_sd: Floats  # The default model's total standard deviation of each.
 
@@ -63,16 +65,17 @@ def records_of(earthquake: Earthquake, measures: Sequence[str]) -> Records | str
     table, values, at = readings.table, readings.problem.values, readings.problem.stations.prior
     kept = (readings.distance_km <= FARTHEST_KM) & ~table.felt
     kept[list(impossible(values, readings.measures))] = False
+    assert isinstance(prior, GmmPrior)
     vs30 = prior.vs30_at(readings.places)
-    assert inputs.rupture and vs30 is not None
     if not kept.any():
         return f"It has no usable station within {FARTHEST_KM:g} km."
     variance = sum(np.square(term) for term in (at.tau, at.phi, *at.corrections.values()))
     return Records(
         earthquake.name,
-        replace(inputs.rupture, rings=()),
+        replace(prior.rupture, rings=()),
         [table.ids[row] if table.identified[row] else "" for row in np.flatnonzero(kept)],
         np.array([table.x, table.y, vs30, np.hypot(readings.distance_km, 6)])[:, kept],
+        int(np.isfinite(prior.ground.at(readings.places))[kept].sum()),
         (values - at.mean)[:, kept],
         np.sqrt(variance)[:, kept],
     )
@@ -109,6 +112,7 @@ def archive_of(events: Sequence[Records], measures: Sequence[str]) -> Archive:
         event.astype(np.int32),
         station.astype(np.int32),
         r_km.round(1),
+        2 * sum(one.with_vs30 for one in events) > len(ids),
         {name: r for name, r in zip(measures, residuals, strict=True) if not np.isnan(r).all()},
     )
 

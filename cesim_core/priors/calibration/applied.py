@@ -10,7 +10,7 @@ from cesim_core.formats.stations.sensors import UNKNOWN
 from cesim_core.formats.table.columns import listed
 from cesim_core.model.problem import Prior
 from cesim_core.notices import Notice, Notices, info, warning
-from cesim_core.numerics.arrays import Floats, Ints
+from cesim_core.numerics.arrays import Bools, Floats, Ints
 from cesim_core.priors.calibration.file import MODEL_REVISION, Calibration
 from cesim_core.priors.calibration.fit import fit
 from cesim_core.priors.calibration.local import (
@@ -28,6 +28,9 @@ from cesim_core.priors.terms import UnknownGround
 
 # A station's history no longer holds if it puts the reading this far off, and twice as far as none.
 GAIN_JUMP = np.log(6)
+# Much of what an archive without Vs30 teaches is the ground that its network stands on. A place
+# that has a Vs30 needs no such lesson, and takes only this share of the correction.
+SHARE_WITH_VS30 = 0.4
 
 
 @dataclass(frozen=True)
@@ -55,15 +58,12 @@ class CalibratedEnsemble(GmmEnsemble):
     renewed: frozenset[int] = frozenset()  # The stations whose history no longer holds, by row.
 
     def at(self, places: Places) -> tuple[Prior, Notices]:
-        rows = self._rows(places)
-        if known := np.any(rows >= 0):
-            # A station's term is relative to the ground that the archive gave it.
-            vs30 = np.where(rows >= 0, self.calibration.archive.sensors.vs30[rows], places.vs30)
-            places = replace(places, vs30=vs30)
         prior, notices = super().at(places)
         mean, variance = self.local.site_field(*places.lon_lat)
-        if known:
+        has_vs30 = np.isfinite(self.ground.or_stated(self.ground.at(places)))
+        if np.any((rows := self._rows(places)) >= 0):
             mean += self.local.own_terms(rows, variance)[0]
+        mean *= self._share(has_vs30 & (rows < 0))
         trust = self._trust(places)
         phi = np.sqrt(np.square(prior.phi) + trust * variance)
         return replace(prior, mean=prior.mean + trust * mean, phi=phi), notices
@@ -93,12 +93,24 @@ class CalibratedEnsemble(GmmEnsemble):
         )
         return super().describe().model_copy(update={"calibration": used})
 
+    def _geometry(self, places: Places) -> SiteGeometry:
+        """Return the geometry with each known station on the ground that the archive gave it."""
+        at, rows, archive = super()._geometry(places), self._rows(places), self.calibration.archive
+        if np.all(rows < 0):
+            return at
+        vs30 = np.where(rows < 0, at.vs30, archive.sensors.vs30[rows])
+        return replace(
+            at, vs30=vs30, vs30_unknown=np.where(rows < 0, at.vs30_unknown, not archive.has_vs30)
+        )
+
+    def _share(self, has_vs30: Bools) -> Floats:
+        return np.where(has_vs30 & (not self.calibration.archive.has_vs30), SHARE_WITH_VS30, 1.0)
+
     def _prior_at(self, at: SiteGeometry) -> Prior:
         prior, trust = super()._prior_at(at), self.trust[:, None]
         remaining = np.array([[one.event_sd, one.record_sd] for one in self.local.solutions]).T
-        mean = (
-            prior.mean + trust * self.local.scaling @ distance_functions(at.r_km) * at.near_weight
-        )
+        correction = trust * self.local.scaling @ distance_functions(at.r_km) * at.near_weight
+        mean = prior.mean + correction * self._share(~at.vs30_unknown)
         # What the default allows for the fault, the origin and the far field, it still must.
         phi = np.hypot(remaining[1][:, None], self._origin_scatter(at))
         return replace(
@@ -152,10 +164,9 @@ def calibrated(
     # A measure that has no solution has no trust either, so any can stand in for it.
     in_order = [solutions.get(name, next(iter(solutions.values()))) for name in names]
     local = LocalCalibration(archive.origins, calibration.lattices, in_order, rupture)
+    ground_left = 1.0 if archive.has_vs30 else np.sqrt(1 - trust.min())
     terms = [
-        replace(term, sd=term.sd * np.sqrt(1 - trust.min()))
-        if isinstance(term, UnknownGround)
-        else term
+        replace(term, sd=term.sd * ground_left) if isinstance(term, UnknownGround) else term
         for term in default.terms
     ]
     terms.append(CalibrationError(np.sqrt(trust)[:, None, None] * local.scaling_errors))

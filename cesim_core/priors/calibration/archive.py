@@ -81,6 +81,7 @@ class Archive:
     event: Ints
     station: Ints
     r_km: Floats
+    has_vs30: bool  # Whether most records came with a Vs30.
     residuals: dict[str, Floats]  # By measure: ln(recorded / default median), or NaN.
 
     def of_events(self, kept: Bools) -> Self:

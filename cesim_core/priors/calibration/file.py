@@ -110,7 +110,7 @@ def _decoded(value: Any, kind: Any, file: zipfile.ZipFile) -> Any:
         return {key: _decoded(item, get_args(kind)[1], file) for key, item in value.items()}
     if get_origin(kind) is list:
         return [_decoded(item, get_args(kind)[0], file) for item in value]
-    if kind in (str, int, float):
+    if kind in (str, bool, int, float):
         return kind(value)
     array = np.load(io.BytesIO(file.read(f"{value}.npy")), allow_pickle=False)
     return array.astype(float) if array.dtype.kind == "f" else array

@@ -243,8 +243,8 @@ def test_station_xml_honours_units_flags_and_orientation():
     [
         (XML, "PGA", {"units": "g"}, "is in %g, but station_file.units"),
         (XML.replace('"12"', '"lots"'), "PGA", {}, r"'XX.A'\): the value 'lots' of pga"),
-        (XML, "", {}, "Add `ground_motion`"),
-        ([INSTRUMENT], "", {}, "Add `ground_motion`"),
+        (XML, "", {}, "add a `rupture` file"),
+        ([INSTRUMENT], "", {}, "add a `rupture` file"),
         ("<shakemap_grid/>", "PGA", {}, "<shakemap_grid> and no <stationlist>"),
     ],
     ids=["units", "word", "plain XML", "plain JSON", "grid.xml"],

@@ -74,6 +74,16 @@ def test_a_term_goes_only_to_a_site_with_the_stations_id_and_place(calibration):
     assert elsewhere["pga_mean"][0] == pytest.approx(elsewhere["pga_mean"][1])
 
 
+@pytest.mark.parametrize(("in_archive", "share"), [(None, 0.4), (450, 1)])
+def test_ground_that_is_known_is_not_corrected_for_ground_that_was_not(tmp_path, in_archive, share):
+    few = [(origin, stations.assign(vs30=in_archive)) for origin, stations in EARTHQUAKES[:6]]
+    file, origin = learned(tmp_path, few).to_bytes(), earthquake(100, magnitude=4.5)[0]
+    sites = pd.DataFrame({"lon": 20.0, "lat": 40.0, "vs30": [None, 450]})
+    default, result = (mapped(origin, sites=sites, calibration=one).sites() for one in (None, file))
+    unknown, known = result["pga_mean"] - default["pga_mean"]
+    assert unknown < -0.1 and known == pytest.approx(share * unknown, abs=1e-3)
+
+
 def test_a_term_is_taken_off_the_reading(calibration):
     origin, stations = earthquake(100)
     known = stations.iloc[[HIGHEST]]

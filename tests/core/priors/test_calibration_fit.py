@@ -41,7 +41,7 @@ def synthetic(events, stations, seed=0):
     sensors = Sensors(
         names[:stations], *places.T, np.full(stations, 450.0), np.ones(stations, bool)
     )
-    return Archive(origins, sensors, event, station, r_km, {"PGA": residuals}), terms
+    return Archive(origins, sensors, event, station, r_km, False, {"PGA": residuals}), terms
 
 
 def station_terms(archive, lattices, solution):

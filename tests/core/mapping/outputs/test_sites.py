@@ -52,7 +52,7 @@ def test_the_counts_are_those_of_the_parquet_file_whole_or_split(run, tmp_path):
             expected = [column.mean(), *column.quantile([0.05, 0.5, 0.95])]
             assert list(spread.model_dump().values()) == pytest.approx(expected)
             assert spread.p05 < spread.p95
-        assert "1 of the 41 sites on the map have no value" in " ".join(found.warnings)
+        assert "1 of the 41 sites have no monetary value" in " ".join(found.warnings)
 
 
 def test_a_plain_job_counts_its_sites_without_values(run):
