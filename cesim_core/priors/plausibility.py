@@ -24,7 +24,7 @@ IMPLAUSIBLE_EVENT_TERM = math.log(3), 4.0  # In ln units and in tau, both at onc
 IMPLAUSIBLE_SCATTER = 1.6  # In ln units, about twice that of an unreviewed network.
 # A plain warning needs a level or a scatter beyond both a fixed size and a multiple of its own.
 UNUSUAL_LEVEL, UNUSUAL_DEVIATIONS = math.log(3.5), 2.5
-UNUSUAL_SCATTER, UNUSUAL_PHIS, ENOUGH_STATIONS = 1.1, 1.45, 10
+UNUSUAL_SCATTER, UNUSUAL_PHIS, ENOUGH_STATIONS = 1.0, 1.45, 10
 WELL_MODELLED_KM = 400
 STRONG = 0.6  # A share of the strongest possible motion. Only a recording can justify more.
 UNIT_SLIPS = {100: "g and %g", 9.81: "g and m/s²", 981: "g and cm/s²"}
