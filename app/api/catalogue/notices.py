@@ -51,7 +51,6 @@ NOTICES = {
     "station_table_moves": "The station table puts stations over 1 km from their files' places.",
     "mixed_units": "The rows of a plain job are in several units, and are mapped as they are.",
     "channels_unknown": "Rows are left out since their channels are not known to be horizontal.",
-    "stations_far_away": "Many stations lie too far away to be this earthquake's.",
     # Sites.
     "sites_off_map": "Sites lie outside the map, and have no values.",
     "sites_masked": "Sites lie where the map is nodata, and have no values.",
