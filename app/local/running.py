@@ -16,6 +16,7 @@ from cesim_core.mapping.report import Report, Rows
 from cesim_core.mapping.request import JobRequest, parse_request
 from cesim_core.mapping.result import Result, check_empty
 from cesim_core.mapping.submission import Submission
+from cesim_core.mapping.summary import Summary
 from cesim_core.notices import Notice
 
 _REASONS_SHOWN = 8
@@ -69,9 +70,29 @@ def summarize(report: Report, out: Path) -> None:
     for notice in report.notices:
         if notice.level != "severe":
             print("Warning:" if notice.level == "warning" else "Note:", printable(notice.text))
+    for line in _losses(report.summary) if report.summary else ():
+        print(printable(line))
     print(f"Saved in {out.resolve()}:")
     for path in sorted(out.iterdir()):
         print(f"  {path.name}")
+
+
+def _losses(summary: Summary) -> Iterator[str]:
+    """Yield a line for the loss and for the damage, each with what it leaves out."""
+    for loss_type, damage in (summary.damage or {}).items():
+        states = ", ".join(f"{state} {one.mean:,.1f}" for state, one in damage.states.items())
+        yield f"Expected buildings by {loss_type} damage: {states}."
+        yield from (f"  Left out, {lack.reason}: {lack.assets:,}" for lack in damage.left_out)
+    if losses := summary.losses:
+        total = losses.total
+        digits = 0 if total.p95 >= 1000 else 2  # Values may be in millions.
+        mean, low, high, value = (
+            f"{amount:,.{digits}f}" for amount in (total.mean, total.p05, total.p95, total.value)
+        )
+        yield f"Mean loss {mean} of a value of {value}. 90% range: {low} to {high}."
+        for lack in losses.left_out:
+            worth = "" if lack.value is None else f", worth {lack.value:,.{digits}f}"
+            yield f"  Left out, {lack.reason}: {lack.assets:,}{worth}"
 
 
 def _dropped(stations: Rows) -> Iterator[str]:

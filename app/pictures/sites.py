@@ -132,9 +132,11 @@ def _quantile(table: Table, layer: Layer, name: str, z: float) -> Floats:
     return linear(layer, values)
 
 
-def _drawn(outputs: Outputs, layer: Layer, realization: int, rows: Ints) -> Floats:
-    """Return the values of these sites in one realization."""
+def _drawn(outputs: Outputs, layer: Layer, realization: int, rows: Ints) -> Floats | None:
+    """Return the values of these sites in one realization, or None if the job kept none."""
     check_realization(outputs, realization)
+    if DRAWS not in outputs.names:
+        return None
     with outputs.open(DRAWS) as file:
         only = [("realization", "==", realization)]
         draws = pyarrow.parquet.read_table(file, columns=[layer.name], filters=only)

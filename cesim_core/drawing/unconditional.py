@@ -34,6 +34,7 @@ LONGEST_CELL, MOST_CUTS, MOST_CUT_NODES = 4, 32, 2**22
 MAX_NEIGHBOURHOOD_NODES = 4096
 # Each use has its own stream, so that adding sites or a converted layer changes no other draw.
 FIELD_NOISE, STATION_NOISE, SITE_NOISE, CELL_SCATTER, SITE_SCATTER, OWN_TERMS = range(6)
+LOSS_SCATTER = 6
 
 OnGrid = Embedding | TwoScales | WhiteField
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from cesim_core.formats.table.columns import Column, Table, listed
 from cesim_core.formats.table.headers import name_and_units
-from cesim_core.numerics.arrays import Floats
+from cesim_core.numerics.arrays import Bools, Floats
 
 _CURRENCY = "(?:usd|eur)?"
 # Each is the whole value, or the parts that add up to it. The first that a file has is used.
@@ -23,6 +23,13 @@ _VALUE_COLUMNS = [
         f"(?:replacementcost|replacementvalue|assetvalue){_CURRENCY}",  # SimCenter and others
     )
 ]
+# The column of each loss type in the exposures of OpenQuake, GEM and Oasis.
+LOSS_TYPES = {
+    "structural": f"(?:value|cost)?structural{_CURRENCY}|bldgreplcost{_CURRENCY}|buildingtiv?",
+    "nonstructural": f"(?:value|cost)?nonstructu(?:ral)?{_CURRENCY}|othertiv",
+    "contents": f"(?:value|cost)?contents{_CURRENCY}|contentstiv?",
+    "business_interruption": "(?:value)?businessi(?:nterruption)?|bitiv",
+}
 _OED_KEY = {"portnumber": "PortNumber", "accnumber": "AccNumber", "locnumber": "LocNumber"}
 _OF_ASSETS = re.compile(
     "|".join(_OED_KEY) + "|loccurrency|assetid|taxonomy|occupancy(?:code|class)?|constructioncode"
@@ -47,20 +54,26 @@ def read_oed_keys(table: Table) -> dict[str, list[str]]:
     return {header: named[name].texts() for name, header in _OED_KEY.items() if name in named}
 
 
-def read_values(table: Table) -> Floats | None:
-    """Return each site's value, with NaN where it is unknown, or None if no column has values."""
+def amounts_in(table: Table, column: Column) -> Floats:
+    return table.optional_numbers(column, 0, 1e30, "an amount of 0 or more")
+
+
+def read_values(table: Table) -> tuple[Floats | None, Bools]:
+    """Return each site's value, and which rows only repeat a location and so have a value of 0.
+
+    A value is NaN where it is unknown, and there are none if no column has any.
+    """
+    repeats = np.zeros(len(table), bool)
     named = {name_and_units(column.header)[0]: column for column in table.columns}
     for pattern in _VALUE_COLUMNS:
         if columns := [column for name, column in named.items() if pattern.fullmatch(name)]:
             break
     else:
-        return None
-    parts = np.array(
-        [table.optional_numbers(c, 0, 1e30, "an amount of 0 or more") for c in columns]
-    )
+        return None, repeats
+    parts = np.array([amounts_in(table, column) for column in columns])
     unknown = np.isnan(parts).all(axis=0)
     if unknown.all():
-        return None
+        return None, repeats
     if pattern is not _VALUE_COLUMNS[0]:
         headers = listed((column.header for column in columns), 8)
         text = f"Each site's value is {'the sum of' if columns[1:] else 'its'} {headers}."
@@ -74,20 +87,20 @@ def read_values(table: Table) -> Floats | None:
         )
     values = np.where(unknown, np.nan, np.nansum(parts, axis=0))
     if "locnumber" in named:
-        return _once_a_location(table, values, [named[key] for key in _OED_KEY if key in named])
-    return values
+        repeats[_repeats(table, values, [named[key] for key in _OED_KEY if key in named])] = True
+    return np.where(repeats, 0.0, values), repeats
 
 
-def _once_a_location(table: Table, values: Floats, key: list[Column]) -> Floats:
-    """Return the values with 0 for repeats. Oasis lists a location once for each of its perils."""
+def _repeats(table: Table, values: Floats, key: list[Column]) -> list[int]:
+    """Return the rows that repeat a location. Oasis lists one once for each of its perils."""
     first: dict[tuple[object, ...], int] = {}
     rows = enumerate(zip(*(column.texts() for column in key), values.tolist(), strict=True))
     again = [row for row, same in rows if same[-2] and first.setdefault(same, row) != row]
     if not again:
-        return values
+        return []
     table.warn(
         "repeated_locations",
         f"{len(again):,} rows repeat an earlier LocNumber and its value, starting with "
         f"{table.place(again[0])}. Their value is 0, so that each location counts once.",
     )
-    return np.where(np.isin(np.arange(len(values)), again), 0.0, values)
+    return again

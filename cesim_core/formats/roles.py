@@ -101,6 +101,29 @@ _ROLES = (
         implies_shaking=True,
     ),
     FileRole("covariates", "Covariates raster", "A raster with a band for each of `covariates`."),
+    FileRole(
+        "vulnerability",
+        "Vulnerability curves",
+        "OpenQuake's NRML, which gives the `sites` their losses. It may repeat, once for each "
+        "loss type.",
+        repeatable=True,
+        implies_shaking=True,
+    ),
+    FileRole(
+        "fragility",
+        "Fragility curves",
+        "OpenQuake's NRML, which gives the `sites` their damage. It may repeat, once for each "
+        "loss type.",
+        repeatable=True,
+        implies_shaking=True,
+    ),
+    FileRole(
+        "taxonomy_mapping",
+        "Taxonomy mapping",
+        "OpenQuake's CSV of `taxonomy`, `risk_id` and `weight`: the curves that each taxonomy "
+        "takes. Without it, a taxonomy is the id of its curve.",
+        is_table=True,
+    ),
     FileRole("request", "Request options", "The request, as JSON. Every key has a default."),
 )
 ROLES = {role.name: role for role in _ROLES}

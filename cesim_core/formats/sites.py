@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cesim_core.errors import InputError
+from cesim_core.formats.assets import AssetQuery, Assets, read_assets
 from cesim_core.formats.exposure import bears_on_values, read_oed_keys, read_values
 from cesim_core.formats.table import Query, ReadOptions, opened, read_table
 from cesim_core.formats.table.headers import is_named
@@ -30,15 +31,21 @@ class SiteTable:
     # Oasis names a location by PortNumber, AccNumber and LocNumber. These are those in the file.
     oed_keys: dict[str, list[str]] = field(default_factory=dict)
     covariates: dict[str, Floats] = field(default_factory=dict)  # NaN where a site has none.
+    assets: Assets | None = None  # Read only for a job with curves.
 
 
 def read_sites(
-    data: bytes, options: ReadOptions, max_rows: int, covariates: Sequence[str] = ()
+    data: bytes,
+    options: ReadOptions,
+    max_rows: int,
+    covariates: Sequence[str] = (),
+    assets: AssetQuery | None = None,
 ) -> SiteTable:
     """Return the sites in a table. A bad row is an error, since an asset must not vanish."""
 
     def wanted(header: str) -> bool:
-        return bears_on_values(header) or any(is_named(header, name) for name in covariates)
+        is_covariate = any(is_named(header, name) for name in covariates)
+        return is_covariate or bears_on_values(header) or bool(assets and assets.wants(header))
 
     query = Query("sites", options, max_rows, wanted)
     table = read_table(opened(data, query), query)
@@ -48,6 +55,7 @@ def read_sites(
     if (blank := np.isnan(points.x + points.y)).any():
         place = table.place(int(blank.argmax()))
         raise InputError(f"{place} has no coordinates. Complete the row or remove it.", "sites")
+    values, repeats = read_values(table)
     return SiteTable(
         ids=read_ids(table),
         names=table.texts("name"),
@@ -56,8 +64,9 @@ def read_sites(
         geographic=points.geographic,
         unit=points.unit,
         vs30=read_vs30(table),
-        values=read_values(table),
+        values=values,
         notices=table.notices,
         oed_keys=read_oed_keys(table),
         covariates=read_covariates(table, covariates),
+        assets=read_assets(table, assets, repeats) if assets else None,
     )

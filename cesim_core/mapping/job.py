@@ -44,6 +44,7 @@ class Mapped:
         found = Findings(report.diagnostics, tuple(report.notices)) + written
         return report.model_copy(
             update={
+                "summary": report.summary and report.summary.model_copy(update=found.summary),
                 "diagnostics": found.diagnostics,
                 "notices": gravest_first(found.notices),
                 "timings": _rounded(report.timings | seconds | {"total": total}),

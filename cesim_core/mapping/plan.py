@@ -20,6 +20,8 @@ from cesim_core.mapping.inputs.zones import Zones
 from cesim_core.mapping.intensity import notices_of, written_layers
 from cesim_core.mapping.layers import mapped_values, with_thresholds
 from cesim_core.mapping.limits import Limits
+from cesim_core.mapping.losses.planning import plan_losses
+from cesim_core.mapping.losses.portfolio import Portfolio
 from cesim_core.mapping.mask import apply_masks
 from cesim_core.mapping.outputs.exports import check_exports
 from cesim_core.mapping.report import DroppedRow, InputFile, Layer, Report, Rows
@@ -47,6 +49,7 @@ class Plan:
     masked: Bools | None  # The cells that are nodata, if there are any.
     sites: Sites | None
     zones: Zones | None
+    portfolio: Portfolio | None
     conditioned_layers: list[Layer]  # The components of the Gaussian field.
     layers: list[Layer]  # The layers that are written, which may include a converted MMI.
     notices: Notices
@@ -128,6 +131,10 @@ def _plan(inputs: Inputs, limits: Limits) -> Plan:
     notices += of_transform + of_covariates + of_masks
     zones = Zones.on(grid, inputs.zones, masked) if inputs.zones else None
     notices += zones.notices if zones else ()
+    portfolio = None
+    if inputs.curves and sites:
+        options, portfolio, more = plan_losses(options, inputs.curves, sites, layers, prior)
+        notices += more
     return Plan(
         options=options,
         files=inputs.files,
@@ -138,6 +145,7 @@ def _plan(inputs: Inputs, limits: Limits) -> Plan:
         masked=masked,
         sites=sites,
         zones=zones,
+        portfolio=portfolio,
         conditioned_layers=conditioned,
         layers=layers,
         notices=notices,

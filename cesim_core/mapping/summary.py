@@ -1,5 +1,6 @@
 """A shaking job's answer in brief: which earthquake, how hard it shook, and where."""
 
+from cesim_core.mapping.losses.report import Damage, Losses
 from cesim_core.schema import Documented, optional
 from cesim_core.shaking.rupture import Rupture
 
@@ -53,3 +54,7 @@ class Summary(Documented):
     """The size of a cell. Large cells can miss the peak, and misstate a town's shaking."""
     credit: str
     """The credit to give for the towns' data."""
+    losses: Losses | None = optional()
+    """The ground-up losses, if the job has vulnerability curves."""
+    damage: dict[str, Damage] | None = optional()
+    """The damage by loss type, if the job has fragility curves."""

@@ -11,6 +11,7 @@ from cesim_core.mapping.outputs.described import (
     Output,
 )
 from cesim_core.mapping.outputs.exports import EXPORTS
+from cesim_core.mapping.outputs.losses.files import LOSS_FILES
 
 _NOT_GAUSSIAN = "a converted MMI, or a transform"
 _VARIOGRAM = "10 stations, in a plain job or one with a fitted correlation"
@@ -204,7 +205,7 @@ OUTPUTS = {
             "id": "The site's id, verbatim.",
             "{measure}": "float32, in the layer's units: never a logarithm.",
         },
-        when=_DRAWN_SITES,
+        when=f"{_DRAWN_SITES}, and keep_site_realizations",
     ),
     "sites_exceedance.csv": Output(
         "A row for each realization, measure and threshold, counted from `sites.parquet`.",
@@ -217,6 +218,7 @@ OUTPUTS = {
         },
         when=f"thresholds, {_DRAWN_SITES}",
     ),
+    **LOSS_FILES,
 }
 for export in EXPORTS.values():
     when = f'the export "{export.name}"'

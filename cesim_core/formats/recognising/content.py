@@ -10,6 +10,8 @@ import numpy as np
 from cesim_core.errors import InputError
 from cesim_core.formats.calibration import is_calibration
 from cesim_core.formats.containers import parse_json
+from cesim_core.formats.curves.model import NOT_MONEY
+from cesim_core.formats.curves.taxonomy_mapping import is_taxonomy_mapping
 from cesim_core.formats.preview import Preview, preview, why_no_table
 from cesim_core.formats.raster_input import is_raster, read_cells
 from cesim_core.formats.recognising.folders import Sent, content_of
@@ -35,7 +37,10 @@ _XML_ROLES: dict[str, Role] = {
     "stationlist": "stations",
     "exposureModel": "sites",
     "siteModel": "vs30",
+    "vulnerabilityModel": "vulnerability",
+    "fragilityModel": "fragility",
 }
+_CURVES_NOT_OF_MONEY = re.compile(rf"""lossCategory\s*=\s*["']({"|".join(NOT_MONEY)})["']""")
 _XML_WITHOUT_DATA = ("contents", "product", "html", "svg", "metadata")  # By their root element.
 _TABLE_SUFFIXES = (
     ".csv",
@@ -92,6 +97,8 @@ def recognise(file: Sent, options: ReadOptions, request_keys: Set[str], max_cell
         found = _of_xml(head)
     elif first_character(content) in ("{", "["):
         found = _of_json(content, head, request_keys)
+    elif is_taxonomy_mapping(head):
+        found = Finding("taxonomy_mapping")
     elif is_rupture(head) and not _VS30_NAME.search(file.path.name):
         found = Finding("rupture")
     found = found or _of_table(file, content, options)
@@ -132,6 +139,8 @@ def _of_xml(head: str) -> Finding | None:
     elements = _ELEMENT.findall(_NOT_AN_ELEMENT.sub("", head))
     if "shakemap_grid" in elements:
         return Finding("shakemap_grid" if _MEDIANS.search(head) else "shakemap_uncertainty")
+    if other := _CURVES_NOT_OF_MONEY.search(head):
+        return _unreadable(f"a model for {other[1]}, and cesim computes only losses of money")
     for element, role in _XML_ROLES.items():
         if element in elements:
             return Finding(role)

@@ -118,8 +118,8 @@ class _Costs:
             self.kinds[cost.get("name", "")] = factors[kind]
 
     def totalled(self, asset: Record) -> Record:
-        """Return the asset with its costs as totals, and without `number` and `area`."""
-        sizes = {"number": asset.pop("number", 1), "area": asset.pop("area", "")}
+        """Return the asset with its costs as totals, and without `area`."""
+        sizes = {"number": asset.setdefault("number", 1), "area": asset.pop("area", "")}
         for name, cost in asset.items():
             if self.kinds.get(name) and cost != "":
                 try:

@@ -16,6 +16,7 @@ from cesim_core.formats.vs30 import read_vs30
 from cesim_core.mapping.inputs.areas import mask_of, polygons_of
 from cesim_core.mapping.inputs.coordinates import in_crs_of, settled
 from cesim_core.mapping.inputs.covariates import check_names
+from cesim_core.mapping.inputs.curves import Curves, curves_of, with_measures
 from cesim_core.mapping.inputs.earthquake import lists_several_events, rupture_of
 from cesim_core.mapping.inputs.rasters import bands_named
 from cesim_core.mapping.inputs.sites import sites_of
@@ -40,6 +41,7 @@ class Inputs(PriorFiles):
     options: Options
     residuals: bool  # A ShakeMap 4 list came alone, so its residuals are what can be mapped.
     sites: SiteTable | None
+    curves: Curves | None
     zones: PolygonTable | None
     mask: PolygonTable | Raster | None
     covariates: Raster | None
@@ -53,6 +55,10 @@ def read_inputs(submission: Submission, limits: Limits) -> Inputs:
 
 
 def _read(submission: Submission, limits: Limits) -> Inputs:
+    sites = sites_of(submission, limits.sites)
+    curves = curves_of(submission, sites)
+    request, of_measures = with_measures(submission.request, curves)
+    submission = replace(submission, request=request)
     files = {file.role: file for file in submission.files}
     listed = ["sites"] if submission.request.sites else []
     options = resolved(submission.request, {*submission.parts, *listed})
@@ -77,7 +83,6 @@ def _read(submission: Submission, limits: Limits) -> Inputs:
     rupture, of_rupture = rupture_of(submission, shakemap, info if options.ground_motion else None)
     stations = _stations(submission, measures, rupture, limits)
     check_selection(submission, stations, partial(lists_several_events, submission))
-    sites = sites_of(submission, limits.sites)
     vs30 = read_vs30(files["vs30"].data, crs, limits.cells) if "vs30" in files else None
     prior = raster("prior", [measure.name for measure in options.measures], crs)
     on_earth = bool(rupture or shakemap or (prior and not prior.crs.is_engineering))
@@ -89,12 +94,13 @@ def _read(submission: Submission, limits: Limits) -> Inputs:
     settled_crs = (spec or GridSpec()).definition
     zones = polygons_of(files.get("zones"), options.zone_file, settled_crs)
     mask = mask_of(files.get("mask"), options.mask_file, settled_crs, limits.cells)
-    read = (stations, sites, zones, mask, vs30, prior, covariates)
+    read = (stations, sites, curves, zones, mask, vs30, prior, covariates)
     return Inputs(
         options=options.model_copy(update={"grid": spec}),
         stations=stations,
         residuals=residuals,
         sites=sites,
+        curves=curves,
         zones=zones,
         mask=mask,
         rupture=rupture,
@@ -108,6 +114,7 @@ def _read(submission: Submission, limits: Limits) -> Inputs:
         files=tuple(file.described for file in submission.files),
         notices=(
             *file_notices(submission),
+            *of_measures,
             *of_info,
             *of_rupture,
             *of_place,

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from cesim_core.errors import InputError, TooLargeError
+from cesim_core.formats.assets import AssetQuery, Assets
 from cesim_core.formats.sites import SiteTable, read_sites
 from cesim_core.formats.table import ReadOptions
 from cesim_core.geometry.crs import WGS84, is_local, transform
 from cesim_core.geometry.grid import Grid
 from cesim_core.mapping import grids
 from cesim_core.mapping.inputs.coordinates import OF_THE_GRID
+from cesim_core.mapping.inputs.curves import CURVE_ROLES
 from cesim_core.mapping.request import parse_request
 from cesim_core.mapping.request.stations import Site
 from cesim_core.mapping.submission import Submission
@@ -68,7 +70,9 @@ def sites_of(submission: Submission, most: int) -> SiteTable | None:
         raise InputError("The sites come both as a file and as a list. Send one.", "sites")
     if files and not _OWN_LIST.match(files[0].data):
         options = ReadOptions(**request.site_file.model_dump())
-        return read_sites(files[0].data, options, most, request.covariates)
+        column = request.losses.taxonomy_column if request.losses else None
+        assets = AssetQuery(column) if CURVE_ROLES & set(submission.parts) else None
+        return read_sites(files[0].data, options, most, request.covariates, assets)
     sites = parse_request(files[0].data).sites if files else request.sites
     if len(sites) > most:
         raise TooLargeError(f"There are more than {most:,} sites, which is the limit.", "sites")
@@ -90,6 +94,8 @@ def _listed(sites: list[Site], covariates: list[str]) -> SiteTable:
     places = [(s.lon, s.lat) if geographic else (s.x, s.y) for s in sites]
     x, y = np.array(places, float).T
     vs30, values = np.array([(s.vs30, s.value) for s in sites], float).T  # None becomes NaN.
+    taxonomies, buildings = [s.taxonomy for s in sites], np.array([s.number for s in sites])
+    headers = {"taxonomy": "taxonomy"} if any(taxonomies) else {}
     return SiteTable(
         ids=[str(row if s.id is None else s.id) for row, s in enumerate(sites)],
         names=[s.name for s in sites],
@@ -101,6 +107,7 @@ def _listed(sites: list[Site], covariates: list[str]) -> SiteTable:
         values=None if np.isnan(values).all() else values,
         notices=[],
         covariates={c: np.array([s.covariates.get(c) for s in sites], float) for c in covariates},
+        assets=Assets.of(taxonomies, buildings, {}, headers),
     )
 
 

@@ -9,7 +9,7 @@ from cesim_core.formats.loss_exports.parquet import ParquetWriter, SiteDraws
 from cesim_core.mapping.outputs.exports import chosen_exports
 from cesim_core.mapping.outputs.maps import Maps
 from cesim_core.mapping.outputs.rasters import legend
-from cesim_core.mapping.outputs.sites import write_site_summary
+from cesim_core.mapping.outputs.sites import needs_site_draws, write_site_summary
 from cesim_core.model.problem import Values
 from cesim_core.notices import Notices
 from cesim_core.numerics.threads import side_by_side
@@ -28,7 +28,7 @@ def write_realizations(
                 about = legend(maps.field, layer, statistic, layer.field_units, names)
                 path = folder / f"{layer.prefix}realizations.tif"
                 rasters.append(files.enter_context(band_writer(path, plan.grid, about)))
-        if plan.sites and names:
+        if plan.sites and names and needs_site_draws(plan):
             draws = SiteDraws(folder / "sites.parquet", len(names), len(maps.site_ids))
             parquet = ParquetWriter(draws.path, maps.site_ids, maps.measures, maps.legend)
             files.callback(parquet.close)

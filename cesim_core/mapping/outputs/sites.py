@@ -11,11 +11,20 @@ from cesim_core.formats.loss_exports.parquet import SiteDraws
 from cesim_core.formats.loss_exports.tables import as_text, write_csv
 from cesim_core.geometry.crs import is_local
 from cesim_core.mapping.inputs.sites import Sites
+from cesim_core.mapping.outputs.exports import chosen_exports
 from cesim_core.mapping.outputs.maps import INTERVAL_90, Maps, levels_of, linear, threshold_label
+from cesim_core.mapping.plan import Plan
 from cesim_core.mapping.report import Layer, SitesAbove, Spread
 from cesim_core.notices import Notices, warning
 from cesim_core.numerics.arrays import Floats
 from cesim_core.summaries.marginals import exceedance
+
+
+def needs_site_draws(plan: Plan) -> bool:
+    """Return whether `sites.parquet` is written, to be kept or for other files to be made from."""
+    is_kept = plan.options.keep_site_realizations is not False
+    has_thresholds = any(layer.thresholds for layer in plan.layers)
+    return is_kept or has_thresholds or any(one.reads_site_draws for one in chosen_exports(plan))
 
 
 def site_columns(maps: Maps, openquake: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from cesim_core.numerics.arrays import Floats
 
 BLOCK_VALUES = 2**20  # In memory at once.
-VALUE_BYTES = 8
 
 
 @dataclass(frozen=True)
@@ -26,17 +26,17 @@ class ColumnSummary:
 
 
 class Spool:
-    """Rows of `width` float64 numbers, in a nameless file in `folder`."""
+    """Rows of `width` numbers, in a nameless file in `folder`."""
 
-    def __init__(self, folder: Path, width: int) -> None:
-        self.width, self.count = width, 0
+    def __init__(self, folder: Path, width: int, dtype: DTypeLike = np.float64) -> None:
+        self.width, self.count, self._dtype = width, 0, np.dtype(dtype)
         self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115  (it closes with the spool)
         weakref.finalize(self, self._file.close)
 
     def append(self, rows: Floats) -> None:
         """Add one row, or several."""
-        block = np.ascontiguousarray(rows, float).reshape(-1, self.width)
-        self._file.seek(self.count * self.width * VALUE_BYTES)
+        block = np.ascontiguousarray(rows, self._dtype).reshape(-1, self.width)
+        self._file.seek(self.count * self.width * self._dtype.itemsize)
         self._file.write(block.data)
         self.count += len(block)
 
@@ -71,8 +71,8 @@ class Spool:
         return ColumnSummary(*result)
 
     def _read(self, start: int, count: int) -> Floats:
-        self._file.seek(start * VALUE_BYTES)
-        return np.frombuffer(self._file.read(count * VALUE_BYTES))
+        self._file.seek(start * self._dtype.itemsize)
+        return np.frombuffer(self._file.read(count * self._dtype.itemsize), self._dtype)
 
 
 class SpooledTally:

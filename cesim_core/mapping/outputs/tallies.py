@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from cesim_core.mapping.outputs.losses.damage import DamageTally
+from cesim_core.mapping.outputs.losses.money import LossTally
 from cesim_core.mapping.outputs.map_files import MapTally
 from cesim_core.mapping.outputs.maps import Maps
 from cesim_core.mapping.outputs.people import PeopleTally
@@ -14,6 +16,8 @@ TALLIES: tuple[Callable[[Maps, Path], Tally | None], ...] = (
     MapTally.of,
     PeopleTally.of,
     ZoneTally.of,
+    LossTally.of,
+    DamageTally.of,
 )
 
 

@@ -1,6 +1,6 @@
 """The interface of whatever is counted or summed over the stream of realizations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
@@ -17,10 +17,15 @@ class Findings:
 
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
     notices: Notices = ()
+    summary: Mapping[str, object] = field(default_factory=dict)  # Fields of `Summary`.
 
     def __add__(self, other: "Findings") -> "Findings":
         found = {key: value for key, value in other.diagnostics if value is not None}
-        return Findings(self.diagnostics.model_copy(update=found), self.notices + other.notices)
+        return Findings(
+            self.diagnostics.model_copy(update=found),
+            self.notices + other.notices,
+            {**self.summary, **other.summary},
+        )
 
 
 class Tally(Protocol):

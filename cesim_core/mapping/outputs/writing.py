@@ -47,6 +47,8 @@ def write_outputs(
         for export in chosen_exports(plan):
             if export.write:
                 found += Findings(notices=export.write(folder, maps, draws))
+        if draws and plan.options.keep_site_realizations is False:
+            draws.path.unlink()
         return found + Findings(notices=component_notices(maps))
 
     found, writing = timed(write_the_rest)

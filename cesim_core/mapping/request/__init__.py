@@ -6,6 +6,7 @@ from pydantic import Discriminator, Field, GetPydanticSchema, Tag, ValidationErr
 
 from cesim_core.errors import InputError
 from cesim_core.geometry.crs import local_crs
+from cesim_core.mapping.losses.spec import LossSpec
 from cesim_core.mapping.outputs.exports import EXPORTS
 from cesim_core.mapping.request.origin import Origin
 from cesim_core.mapping.request.stations import FileOptions, Site, Station, StationFileOptions
@@ -102,7 +103,10 @@ class Options(Strict):
     realizations: int = Field(100, ge=0, le=MAX_REALIZATIONS)
     """How many realizations to draw. 0 gives only what has a closed form."""
     keep_realizations: bool = True
-    """Whether to write them as rasters. Their statistics and values at sites are always kept."""
+    """Whether to write them as rasters. Their statistics are always kept."""
+    keep_site_realizations: bool | None = optional()
+    """Whether to keep a row for each site and realization: `sites.parquet`, and the default export.
+    By default they are kept, unless the job has curves and would have over 10 million rows."""
     seed: int | None = Field(None, ge=0, le=MAX_SEED)
     """Realization k depends only on the inputs, the seed and k. By default a random seed.
     Give each earthquake its own: the realizations of two with one seed are correlated."""
@@ -112,6 +116,8 @@ class Options(Strict):
     """Probabilities, for each of which `quantiles.tif` has a band."""
     exports: list[ExportName] | None = optional(max_length=len(EXPORTS))
     """Files for other tools. By default OpenQuake's, if the job has shaking at sites."""
+    losses: LossSpec | None = optional()
+    """How to apply the `vulnerability` and `fragility` curves."""
     ground_motion: GroundMotion | None = None
     """Makes it a shaking job, as an origin or a rupture does."""
     origin: Origin | None = None

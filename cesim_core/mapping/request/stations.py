@@ -59,6 +59,10 @@ class Site(Place):
     """What the asset is worth."""
     covariates: dict[Name, Number] = optional({})
     """Its own values of the request's `covariates`. By default those of the raster."""
+    taxonomy: Name = optional("")
+    """The id of its curves, or a taxonomy in the `taxonomy_mapping`."""
+    number: Deviation = optional(1.0)
+    """How many buildings it stands for in the damage. `value` is that of them all."""
 
 
 class FileOptions(Strict):

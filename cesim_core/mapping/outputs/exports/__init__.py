@@ -110,6 +110,7 @@ OASIS = Export(
     needs=(shaking_on_earth, realizations_at_sites),
     size_bytes=lambda job: 6 * job.site_values,
     write=_oasis,
+    reads_site_draws=True,
     files={
         "oasis.zip": Output("Footprints for Oasis LMF. Its files follow.", label="Oasis"),
         "oasis.zip/events.csv": Output("The events.", {"event_id": "The realization plus 1."}),
@@ -163,6 +164,7 @@ SIMCENTER = Export(
     needs=(shaking_on_earth, realizations_at_sites, _few_enough_sites),
     size_bytes=lambda job: 250 * job.sites + 6 * job.site_values,
     write=_simcenter,
+    reads_site_draws=True,
     files={
         "simcenter.zip": Output(
             "An event grid for R2D and pelicun. Its files follow.", label="SimCenter"
@@ -283,6 +285,8 @@ def chosen_exports(plan: "Plan") -> list[Export]:
     """Return the exports that the request lists, or else the defaults that the job can give."""
     if (names := plan.options.exports) is not None:
         return [export for name, export in EXPORTS.items() if name in names]
+    if plan.options.keep_site_realizations is False:
+        return []
     return [one for one in EXPORTS.values() if one.is_default and not one.obstacle(plan)]
 
 

@@ -59,6 +59,7 @@ class Export:
     stream: Callable[[Path, "Maps"], AbstractContextManager[Stream]] | None = None
     write: Callable[[Path, "Maps", SiteDraws | None], Notices] | None = None
     is_default: bool = False  # Whether a job that lists no exports gets it, if it can.
+    reads_site_draws: bool = False  # Whether its `write` needs `sites.parquet`.
 
     @property
     def labels(self) -> dict[str, str]:

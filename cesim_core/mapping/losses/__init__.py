@@ -1,0 +1,1 @@
+"""Which curve each asset takes, and what it has at stake. `outputs/losses` tallies the rest."""

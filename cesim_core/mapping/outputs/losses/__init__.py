@@ -1,0 +1,1 @@
+"""Losses and damage, tallied from the stream of realizations."""
