@@ -22,6 +22,7 @@ MEDIA_TYPES = {
     "parquet": "application/vnd.apache.parquet",
     "zip": "application/zip",
     "nc": "application/x-netcdf",
+    "ini": "text/plain; charset=utf-8",
     "xml": "application/xml",
 }
 _FILE: dict[str, Any] = {"content": {kind.partition(";")[0]: {} for kind in MEDIA_TYPES.values()}}

@@ -22,13 +22,17 @@ def add_catalogue(document: dict[str, Any]) -> None:
     entries = [_entry(name, output) for name, output in OUTPUTS.items()]
     download["description"] = "\n\n".join([download["description"], _OUTPUTS, *entries])
     download["x-outputs"] = {
-        name: asdict(output) | {"media_type": MEDIA_TYPES[name.rpartition(".")[2]]}
-        for name, output in OUTPUTS.items()
+        name: asdict(output) | {"media_type": _media_type(name)} for name, output in OUTPUTS.items()
     }
     code = document["components"]["schemas"]["Notice"]["properties"]["code"]
     codes = _table(("Code", "Meaning"), NOTICES.items())
     code["description"] += f" A later release may add codes.\n\n{codes}"
     code["x-codes"] = NOTICES
+
+
+def _media_type(name: str) -> str:
+    """Return a file's type. Some in a zip are of a kind that is never served by itself."""
+    return MEDIA_TYPES.get(name.rpartition(".")[2], "application/octet-stream")
 
 
 def _entry(name: str, output: Output) -> str:

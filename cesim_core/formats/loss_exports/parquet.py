@@ -92,6 +92,15 @@ class SiteDraws:
                 realization, site, *values = (column.to_numpy() for column in table.columns)
                 yield realization, site, np.array(values)
 
+    def realizations_of(self, *names: str) -> Iterator[Floats]:
+        """Yield each realization's values, shaped (names, sites)."""
+        rest = np.empty((len(names), 0), np.float32)
+        for _, _, values in self.rows(*names):
+            rest = np.concatenate([rest, values], axis=1)
+            while rest.shape[1] >= self.sites:
+                yield rest[:, : self.sites]
+                rest = rest[:, self.sites :]
+
 
 def pieces(batch: Floats) -> Iterator[Floats]:
     step = max(1, _TABLE_ROWS // batch.shape[2])

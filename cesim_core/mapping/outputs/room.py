@@ -21,7 +21,8 @@ def output_bytes(plan: Plan) -> int:
     thresholds = sum(len(layer.thresholds) for layer in plan.layers)
     closed_forms = layers * (5 + len(options.quantiles)) + thresholds
     kept = layers * draws if options.keep_realizations else 0
-    job = JobSize(plan.grid.size, sites, layers, draws, closed_forms + kept)
+    curves = len(plan.portfolio.uses) if plan.portfolio else 0
+    job = JobSize(plan.grid.size, sites, layers, draws, closed_forms + kept, curves)
     # Overviews and whole tiles add half to a Cloud Optimized GeoTIFF.
     rasters = 4 * job.cells * (kept + 1.5 * (closed_forms + 2 * layers + thresholds))
     summary = sites * (SUMMARY_BYTES + NUMBER_BYTES * (5 * layers + thresholds))

@@ -10,7 +10,7 @@ import pyarrow.parquet
 import pytest
 
 from cesim_core.formats.loss_exports import simcenter
-from cesim_core.formats.loss_exports.oasis import write_oasis
+from cesim_core.formats.loss_exports.oasis import add_tables
 from cesim_core.formats.loss_exports.openquake import OpenQuakeWriter
 from cesim_core.formats.loss_exports.parquet import ParquetWriter, SiteDraws
 from cesim_core.formats.loss_exports.tables import as_text, write_csv
@@ -140,7 +140,8 @@ LEGEND = {"measure": [measure.name for measure in MEASURES]}
 
 
 def oasis(folder, draws, keys, lon=LON, lat=LAT):
-    return write_oasis(folder / "o.zip", stored(folder, draws), keys, lon, lat, MEASURES, LEGEND)
+    with zipfile.ZipFile(folder / "o.zip", "w") as zipped:
+        return add_tables(zipped, stored(folder, draws), keys, lon, lat, MEASURES, LEGEND)
 
 
 def test_an_oasis_bin_holds_its_value_or_a_notice_says_that_it_does_not(tmp_path, draws):

@@ -2,31 +2,28 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
-from dataclasses import replace
-from itertools import compress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cesim_core.errors import InputError
-from cesim_core.formats.loss_exports.oasis import write_oasis
-from cesim_core.formats.loss_exports.openquake import OpenQuakeWriter
 from cesim_core.formats.loss_exports.parquet import SiteDraws
 from cesim_core.formats.loss_exports.simcenter import MAX_SITES, write_simcenter
-from cesim_core.formats.loss_exports.tables import write_csv
 from cesim_core.formats.shakemap_export import has_column, write_shakemap
 from cesim_core.geometry.crs import WGS84, transform
 from cesim_core.mapping.outputs.described import (
     FIELD_UNITS,
     INTERVAL,
-    LON_LAT,
     REALIZATION,
     SITE_ID,
     Output,
 )
+from cesim_core.mapping.outputs.exports.oasis import OASIS
+from cesim_core.mapping.outputs.exports.openquake import OPENQUAKE
 from cesim_core.mapping.outputs.exports.record import (
+    MEASURES,
     NUMBER_BYTES,
     Export,
     Stream,
@@ -44,107 +41,7 @@ if TYPE_CHECKING:
 SAME_DEGREES = 1e-4  # About 10 m, and the last digit of a ShakeMap's own coordinates.
 # OpenQuake reads these from any grid, and takes one that is absent as 0.
 USUAL_COLUMNS = ("PGA", "SA(0.3)", "SA(1.0)")
-_MEASURES = Output(
-    "What the export holds. The tool does not read this file.",
-    {
-        "measure": "The layer's name.",
-        "quantity": "The same, except that a converted intensity has its scale: MMI or MCS.",
-        "units": "g, cm/s or intensity.",
-        "component": "The horizontal component, which should be that of the vulnerability curves.",
-    },
-)
 _NODE = {"LON": "The node's longitude, from -180 to 180.", "LAT": "Its latitude."}
-
-
-@contextmanager
-def _openquake(folder: Path, maps: "Maps") -> Iterator[Stream]:
-    write_csv(folder / "gmf_measures.csv", maps.legend)
-    with closing(OpenQuakeWriter(folder, *maps.site_places, maps.measures)) as writer:
-        yield Stream(lambda batch: writer.write(batch.sites), writer.notices, writer.columns)
-
-
-OPENQUAKE = Export(
-    name="openquake",
-    title="OpenQuake",
-    is_default=True,
-    needs=(shaking_on_earth, realizations_at_sites),
-    size_bytes=lambda job: 12 * (job.site_values + job.sites * job.realizations),
-    stream=_openquake,
-    files={
-        "sites.csv": Output(
-            "OpenQuake's `sites_csv`. Sites within a metre share a row and the first one's values.",
-            {
-                "site_id": "From 0.",
-                **LON_LAT,
-                "custom_site_id": "The id, if all are distinct and of at most 8 of "
-                "`A-Za-z0-9_:.-`; else `site_id`.",
-            },
-            label="OpenQuake sites",
-        ),
-        "gmf_data.csv": Output(
-            "OpenQuake's `gmfs_csv`.",
-            {
-                "event_id": "The realization, from 0.",
-                "site_id": "As in `sites.csv`.",
-                "gmv_{measure}": "In g, cm/s or intensity.",
-            },
-            label="OpenQuake fields",
-        ),
-        "gmf_measures.csv": replace(_MEASURES, label="Their units"),
-    },
-)
-
-
-def _oasis(folder: Path, maps: "Maps", draws: SiteDraws | None) -> Notices:
-    sites = maps.plan.sites
-    assert draws and sites
-    keys = {name: list(compress(cells, sites.rows)) for name, cells in sites.table.oed_keys.items()}
-    keys.setdefault("LocNumber", maps.site_ids)
-    path = folder / "oasis.zip"
-    return write_oasis(path, draws, keys, sites.lon, sites.lat, maps.measures, maps.legend)
-
-
-OASIS = Export(
-    name="oasis",
-    title="Oasis",
-    needs=(shaking_on_earth, realizations_at_sites),
-    size_bytes=lambda job: 6 * job.site_values,
-    write=_oasis,
-    reads_site_draws=True,
-    files={
-        "oasis.zip": Output("Footprints for Oasis LMF. Its files follow.", label="Oasis"),
-        "oasis.zip/events.csv": Output("The events.", {"event_id": "The realization plus 1."}),
-        "oasis.zip/areaperil_dict.csv": Output(
-            "An area for each location, for a `merge` step of Oasis's lookup.",
-            {
-                "area_peril_id": "The site's row plus 1.",
-                "LocNumber": "As in the sites file, or else the site's id.",
-                **LON_LAT,
-                "PortNumber": "The portfolio, if the sites file has this column.",
-                "AccNumber": "The account, if the sites file has this column.",
-            },
-        ),
-        "oasis.zip/measures.csv": _MEASURES,
-        "oasis.zip/{folder}/intensity_bin_dict.csv": Output(
-            "A measure's bins, the same in every job. Its folder is its prefix without the `_`.",
-            {
-                "bin_index": "From 1.",
-                "bin_from": "The least value in the bin, in g, cm/s or intensity.",
-                "bin_to": "The least value of the next.",
-                "interpolation": "The bin's middle.",
-            },
-        ),
-        "oasis.zip/{folder}/footprint.csv": Output(
-            "A measure's bin in each event and area.",
-            {
-                "event_id": "As in `events.csv`.",
-                "areaperil_id": "As in `areaperil_dict.csv`.",
-                "intensity_bin_id": "A `bin_index`.",
-                "probability": "1: the uncertainty is between the events.",
-            },
-        ),
-    },
-)
 
 
 def _few_enough_sites(plan: "Plan") -> Iterable[str]:
@@ -173,7 +70,7 @@ SIMCENTER = Export(
             "A row for each site.",
             {"GP_file": "Its file.", "Longitude": "WGS84.", "Latitude": "WGS84.", "id": SITE_ID},
         ),
-        "simcenter.zip/measures.csv": _MEASURES,
+        "simcenter.zip/measures.csv": MEASURES,
         "simcenter.zip/site_{number}.csv": Output(
             "One site, numbered by its row, with a row for each realization.",
             {"{measure}": "PGA in g, PGV in cm/s, or MMI.", "SA_{period}": "In g, as in `SA_1.0`."},

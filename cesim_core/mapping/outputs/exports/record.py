@@ -20,6 +20,15 @@ if TYPE_CHECKING:
     from cesim_core.mapping.plan import Plan
 
 NUMBER_BYTES = 12  # A number as text.
+MEASURES = Output(
+    "What the export holds. The tool does not read this file.",
+    {
+        "measure": "The layer's name.",
+        "quantity": "The same, except that a converted intensity has its scale: MMI or MCS.",
+        "units": "g, cm/s or intensity.",
+        "component": "The horizontal component, which should be that of the vulnerability curves.",
+    },
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,7 @@ class JobSize:
     layers: int
     realizations: int
     bands: int  # The closed-form rasters and the kept realizations, of all layers.
+    curves: int  # Those in use, counting each loss type.
 
     @property
     def site_values(self) -> int:

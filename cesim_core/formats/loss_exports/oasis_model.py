@@ -1,0 +1,128 @@
+"""The files that make `oasis.zip` a model which `oasislmf model run` takes as it is."""
+
+import json
+import zipfile
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from cesim_core.formats.loss_exports.oasis import Bins
+from cesim_core.formats.loss_exports.parquet import SiteDraws
+from cesim_core.formats.loss_exports.tables import add_csv, header, write_rows
+from cesim_core.numerics.arrays import Floats
+from cesim_core.shaking.measures import Measure
+
+PERIL = "QEQ"  # Earthquake shaking.
+# Each loss type's coverage in Oasis, and the column that has its value.
+COVERAGES = {
+    "structural": (1, "BuildingTIV"),
+    "nonstructural": (2, "OtherTIV"),
+    "contents": (3, "ContentsTIV"),
+    "business_interruption": (4, "BITIV"),
+}
+# The damage bins are these points. They are close near 0, where most losses are.
+DAMAGE_RATIOS = np.concatenate([[0], np.geomspace(1e-4, 0.05, 17), np.arange(3, 51) / 50]).round(6)
+_LEAST_PROBABILITY = 1e-7  # Oasis adds them up in float32.
+_MODEL = {"supplier_id": "cesim", "model_id": "realizations", "model_version": "1"}
+_FOOTPRINT_ROW = np.dtype([("areaperil_id", "<u4"), ("bin", "<i4"), ("probability", "<f4")])
+_FOOTPRINT_INDEX = np.dtype([("event_id", "<i4"), ("offset", "<i8"), ("size", "<i8")])
+
+
+def add_events(zipped: zipfile.ZipFile, draws: SiteDraws, measures: Sequence[Measure]) -> None:
+    """Add the events, each in a period of its own, and one footprint for all the measures.
+
+    Oasis knows one intensity for each area, so measure m at site j is area m * sites + j + 1.
+    """
+    events = np.arange(1, draws.realizations + 1, dtype="<i4")
+    zipped.writestr("model/events.bin", events.tobytes())
+    # The header says that dates count in days, and gives the number of periods.
+    occurrence = np.append([1, len(events)], np.column_stack([events, events, 0 * events]))
+    zipped.writestr("model/occurrence.bin", occurrence.astype("<i4").tobytes())
+    bins = [Bins.of(measure) for measure in measures]
+    head = np.array([max(len(own.middles) for own in bins), 0], "<i4").tobytes()
+    areas = np.arange(len(measures) * draws.sites).reshape(len(measures), -1) + 1
+    with zipped.open("model/footprint.bin", "w", force_zip64=True) as file:
+        file.write(head)
+        for event in draws.realizations_of(*(measure.name for measure in measures)):
+            rows = np.empty(areas.shape, _FOOTPRINT_ROW)
+            rows["areaperil_id"], rows["probability"] = areas, 1
+            rows["bin"] = [own.holding(values) for own, values in zip(bins, event, strict=True)]
+            file.write(rows.tobytes())
+    index, size = np.empty(len(events), _FOOTPRINT_INDEX), areas.size * _FOOTPRINT_ROW.itemsize
+    index["event_id"], index["size"] = events, size
+    index["offset"] = len(head) + size * np.arange(len(events))
+    zipped.writestr("model/footprint.idx", index.tobytes())
+
+
+def add_vulnerability(zipped: zipfile.ZipFile, stop_losses: Iterable[Floats]) -> None:
+    """Add functions 1, 2, ... Each is given as E[max(ratio - r, 0)], (intensity bins, ratios).
+
+    Its second differences share each ratio between the two nearest points, which keeps the mean.
+    """
+    with zipped.open("model/vulnerability.csv", "w", force_zip64=True) as file:
+        file.write(header(("vulnerability_id", "intensity_bin_id", "damage_bin_id", "probability")))
+        for number, stop_loss in enumerate(stop_losses, 1):
+            beyond = -np.diff(stop_loss) / np.diff(DAMAGE_RATIOS)
+            shares = -np.diff(beyond, prepend=1, append=0)
+            shares[shares < _LEAST_PROBABILITY] = 0
+            shares /= shares.sum(axis=1, keepdims=True)
+            intensity, damage = np.nonzero(shares)
+            chances = shares[intensity, damage].astype(np.float32)
+            write_rows(file, [np.full(len(damage), number), intensity + 1, damage + 1, chances])
+
+
+def add_settings(zipped: zipfile.ZipFile, keys: Sequence[str], classes: Sequence[str]) -> None:
+    """Add the damage bins, the lookup and the settings.
+
+    `keys` are the exposure's columns that name a location, and `classes` those that choose a curve.
+    """
+    points = dict.fromkeys(("bin_from", "bin_to", "interpolation"), DAMAGE_RATIOS)
+    numbers = np.arange(len(DAMAGE_RATIOS)) + 1
+    relative = {"damage_type": np.ones_like(numbers)}
+    add_csv(zipped, "model/damage_bin_dict.csv", {"bin_index": numbers, **points, **relative})
+
+    def merge(file: str, columns: Sequence[str], gives: str) -> dict[str, object]:
+        texts = {"dtype": dict.fromkeys(keys, "str"), "keep_default_na": False}
+        parameters = {"file_path": f"%%KEYS_DATA_PATH%%/{file}", "id_columns": [gives], **texts}
+        return {"type": "merge", "columns": columns, "parameters": parameters}
+
+    pivots = [{"new_cols": {"coverage_type": number}} for number, _ in COVERAGES.values()]
+    steps = {
+        "peril": {
+            "type": "split_loc_perils_covered",
+            "columns": ["LocPerilsCovered"],
+            "parameters": {"model_perils_covered": [PERIL]},
+        },
+        "coverages": {"type": "simple_pivot", "parameters": {"pivots": pivots}},
+        "curves": merge("vulnerability_dict.csv", [*classes, "coverage_type"], "vulnerability_id"),
+        "areas": merge("areas.csv", [*keys, "measure"], "area_peril_id"),
+    }
+    outputs = {"elt_moment": True, "elt_sample": True, "alt_period": True}
+    documents = {
+        "lookup.json": {
+            "model": _MODEL,
+            "builtin_lookup_type": "new_lookup",
+            "keys_data_path": "lookup",
+            "step_definition": steps,
+            "strategy": list(steps),
+        },
+        "analysis_settings.json": {
+            "model_supplier_id": _MODEL["supplier_id"],
+            "model_name_id": _MODEL["model_id"],
+            "model_settings": {},
+            "number_of_samples": 10,
+            "gul_threshold": 0,
+            "gul_output": True,
+            "gul_summaries": [{"id": 1, "ord_output": outputs}],
+        },
+        "oasislmf.json": {
+            "analysis_settings_json": "analysis_settings.json",
+            "lookup_config_json": "lookup.json",
+            "keys_format": "oasis",  # CSV. As Parquet, oasislmf 2.5.8 fails on numeric ids.
+            "model_data_dir": "model",
+            "oed_location_csv": "location.csv",
+            "model_run_dir": "run",
+        },
+    }
+    for name, document in documents.items():
+        zipped.writestr(name, json.dumps(document, indent=1) + "\n")
