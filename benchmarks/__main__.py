@@ -4,7 +4,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks import calibration, fields, growth, load, peers, release, stations, swarm
+from benchmarks import calibration, fields, growth, load, peers, release, stations, swarm, zones
 from cesim_core.numerics.threads import available_threads
 from tests.service import Running
 
@@ -12,6 +12,7 @@ PARTS = {
     "release": release,
     "fields": fields,
     "stations": stations,
+    "zones": zones,
     "peers": peers,
     "growth": growth,
     "load": load,

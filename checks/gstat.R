@@ -9,7 +9,7 @@ save(meuse.grid[c("x", "y", "dist")], "meuse_grid")
 save(walker, "walker")
 save(walker.exh, "walker_truth")
 data(ozone2, package = "fields")
-save(data.frame(lon = ozone2$lon.lat[, 1], lat = ozone2$lon.lat[, 2], t(ozone2$y)), "ozone")
+save(data.frame(lon = ozone2$lon.lat[, 1], lat = ozone2$lon.lat[, 2], unname(t(ozone2$y))), "ozone")
 
 coordinates(meuse) <- ~x + y
 coordinates(meuse.grid) <- ~x + y

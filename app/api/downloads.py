@@ -24,6 +24,7 @@ MEDIA_TYPES = {
     "nc": "application/x-netcdf",
     "ini": "text/plain; charset=utf-8",
     "xml": "application/xml",
+    "png": "image/png",
 }
 _FILE: dict[str, Any] = {"content": {kind.partition(";")[0]: {} for kind in MEDIA_TYPES.values()}}
 RESPONSES = {

@@ -14,7 +14,7 @@ from app.api.downloads import open_output
 from app.api.problems import documented
 from app.errors import ConflictError
 from app.jobs.record import ID_PATTERN
-from app.pictures import base_map, point, sites, tiles, towns
+from app.pictures import base_map, point, sites, tiles, towns, zones
 from cesim_core.mapping.pictures.scales import Scale, scale_of
 from cesim_core.mapping.pictures.surfaces import Outputs, Surface
 
@@ -123,6 +123,26 @@ def find_sites(
     whole words, then parts of words. 404 if the job has no sites."""
     page = slice(offset, offset + limit)
     return sites.ranking(outputs, outputs.layer(measure), search, page, site, realization)
+
+
+@router.get("/zones")
+def find_zones(
+    outputs: TheOutputs,
+    measure: Measure = None,
+    search: Search = "",
+    zone: Annotated[int | None, Query(ge=0, description="Only this one, counted from 0")] = None,
+    limit: Limit = 20,
+    offset: Offset = 0,
+) -> zones.ZoneRanking:
+    """The job's zones, the highest average first, searched as the sites are. 404 if it has none."""
+    page = slice(offset, offset + limit)
+    return zones.ranking(outputs, outputs.layer(measure), search, page, zone)
+
+
+@router.get("/zones/means", response_model=zones.ZoneMeans)
+def get_zone_means(outputs: TheOutputs, measure: Measure = None) -> Response:
+    """Every zone's average and shares above the thresholds, for drawing. 404 if it has none."""
+    return _json(zones.means(outputs, outputs.layer(measure)))
 
 
 @router.get("/towns")

@@ -33,6 +33,8 @@ class SiteValues(Documented):
     median: float
     """The median, in the layer's units."""
     interval_90: tuple[float, float]
+    mean: float | None = optional()
+    """The mean, where a transform sets it apart from the median."""
     se: float
     """The standard error. It is that of the natural log if the layer is logarithmic."""
     exceedance: list[Exceedance]
@@ -104,6 +106,7 @@ def ranking(
             **{key: row.get(key) for key in ("lon", "lat", "x", "y", "value")},
             median=median[rows[k]],
             interval_90=(low[k], high[k]),
+            mean=row["mean"] if layer.transform else None,
             se=row[f"{layer.prefix}se"],
             exceedance=[
                 Exceedance(threshold=threshold, probability=row[column])

@@ -45,15 +45,15 @@ const swatch = (scale, value) => h("i.swatch", { style: { background: scale && c
 
 /** The rows of a ranking. `words(place)` gives its title and what stands under that. */
 export function ranking(places, words, layer, scale, choose) {
-  const ends = places.flatMap(({ interval_90: pair }) => pair);
+  const endsOf = ({ interval_90: pair, median }) => pair ?? [median, median], ends = places.flatMap(endsOf);
   const track = { min: Math.min(...ends), max: Math.max(...ends), logarithmic: layer.logarithmic };
   return places.map((place) => {
-    const [low, high] = place.interval_90, [title, about] = words(place);
+    const [low, high] = endsOf(place), [title, about] = words(place);
     return h("li", null, h("button", { type: "button", onclick: () => choose(place) },
       h("span.who", null, title, " ", h("small", null, about)), " ",
       range(...[low, place.median, high].map((value) => shareOf(track, value)), scale && colorOf(scale, place.median)),
       h("span.how", null,
-        h("b", null, amount(place.median, layer, high - low)), " ", h("small", null, interval(place, layer)))));
+        h("b", null, amount(place.median, layer, high - low)), " ", h("small", null, place.interval_90 && interval(place, layer)))));
   });
 }
 
@@ -81,12 +81,12 @@ export function featuredTowns(job, layer, scale, viewer) {
   ];
 }
 
-/** From [threshold, {p05, p50, p95}] pairs, on a track from 0 to `whole`. */
-function chart(title, rows, whole, layer, write) {
+/** From [label, {p05, p50, p95}] pairs, on a track from 0 to `whole`. */
+export function chart(title, rows, whole, write) {
   if (!rows.length) return null;
-  return h("table.above", null, h("caption", null, title), h("tbody", null, rows.map(([threshold, { p05, p50, p95 }]) =>
+  return h("table.above", null, h("caption", null, title), h("tbody", null, rows.map(([label, { p05, p50, p95 }]) =>
     h("tr", null,
-      h("th", { scope: "row" }, `> ${withUnits(number(threshold, 9), layer)}`),
+      h("th", { scope: "row" }, label),
       h("td", null, range(...[p05, p50, p95].map((value) => value / (whole || 1)))),
       h("td.how", null, h("b", null, write(p50)), " ",
         h("small", null, write(p05) === write(p95) ? "no spread" : `${write(p05)} to ${write(p95)}`))))));
@@ -97,12 +97,13 @@ export function above(job, layer) {
   const sites = job.diagnostics.sites_exceedance?.[layer.name] ?? [];
   const valued = sites.filter(({ value }) => value), total = valued[0]?.total_value;
   if (!areas.length && !sites.length) return h("p.hint", null, `The job has no thresholds of ${nameOf(layer)}.`);
+  const over = ({ threshold }) => `> ${withUnits(number(threshold, 9), layer)}`;
   return [
-    chart("Area in km²", areas.map((a) => [a.threshold, { p05: a.p05_km2, p50: a.p50_km2, p95: a.p95_km2 }]),
-      Math.max(...areas.map((area) => area.p95_km2)), layer, (area) => number(area)),
-    chart(`Assets, of ${number(job.sites?.used ?? 0, 9)}`, sites.map((row) => [row.threshold, row.sites]),
-      job.sites?.used, layer, (n) => number(Math.round(n), 9)),
-    chart(`Their value, of ${compact(total ?? 0)}`, valued.map((row) => [row.threshold, row.value]), total, layer, compact),
+    chart("Area in km²", areas.map((a) => [over(a), { p05: a.p05_km2, p50: a.p50_km2, p95: a.p95_km2 }]),
+      Math.max(...areas.map((area) => area.p95_km2)), (area) => number(area)),
+    chart(`Assets, of ${number(job.sites?.used ?? 0, 9)}`, sites.map((row) => [over(row), row.sites]),
+      job.sites?.used, (n) => number(Math.round(n), 9)),
+    chart(`Their value, of ${compact(total ?? 0)}`, valued.map((row) => [over(row), row.value]), total, compact),
     h("p.hint", null, `The median and the 90% range of ${count(job.request.realizations, "realization")}.`,
       job.request.realizations < FEW_REALIZATIONS && " So few understate the range.",
       areas.length > 0 && job.summary && " Areas include the sea."),

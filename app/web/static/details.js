@@ -8,8 +8,9 @@ import { assetFinder, stationFinder, townFinder } from "./finders.js";
 import { capital, count, nameOf, number, planeOf, time, withUnits } from "./format.js";
 import { noticeList, noticesOf, offerSetAside } from "./notices.js";
 import { roles } from "./offered.js";
-import { CORRELATIONS } from "./fields.js";
+import { CORRELATIONS, TRANSFORMS } from "./fields.js";
 import { deleteButton } from "./progress.js";
+import { peopleChart, zoneFinder } from "./zones.js";
 
 const LISTED_MODELS = 5;
 const FEW_STATIONS = 30; // With fewer, the share inside a 90% interval strays by 5 points by chance.
@@ -33,7 +34,9 @@ function crossValidation(job, layer) {
   }
   if (!check) return h("p", null, "This map could not be checked against stations left out in turn.");
   const share = `${Math.round(100 * check.coverage_90)}%`;
-  const miss = layer.logarithmic ? `×${Math.exp(check.rmse).toFixed(2)}` : withUnits(number(check.rmse, 2), layer);
+  const units = layer.transform ? { units: "standard deviations" } : layer; // Those of normal scores.
+  const miss = layer.logarithmic || layer.transform === "log"
+    ? `×${Math.exp(check.rmse).toFixed(2)}` : withUnits(number(check.rmse, 2), units);
   let verdict = "The model’s uncertainty is about right.";
   if (check.verdict === "overconfident") verdict = "The model understates its errors.";
   else if (check.verdict === "underconfident") verdict = "The model overstates its errors.";
@@ -48,6 +51,16 @@ function crossValidation(job, layer) {
       h("b", null, verdict)),
     job.request.ground_motion?.prior.model === "shakemap" && h("p.hint", null,
       "This checks the model behind the realizations. The median and its standard error are the official map’s."),
+  ];
+}
+
+function variogram(job, layer) {
+  const [src, table] = ["png", "csv"].map((ending) => job.outputs[`${layer.prefix}variogram.${ending}`]);
+  if (!src) return h("p.hint", null, `There is no variogram of ${nameOf(layer)}.`);
+  return [
+    h("img.variogram", { src, loading: "lazy", alt: "The stations’ variogram beside the model’s" }),
+    h("p.hint", null, "Half the mean squared difference between stations, by their distance. The line should follow ",
+      "the dots, above all at short distances. ", h("a", { href: table, download: "variogram.csv" }, "As CSV")),
   ];
 }
 
@@ -86,13 +99,17 @@ function model(job, layer) {
   const { ground_motion: motion, covariance, grid, seed, trend } = job.request;
   const { models } = job.diagnostics, learned = job.diagnostics.learned?.[layer.name];
   const term = job.diagnostics.event_term?.[layer.name];
-  const structure = ({ model: family, range_km: range, variance, nugget }) =>
-    `${capital(family)}, range ${number(range)} km, variance ${number(variance)}, nugget ${number(nugget)}`;
+  const structure = ({ model: family, smoothness, range_km: range, anisotropy, variance, nugget, microscale }) => [
+    capital(family), smoothness && `smoothness ${number(smoothness, 2)}`, `range ${number(range)} km`,
+    anisotropy && `along ${Math.round(anisotropy.azimuth)}° and ${number(range * anisotropy.ratio)} km across`,
+    `variance ${number(variance)}`, (nugget || !microscale) && `nugget ${number(nugget)}`,
+    microscale && `microscale ${number(microscale)}`].filter(Boolean).join(", ");
   return facts([
     ["Prior", motion && (PRIORS[motion.prior.model] ?? motion.prior.model)],
     ["Why", models?.reason],
     ["Weights", models?.models.length > 1 && weights(models.models)],
     ["Vs30", models && `${number(models.vs30)} m/s where none is given`],
+    ["Transform", layer.transform && `${TRANSFORMS[layer.transform]}. The map is in the values’ own units.`],
     ["Correlation", CORRELATIONS[motion?.correlation]],
     ["Variance", learned && shares(learned)],
     [job.diagnostics.fit ? "Fitted" : "Covariance", covariance && [covariance].flat().map(structure).join("; ")],
@@ -121,11 +138,15 @@ export function details(job, stations, rupture, viewer, versions, target) {
   const warnings = noticesOf(job, "warning").length, notes = noticesOf(job, "info").length;
   return h("div.sections", null,
     job.summary?.towns_on_map > 0 && section("Towns", {}, townFinder(job, viewer)),
+    job.outputs["zones.csv"] && section("Zones", {}, zoneFinder(job, viewer)),
+    job.diagnostics.people_in_towns?.some(({ p95 }) => p95) && section("People in towns", {}, peopleChart(job)),
     (areas || sites) && section("Above each threshold", {}, ofMeasure(above)),
     job.outputs["sites_summary.csv"] && section("Assets", { tally: number(job.sites.used, 9) }, assetFinder(job, viewer)),
     section("Downloads", {}, ofMeasure(downloads)),
     warnings > 0 && section("Warnings", { tally: warnings }, noticeList(job, "warning")),
     section("Cross-validation", {}, ofMeasure(crossValidation)),
+    Object.keys(job.outputs).some((name) => name.endsWith("variogram.png")) &&
+      section("Variogram", { open: false }, ofMeasure(variogram)),
     stationSection(job, stations, viewer),
     section("Model", { open: false }, ofMeasure(model)),
     notes > 0 && section("What was assumed", { open: false, tally: notes }, noticeList(job, "info")),

@@ -6,6 +6,8 @@ import { exports } from "./offered.js";
 const GROUPS = {
   "For a report": {
     "towns.csv": "Towns",
+    "zones.csv": "Zones",
+    "people.csv": "People by intensity",
     "sites_summary.csv": "Assets",
     "exceedance_area.csv": "Areas exceeded",
     "sites_exceedance.csv": "Assets exceeded",
@@ -20,13 +22,19 @@ const GROUPS = {
     "exceedance.tif": "Exceedance",
     "quantiles.tif": "Quantiles",
     "contours.geojson": "Contours",
+    "zones.geojson": "Zones’ outlines",
     "stations.geojson": "Stations",
     "rupture.geojson": "Rupture",
   },
   "For a loss model": {
     "sites.parquet": "Draws at assets",
+    "zones.parquet": "Draws by zone",
     "realizations.tif": "Realizations{log}",
     ...Object.assign({}, ...Object.values(exports).map(({ labels }) => labels)),
+  },
+  "For checking the model": {
+    "variogram.csv": "Variogram’s bins",
+    "variogram.png": "Variogram’s picture",
   },
   "For checking the realizations": {
     "ensemble_mean.tif": "Their mean",

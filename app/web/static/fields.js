@@ -8,6 +8,7 @@ export const CORRELATIONS = {
   "jayaram-baker-2009": "Jayaram and Baker (2009)",
   fitted: "Fitted to the stations",
 };
+export const TRANSFORMS = { log: "Logarithm", normal_score: "Normal scores" };
 // A shaking map gets exceedance layers unless told otherwise: light, strong and severe shaking.
 export const THRESHOLDS = { thresholds: [0.02, 0.1, 0.3], "thresholds.PGV": [2, 10, 30], "thresholds.MMI": [4, 6, 8] };
 
@@ -59,6 +60,11 @@ export const GROUPS = [
     number("grid.spacing", "Cell size (degrees, or CRS units)", "Automatic"),
     text("grid.crs", "CRS", "EPSG:4326, or local"),
     text("grid.units", "Units of a local plane", "As in the file", ["m", "km"])]],
+  ["fit", "Values other than shaking", "", [
+    text("transform", "Transform, for skewed values", "None", Object.entries(TRANSFORMS)),
+    text("fit.model", "Family to fit", "Exponential", [["spherical", "Spherical"], ["wendland", "Wendland"]]),
+    text("fit.anisotropy", "Anisotropy", "None", [["fitted", "Fit it"]]),
+    text("fit.nugget", "The fitted nugget is", "Error of the readings", [["microscale", "Part of the map"]])]],
   ["covariance", "Covariance", "An exponential, instead of a fitted or published one", [
     number("covariance.range_km", "Range (km)"),
     number("covariance.variance", "Variance", "1"),
@@ -69,7 +75,8 @@ export const GROUPS = [
     flag("station_file.felt_reports", "Felt reports", "Leave them out", [["yes", "Use them"]]),
     text("station_file.event", "Earthquake to take from the table"),
     pairs("station_file.where", "Rows to use", "Column=value; …"),
-    ...fileFields("station_file", "stations"), ...fileFields("site_file", "assets")]],
+    ...fileFields("station_file", "stations"), ...fileFields("site_file", "assets"),
+    text("zone_file.sheet", "Layer of the zones")]],
 ];
 export const COLUMN_FIELD = text("station_file.value_column", "Column to map", "Choose…", []);
 export const MORE_FIELD = json("more", "Any other request keys, as JSON", '{"trend": "linear"}');

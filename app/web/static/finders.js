@@ -39,7 +39,7 @@ function finder({ label, placeholder, noun, find, draw }) {
 }
 
 /** A finder whose rows the service ranks by the measure that is shown. */
-function rankedFinder(job, viewer, route, { read, draw, ...words }) {
+export function rankedFinder(job, viewer, route, { read, draw, ...words }) {
   let layer, scale;
   const { elements, reload } = finder({
     ...words,

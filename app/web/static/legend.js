@@ -27,7 +27,7 @@ export function colorBar({ name, scale }) {
 }
 
 /** `onToggle(symbol, on)` shows or hides a symbol, and says whether it is shown. */
-export function symbolKey(stations, rupture, assets, onToggle) {
+export function symbolKey(stations, rupture, { assets, zones }, onToggle) {
   const any = (test) => stations.features.some(({ properties, geometry }) => geometry && test(properties));
   const item = (symbol, label) => h("li", null, h(`i.symbol.${symbol}`), label);
   const toggle = (symbol, label) => h("li", null, h("label", null,
@@ -36,6 +36,7 @@ export function symbolKey(stations, rupture, assets, onToggle) {
   return h("ul.key", { "aria-label": "Key" },
     any(() => true) && toggle("station", "Stations"),
     assets && toggle("asset", "Assets"),
+    zones && toggle("zone", "Zone averages"),
     any(({ outlier }) => outlier) && item("outlier", "Outlier"),
     any(({ used }) => !used) && item("dropped", "Dropped"),
     rupture && item("epicentre", "Epicentre"),

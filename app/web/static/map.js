@@ -4,11 +4,12 @@ import { h } from "./dom.js";
 import { Geography } from "./geography.js";
 import { addGraticule } from "./graticule.js";
 import { basemap } from "./offered.js";
+import { Patches } from "./patches.js";
 import { INK } from "./sheet.js";
 import { Swarm } from "./swarm.js";
 
 const { L } = window;
-const PANES = { raster: 250, geography: 280, graticule: 300, assets: 405, stations: 410, rupture: 420, names: 430 };
+const PANES = { raster: 250, zones: 260, geography: 280, graticule: 300, assets: 405, stations: 410, rupture: 420, names: 430 };
 const STREET_ZOOM = 16; // Where the assets in a town come apart.
 const METRES_PER_DEGREE = 111195; // As Leaflet has it.
 const OVER_BASEMAP = 0.75; // The raster's opacity, where a base map must show through.
@@ -41,7 +42,7 @@ export class MapView {
     "aria-label": "Map. Arrow keys move it, plus and minus zoom, and Enter reads the value at its centre." });
   #spoken = h("div.unseen", { role: "status" });
   #stations; #rupture; #handlers; #map; #bounds; #popup; #shown; #loading; #coloring; #resizing;
-  #plane; #geography; #swarm;
+  #plane; #geography; #swarm; #patches;
   #hidden;
   #removal = new AbortController();
   #markers = L.featureGroup();
@@ -123,8 +124,9 @@ export class MapView {
     this.#addRupture();
 
     map.on("click", ({ latlng, layerPoint }) => {
-      const row = this.#swarm.rowAt(layerPoint);
+      const row = this.#swarm.rowAt(layerPoint), zone = this.#patches?.rowAt(layerPoint);
       if (row !== undefined) this.#handlers.onAsset(row);
+      else if (zone !== undefined) this.#handlers.onZone(zone, latlng);
       else this.#handlers.onPlace(latlng);
     });
     map.on("keypress", ({ originalEvent: { key, target } }) => {
@@ -188,6 +190,20 @@ export class MapView {
     this.#swarm.show(points, (point) => this.near(point), colorOf);
   }
 
+  /** Draws the features of `zones.geojson`, the first time that it is called. */
+  addZones(features) {
+    this.#patches ??= new Patches(this.#map, features, (point) => this.near(point));
+    this.toggle("zone");
+  }
+
+  colorZones(colors) {
+    this.#patches?.color(colors);
+  }
+
+  middleOfZone(row) {
+    return this.#patches?.middleOf(row);
+  }
+
   whitenAssets() {
     this.#swarm.whiten();
   }
@@ -196,10 +212,11 @@ export class MapView {
     if (this.#geography) this.#geography.feature(towns, credit);
   }
 
-  /** Shows or hides "station" or "asset", and says whether it is shown. */
+  /** Shows or hides "station", "asset" or "zone", and says whether it is shown. */
   toggle(symbol, on = !this.#hidden.has(symbol)) {
     this.#hidden[on ? "delete" : "add"](symbol);
-    this.#map?.[on ? "addLayer" : "removeLayer"](symbol === "asset" ? this.#swarm.sheet : this.#markers);
+    const layer = { station: this.#markers, asset: this.#swarm?.sheet, zone: this.#patches?.sheet }[symbol];
+    if (layer) this.#map?.[on ? "addLayer" : "removeLayer"](layer);
     return on;
   }
 

@@ -3,16 +3,16 @@ import { facts, h } from "./dom.js";
 import { compact, felt, nameOf, number, people, place, precise, probability, readings, whyDropped, withUnits } from "./format.js";
 
 /** The value of the layer that is shown comes first, and the others follow. */
-function estimate({ median, interval_90: [low, high], se, exceedance, realization }, layer, choice, more = []) {
+function estimate({ median, mean, interval_90: [low, high], se, exceedance, realization }, layer, choice, more = []) {
   const amount = (value) => withUnits(precise(value, layer, high - low), layer);
   const error = layer.name === "MMI" ? se.toFixed(1) : number(se, 2);
-  const centre = [layer.name === "value" ? "Mean" : `Median ${nameOf(layer)}`, amount(median)];
+  const centre = [layer.name === "value" ? "Mean" : `Median ${nameOf(layer)}`, amount(layer.transform ? mean : median)];
   const spread = ["Standard error", layer.logarithmic ? `${error} in ln units` : withUnits(error, layer)];
   const drawn = realization != null && [`Realization ${choice.realization}`, amount(realization)];
   const chances = exceedance.map((row) =>
     [`Above ${withUnits(number(row.threshold, 9), layer)}`, probability(row.probability)]);
   const first = { se: spread, exceedance: chances[choice.threshold], realizations: drawn }[choice.kind] || centre;
-  const rows = [centre, ["Shaking", felt(median, layer)], ["90% interval", `${precise(low, layer, high - low)} to ${amount(high)}`],
+  const rows = [centre, layer.transform && ["Median", amount(median)], ["Shaking", felt(median, layer)], ["90% interval", `${precise(low, layer, high - low)} to ${amount(high)}`],
     spread, drawn, ...chances, ...more];
   return [
     h("h3", null, h("strong", null, first[1]), ` ${first[0].replace(/^./, (c) => c.toLowerCase())}`),

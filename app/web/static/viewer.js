@@ -11,6 +11,7 @@ import { MapView } from "./map.js";
 import { restoreButton } from "./notices.js";
 import { assetPopup, pointPopup, stationPopup } from "./popups.js";
 import { Toolbar } from "./toolbar.js";
+import { zonePopup } from "./zones.js";
 
 /** On a local plane, x and y stand for the longitude and the latitude. */
 const placed = (found) => ({ lon: found.x, lat: found.y, ...found });
@@ -33,8 +34,9 @@ export class Viewer {
   #listed = null; // The measure and the scale that the panel has.
   #listeners = [];
   #points = new Map(); // The assets' places and medians, by measure.
+  #outlines; #averages = new Map(); // The zones' outlines, and their averages by measure.
   #turn = 0; // That of the newest call to #show. Slower, older calls give way to it.
-  #asked = null; // The place or the asset whose popup is open.
+  #asked = null; // The place, the asset or the zone whose popup is open.
   #bar = h("div.color-bar");
   #problem = h("div.problem");
   figureLink = h("a.button.small", { title: "The map beside its standard error, whichever layer is shown" }, "Report figure");
@@ -48,6 +50,7 @@ export class Viewer {
     this.#map = new MapView(stations, rupture, {
       onPlace: (place) => this.#ask({ place }),
       onAsset: (site) => this.#ask({ site }),
+      onZone: (zone, at) => this.#ask({ zone, at }),
       onStation: (station) => this.#map.popup(station, this.#stationPopup(station)),
       onClose: () => (this.#asked = null),
     }, state.view?.hidden);
@@ -55,7 +58,8 @@ export class Viewer {
       this.#toolbar.element,
       h("div.stage", null, this.#map.element, this.#problem),
       h("div.legend", null, this.#bar,
-        symbolKey(stations, rupture, this.#hasAssets, (...asked) => this.#map.toggle(...asked))));
+        symbolKey(stations, rupture, { assets: this.#hasAssets, zones: "zones.csv" in job.outputs },
+          (...asked) => this.#map.toggle(...asked))));
   }
 
   get #hasAssets() {
@@ -69,7 +73,7 @@ export class Viewer {
   /** Returns the path of a layer's raster of this kind, if the job has it. */
   #output(layer, kind) {
     const named = (name) => this.#job.outputs[`${layer.prefix}${name}.tif`];
-    return (kind === "mean" && named("median")) || named(kind);
+    return (kind === "mean" && !layer.transform && named("median")) || named(kind);
   }
 
   /** Returns the nearest choice that this job can show. */
@@ -142,6 +146,10 @@ export class Viewer {
     if (this.#reveal()) this.#ask({ site }, { centre: true });
   }
 
+  showZone({ zone }) {
+    if (this.#reveal()) this.#ask({ zone, at: this.#map.middleOfZone(zone) }, { centre: true });
+  }
+
   /** Scrolls to the map, and returns whether there is one to point at. */
   #reveal() {
     this.element.scrollIntoView({ block: "nearest" });
@@ -196,7 +204,7 @@ export class Viewer {
     for (const listener of this.#listeners) listener(layer, scale);
   }
 
-  /** Brings the legend, the stations, the towns, the popup and the assets into line with new tiles. */
+  /** Brings the legend, the stations, the towns, the popup, the zones and the assets into line with new tiles. */
   async #dress(turn, layer, tiles) {
     const { kind } = this.#shown, color = (value) => colorOf(tiles.scale, value);
     fill(this.#problem);
@@ -205,6 +213,28 @@ export class Viewer {
     this.#map.nameTowns(this.#job.summary?.towns[layer.name] ?? [], this.#job.summary?.credit);
     this.#onShown(this.query());
     if (this.#asked) this.#ask(this.#asked, { again: true });
+    await Promise.all([this.#dressZones(turn, layer, color), this.#dressAssets(turn, layer, color)]);
+  }
+
+  /** A zone takes the colour of its average, or of its share above the threshold. Other layers only outline it. */
+  async #dressZones(turn, layer, color) {
+    const path = this.#job.outputs["zones.geojson"], { kind, threshold } = this.#shown;
+    if (!path) return;
+    this.#map.colorZones([]);
+    try {
+      this.#outlines ??= await request(path);
+      if (!this.#averages.has(layer)) this.#averages.set(layer, await this.#get("zones/means", { measure: layer.name }));
+      if (turn !== this.#turn) return;
+      const { mean, shares_above: shares } = this.#averages.get(layer);
+      this.#map.addZones(this.#outlines.features);
+      this.#map.colorZones(({ mean, exceedance: shares[threshold] }[kind] ?? []).map((value) => value != null && color(value)));
+    } catch (error) {
+      if (turn === this.#turn) fill(this.#problem, retry("The zones are not drawn.", error, () => this.#show({})));
+    }
+  }
+
+  async #dressAssets(turn, layer, color) {
+    const { kind } = this.#shown;
     if (!this.#hasAssets) return;
     try {
       if (!this.#points.has(layer)) {
@@ -221,7 +251,7 @@ export class Viewer {
     return request(`/v1/jobs/${this.#job.id}/${route}?${new URLSearchParams(query)}`);
   }
 
-  /** Opens the popup of a `place`, which may be a `town`, or of the asset in the row `site`. */
+  /** Opens the popup of a `place`, which may be a `town`, of the asset in the row `site`, or of a `zone`. */
   async #ask(asked, options = {}) {
     const choice = this.#shown, plane = planeOf(this.#job);
     if (!choice) return;
@@ -231,7 +261,10 @@ export class Viewer {
     let content, place = asked.place;
     try {
       if (place) content = pointPopup(await get("point", this.#map.query(place)), layer, choice, plane, asked.town);
-      else {
+      else if ("zone" in asked) {
+        const [zone] = (await this.#get("zones", { measure: layer.name, zone: asked.zone })).zones;
+        [content, place] = [zonePopup(zone, layer), asked.at];
+      } else {
         const [site] = (await get("sites", { measure: layer.name, site: asked.site })).sites.map(placed);
         if (!site) throw new Error(`This asset has no value of ${nameOf(layer)}.`);
         [content, place] = [assetPopup(site, layer, choice, plane), this.#map.near([site.lon, site.lat])];
