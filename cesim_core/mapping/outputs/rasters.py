@@ -1,10 +1,8 @@
 """The rasters of a job, and what each says about itself."""
 
-import itertools
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -55,17 +53,39 @@ def legend(
     return Legend(names or [statistic], units, tags, None if field.plan.masked is None else np.nan)
 
 
-def write_rasters(folder: Path, maps: Maps, tallies: CellStatistics) -> None:
-    plan = maps.plan
+def write_closed_forms(folder: Path, maps: Maps) -> None:
+    """Write the rasters that need no realizations."""
+    for layer, marginal in zip(maps.layers, maps.cells, strict=True):
+        _write(folder, maps, layer, closed_forms(maps.plan, layer, marginal))
 
-    def write(layer: Layer, raster: Raster) -> None:
+
+def write_tallied(folder: Path, maps: Maps, tallies: CellStatistics) -> None:
+    """Write the rasters of the realizations' statistics."""
+    statistics = tallies.statistics
+    if not statistics.count:
+        return
+    means, ses = statistics.mean, statistics.se if statistics.count >= 2 else None
+    for c, layer in enumerate(maps.layers):
+        log, units = "log " if layer.logarithmic else "", layer.field_units
+        rasters = [Raster("ensemble_mean", f"ensemble {log}mean", units, [means[c]])]
+        if ses is not None:
+            rasters.append(Raster("ensemble_se", f"ensemble {log}standard error", units, [ses[c]]))
+        if layer.thresholds:
+            shares = tallies.level_sets[c].counts / statistics.count
+            bands, names = list(np.where(np.isnan(means[c]), np.nan, shares)), _above(layer)
+            statistic = "share of realizations"
+            rasters.append(Raster("ensemble_exceedance", statistic, "probability", bands, names))
+        _write(folder, maps, layer, rasters)
+
+
+def _write(folder: Path, maps: Maps, layer: Layer, rasters: Iterable[Raster]) -> None:
+    grid = maps.plan.grid
+
+    def write(raster: Raster) -> None:
         about = legend(maps.field, layer, raster.statistic, raster.units, raster.names)
-        write_cog(folder / f"{layer.prefix}{raster.kind}.tif", plan.grid, raster.bands, about)
+        write_cog(folder / f"{layer.prefix}{raster.kind}.tif", grid, raster.bands, about)
 
-    threads = maps.field.system.threads if plan.grid.size >= THREADED_CELLS else 1
-    for c, (layer, marginal) in enumerate(zip(maps.layers, maps.cells, strict=True)):
-        rasters = itertools.chain(closed_forms(plan, layer, marginal), _tallied(layer, tallies, c))
-        in_parallel(partial(write, layer), rasters, threads)
+    in_parallel(write, rasters, maps.field.system.threads if grid.size >= THREADED_CELLS else 1)
 
 
 def closed_forms(plan: Plan, layer: Layer, marginal: Marginal) -> Iterator[Raster]:
@@ -84,21 +104,6 @@ def closed_forms(plan: Plan, layer: Layer, marginal: Marginal) -> Iterator[Raste
     if layer.thresholds:
         bands = [exceedance(marginal, level) for level in levels_of(layer)]
         yield Raster("exceedance", "probability of exceedance", "probability", bands, _above(layer))
-
-
-def _tallied(layer: Layer, tallies: CellStatistics, c: int) -> Iterator[Raster]:
-    statistics, units = tallies.statistics, layer.field_units
-    log = "log " if layer.logarithmic else ""
-    if statistics.count >= 1:
-        yield Raster("ensemble_mean", f"ensemble {log}mean", units, [statistics.mean[c]])
-    if statistics.count >= 2:
-        yield Raster("ensemble_se", f"ensemble {log}standard error", units, [statistics.se[c]])
-    if statistics.count and layer.thresholds:
-        shares = tallies.level_sets[c].counts / statistics.count
-        bands = list(np.where(np.isnan(statistics.mean[c]), np.nan, shares))
-        yield Raster(
-            "ensemble_exceedance", "share of realizations", "probability", bands, _above(layer)
-        )
 
 
 def _above(layer: Layer) -> list[str]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from cesim_core.formats.geotiff import band_writer
 from cesim_core.formats.loss_exports.parquet import ParquetWriter, SiteDraws
 from cesim_core.mapping.outputs.exports import chosen_exports
+from cesim_core.mapping.outputs.map_files import write_map
 from cesim_core.mapping.outputs.maps import Maps
 from cesim_core.mapping.outputs.rasters import legend
 from cesim_core.mapping.outputs.sites import needs_site_draws, write_site_summary
@@ -18,7 +19,10 @@ from cesim_core.numerics.threads import side_by_side
 def write_realizations(
     folder: Path, maps: Maps, batches: Iterable[Values]
 ) -> tuple[SiteDraws | None, Notices]:
-    """Write each batch to every file that takes it, and return `sites.parquet` if there is one."""
+    """Write each batch to every file that takes it, and return `sites.parquet` if there is one.
+
+    The files that need no realizations are written meanwhile.
+    """
     plan, rasters, draws, parquet = maps.plan, [], None, None
     names = [f"realization {k}" for k in range(plan.options.realizations)]
     with ExitStack() as files:
@@ -44,10 +48,11 @@ def write_realizations(
                 for stream in streams:
                     stream.write(batch)
 
-        def write_summary() -> None:
+        def write_the_rest() -> None:
+            write_map(folder, maps)
             if plan.sites:
                 keys = {name: key for one in streams for name, key in one.site_columns.items()}
                 write_site_summary(folder, maps, keys)
 
-        side_by_side(write_batches, write_summary, maps.field.system.threads)
+        side_by_side(write_batches, write_the_rest, maps.field.system.threads)
     return draws, tuple(notice for stream in streams for notice in stream.notices())
