@@ -39,6 +39,8 @@ def kernel(structures, sphere=False, microscale=0.0):
             r = (haversine(a, b) if sphere else distances(a, b, s.anisotropy)) / s.range_km
             if type(s).__name__ == "Wendland":
                 total = total + s.variance * np.clip(1 - r, 0, None) ** 4 * (4 * r + 1)
+            elif type(s).__name__ == "Spherical":
+                total = total + s.variance * np.where(r < 1, 1 - 1.5 * r + 0.5 * r**3, 0)
             elif type(s).__name__ == "Matern":
                 total = total + s.variance * matern(r, s.smoothness)
             else:

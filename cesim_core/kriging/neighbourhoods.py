@@ -24,7 +24,9 @@ LEAST_STATIONS = 100  # In the first choice.
 WIDER = ((150, 600), (400, 2000), (1000, 6000), (2000, 14_000))
 # A group's greatest width, as a share of its distance from the region. The least that fits is used.
 WIDTHS = 2 * 0.7 ** np.arange(16)
-NEGLIGIBLE_CORRELATION = 0.005
+# The groups reach so many times as far as this correlation does. A station that is uncorrelated
+# with the region still helps, by explaining those in between.
+REACHES, REACH_CORRELATION = 3, 0.1
 DEPTH = 20  # Of the tree of groups. Three coordinates of so many bits fit in one integer.
 SHARED_VARIANCE = 0.02  # The field varies by about this share within a group, which caps a weight.
 
@@ -66,7 +68,8 @@ class Neighbourhoods:
         data, self._covariance, self._index = covariance.data, covariance, index
         self._scale = np.linalg.norm(covariance.metric, axis=0)  # It makes the covariance round.
         self._points = data.places[data.place[index]] * self._scale
-        self._tree, self._reach = KDTree(self._points), covariance.reach(NEGLIGIBLE_CORRELATION)
+        self._tree = KDTree(self._points)
+        self._reach = REACHES * covariance.reach(REACH_CORRELATION)
         self._per_station = len(index) / len(np.unique(data.station[index]))
 
     def stations_in(self, region: Region) -> float:

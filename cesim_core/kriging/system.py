@@ -22,6 +22,7 @@ from cesim_core.kriging.iterative import Iterative
 from cesim_core.kriging.separable import Separable
 from cesim_core.kriging.station_covariance import MAX_REDUNDANCY, StationCovariance
 from cesim_core.model.coregionalization import Coregionalization
+from cesim_core.model.covariance import is_rough_and_isotropic
 from cesim_core.model.observations import Observations
 from cesim_core.numerics.arrays import Floats
 from cesim_core.numerics.threads import factoring
@@ -29,8 +30,9 @@ from cesim_core.numerics.threads import factoring
 # Shares of the variance to add to the diagonal, tried in turn. A smooth field without a nugget
 # needs one when some observations all but determine another.
 JITTERS = (0.0, 1e-8, 1e-6, 1e-4)
-# Up to these sizes a dense inverse is quicker than conjugate gradients.
-MOST_DENSE_OBSERVATIONS, MOST_SEPARABLE_PLACES = 2500, 2500
+# Up to these sizes a dense inverse is quicker than conjugate gradients. A smooth, compact or
+# anisotropic covariance needs far wider neighbourhoods for its SE than an exponential does.
+MOST_DENSE_OBSERVATIONS, MOST_DENSE_UNSCREENED, MOST_SEPARABLE_PLACES = 2500, 8000, 2500
 SMALL_PIVOT = 1e-3  # As a share of the variance.
 
 
@@ -73,7 +75,9 @@ def _invert(
     grid: Grid, z: Coregionalization, data: Observations, columns: Floats, threads: int
 ) -> tuple[Dense | Iterative, Floats, float]:
     """Return K^-1, its product with the columns, and the jitter that it took."""
-    exact, is_small = StationCovariance(grid, z, data), len(columns) <= MOST_DENSE_OBSERVATIONS
+    exact = StationCovariance(grid, z, data)
+    screens = is_rough_and_isotropic(structure for _, structure in z.parts)
+    is_small = len(columns) <= (MOST_DENSE_OBSERVATIONS if screens else MOST_DENSE_UNSCREENED)
     precision = exact.precision_for(inverting=is_small)
     for jitter in JITTERS:
         error = data.error_variance + jitter * exact.field_variances

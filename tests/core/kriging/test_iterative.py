@@ -9,7 +9,7 @@ from cesim_core.kriging import iterative, probed_variances, products, system, ve
 from cesim_core.kriging import neighbourhoods as choices
 from cesim_core.kriging.prediction import Prediction, System
 from cesim_core.model.coregionalization import Coregionalization
-from cesim_core.model.covariance import White
+from cesim_core.model.covariance import Spherical, White
 from cesim_core.model.problem import Points, Prior, Problem
 from cesim_core.numerics import krylov
 from cesim_core.summaries.cross_validation import cross_validate
@@ -24,6 +24,7 @@ def small_parts(monkeypatch):
     """Every part is scaled down with the network, so that none of them holds all of it."""
     for module, name, value in [
         (system, "MOST_DENSE_OBSERVATIONS", 0),
+        (system, "MOST_DENSE_UNSCREENED", 0),
         (system, "MOST_SEPARABLE_PLACES", 0),
         (vecchia, "COARSEST_STATIONS", 50),
         (probed_variances, "MOST_NEAR", 250),
@@ -91,6 +92,8 @@ def gaps(layout, structure, nugget, white=0.0, grid=PLANE):
         ("even", Matern(25.0, 2.5), 0.0),
         ("even", Wendland(30.0), 0.01),
         ("even", Exponential(40.0, anisotropy=Anisotropy(40, 0.15)), 0.05),
+        ("even", Spherical(35.0), 0.0),
+        ("towns", Spherical(20.0), 0.1),
         ("towns", Exponential(30.0), 0.5),
         ("towns", Matern(20.0, 1.5), 0.0),
         ("one town", Exponential(30.0), 0.2),
@@ -183,6 +186,7 @@ def test_the_draws_are_those_of_the_dense_solver_in_any_batch(monkeypatch, struc
     found = draws(4)
     assert draws(1) == pytest.approx(found, abs=5e-4)
     monkeypatch.setattr(system, "MOST_DENSE_OBSERVATIONS", COUNT)
+    monkeypatch.setattr(system, "MOST_DENSE_UNSCREENED", COUNT)
     assert found == pytest.approx(draws(4), abs=PROMISE)
 
 
@@ -203,3 +207,29 @@ def test_the_inverse_root_is_that_of_the_eigenvalues():
     values = np.geomspace(0.3, 5, 80)
     found = krylov.inverse_root(lambda x: (basis * values) @ (basis.T @ x), columns, 1e-6)
     assert found == pytest.approx((basis / values**0.5) @ (basis.T @ columns), abs=1e-4)
+
+
+_rng = np.random.default_rng(2)
+GLOBE = Grid.from_bounds((-80, -60, 80, 80), shape=(30, 40))
+
+
+@pytest.mark.parametrize(
+    ("points", "grid", "range_km"),
+    [
+        (np.full((400, 2), 31.3), PLANE, 20.0),
+        (_rng.uniform(0, 90, (3, 2)).repeat(150, axis=0), PLANE, 20.0),
+        (np.column_stack([_rng.uniform(0, 90, 500), np.full(500, 40.0)]), PLANE, 20.0),
+        (_rng.uniform(5000, 5100, (500, 2)), PLANE, 20.0),
+        (np.vstack([_rng.uniform(0, 90, (500, 2)), (1e5, 0)]), PLANE, 20.0),
+        (_rng.uniform(0, 90, (500, 2)), PLANE, 0.01),
+        (_rng.uniform((-180, -90), (180, 90), (600, 2)), GLOBE, 3000.0),
+    ],
+    ids=["one place", "three places", "a row", "all far", "one far", "no correlation", "the globe"],
+)
+def test_degenerate_networks_need_no_special_care(points, grid, range_km):
+    structure, values = Exponential(range_km), np.sin(np.arange(len(points)))
+    field = condition(Stations(points, values), grid, structure, nugget=0.3, trend="none")
+    kernel, targets = dense.kernel(structure, grid.is_geographic), dense.cells(grid)[::5]
+    exact = dense.krige(kernel, points, values, targets, 0.3)
+    found = field.mean.ravel()[::5], field.se.ravel()[::5]
+    assert np.abs(np.subtract(found, exact)).max() < PROMISE
