@@ -42,6 +42,14 @@ class Region:
     def around(cls, positions: Floats) -> "Region":
         return cls(positions.min(axis=0), positions.max(axis=0))
 
+    def bounds(self, metric: Floats) -> tuple[Floats, Floats]:
+        """Return the least and greatest coordinates of the box, once `metric` has mapped it."""
+        centre, half = (
+            metric @ (self.low + self.high) / 2,
+            np.abs(metric) @ (self.high - self.low) / 2,
+        )
+        return centre - half, centre + half
+
 
 @dataclass(frozen=True)
 class Neighbourhood:
@@ -66,15 +74,14 @@ class Neighbourhoods:
 
     def __init__(self, covariance: StationCovariance, index: Ints) -> None:
         data, self._covariance, self._index = covariance.data, covariance, index
-        self._scale = np.linalg.norm(covariance.metric, axis=0)  # It makes the covariance round.
-        self._points = data.places[data.place[index]] * self._scale
+        self._points = covariance.isotropic_points[index]
         self._tree = KDTree(self._points)
         self._reach = REACHES * covariance.reach(REACH_CORRELATION)
         self._per_station = len(index) / len(np.unique(data.station[index]))
 
     def stations_in(self, region: Region) -> float:
         """Return about how many stations the region has."""
-        low, high = region.low * self._scale, region.high * self._scale
+        low, high = region.bounds(self._covariance.metric)
         radius = np.max(high - low) / 2
         square = self._tree.query_ball_point((low + high) / 2, radius, p=np.inf)
         return float(np.sum(_gaps(self._points[square], low, high) == 0)) / self._per_station
@@ -84,7 +91,7 @@ class Neighbourhoods:
 
         The first has the stations in the region, and so many layers of stations around it.
         """
-        low, high = region.low * self._scale, region.high * self._scale
+        low, high = region.bounds(self._covariance.metric)
         axes, inside = len(low), max(self.stations_in(region), len(core) / self._per_station)
         stations = max(LEAST_STATIONS, (inside ** (1 / axes) + 2 * layers) ** axes)
         size = min(int(stations * self._per_station), len(self._points))
