@@ -46,7 +46,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    """Each name brings only what it needs: `make_map` GDAL and Arrow, the version nothing."""
+    """Return a public name, imported on first use so that GDAL and Arrow load only if needed."""
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"{__name__}.{home}"), name)

@@ -34,7 +34,7 @@ def severe(code: str, text: str) -> Notice:
 
 
 def gravest_first(notices: Iterable[Notice]) -> list[Notice]:
-    """Each once."""
+    """Return the notices without repeats, the gravest first."""
     return sorted(dict.fromkeys(notices), key=lambda notice: _GRAVITY[notice.level])
 
 

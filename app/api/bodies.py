@@ -119,7 +119,7 @@ async def _options(text: Annotated[bytes, Depends(_json_text)]) -> JobRequest:
 
 
 async def _changes(text: Annotated[bytes, Depends(_json_text)]) -> Changes:
-    """Return some keys of a request. They can be checked only together with the others."""
+    """Return the body as changes to a request. They are validated once merged into it."""
     try:
         return _OBJECT.validate_json(text.removeprefix(codecs.BOM_UTF8))
     except ValidationError as error:

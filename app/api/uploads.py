@@ -37,7 +37,7 @@ class Upload:
 
 
 class Uploads:
-    """The uploads under way, either of events (`urgent`) or of jobs. Each has its own limit."""
+    """The uploads under way of one kind: events (`urgent`) or jobs. Each kind has its own limit."""
 
     def __init__(self, settings: Settings, *, urgent: bool) -> None:
         self._settings, self._urgent = settings, urgent

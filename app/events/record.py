@@ -92,7 +92,7 @@ class Alias(BaseModel):
 
 
 def precedes(source: str, other: str) -> bool:
-    """Return whether it is an earlier version of the same product. An id ends in its time."""
+    """Return whether `source` is an earlier version of `other`. An id ends in its time."""
     (product, stamp), (other_product, other_stamp) = (
         name.rpartition(":")[::2] for name in (source, other)
     )

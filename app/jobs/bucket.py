@@ -49,7 +49,10 @@ class Bucket:
 
     @contextmanager
     def client(self, *, patient: bool = False) -> Iterator[Any]:
-        """Yield this process's own client, since connections must not be shared across a fork."""
+        """Yield this process's own client, since connections must not be shared across a fork.
+
+        A `patient` client has longer time-outs, for large files and long listings.
+        """
         if os.getpid() not in self._clients:
             self._clients[os.getpid()] = self._connect()
         if retry_at := self._retry_at.value:

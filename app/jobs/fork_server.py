@@ -11,7 +11,10 @@ from app.children import Child
 
 
 class ForkServer(Child):
-    """Make it before any thread starts. Its children run `main`, without the `unwanted` sockets."""
+    """A process that forks children on request. Make it before any thread starts.
+
+    Its children run `main`, without the `unwanted` sockets.
+    """
 
     def __init__(
         self, main: Callable[[Connection], None], unwanted: Sequence[socket.socket]

@@ -20,7 +20,10 @@ GRACE_SECONDS = 3.0
 
 
 class Janitor:
-    """It calls `restore_more` whenever it rebuilds the index of the jobs, to rebuild others."""
+    """A sweeper that clears scratch files, rebuilds indexes and requeues lost tasks.
+
+    It calls `restore_more` whenever it rebuilds the jobs' index, to rebuild other indexes.
+    """
 
     def __init__(self, jobs: Jobs, restore_more: Callable[[str], None] = lambda _: None) -> None:
         self._jobs, self._restore_more = jobs, restore_more

@@ -38,7 +38,7 @@ class _Work:
 
 
 class Overseer:
-    """It calls `prepare` before each task starts."""
+    """The supervisor of one worker's tasks. It calls `prepare` before each task starts."""
 
     def __init__(self, jobs: Jobs, prepare: Callable[[], None]) -> None:
         self._jobs, self._prepare = jobs, prepare

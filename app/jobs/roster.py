@@ -23,7 +23,7 @@ def withdraw(redis: Any, name: str) -> None:
 
 
 def live_workers(redis: Any) -> list[str]:
-    """Return their names. This only reads, so that it works when Redis takes no writes."""
+    """Return the live workers' names. This only reads, so it works when Redis takes no writes."""
     since = redis.time()[0] - SILENCE_SECONDS
     return [entry.decode() for entry in redis.zrangebyscore(WORKERS, f"({since}", "+inf")]
 

@@ -34,7 +34,7 @@ def joined(jobs: Jobs) -> Iterator[None]:
 
 
 def note_identity(settings: Settings, identity: str) -> None:
-    """Write it into the data folder, to let in processes that reach this Redis by another URL."""
+    """Write Redis's identity to the data folder, to admit processes that use another URL for it."""
     with suppress(OSError):
         (settings.data_dir / "redis.id").write_text(identity)
 

@@ -28,7 +28,7 @@ _SPACING_SAMPLE = 2000
 
 @dataclass(frozen=True, eq=False)
 class ScatteredVs30:
-    """In m/s, at points given as (n, 3) vectors in km from the centre of the Earth."""
+    """Vs30 in m/s, at points given as (n, 3) vectors in km from the centre of the Earth."""
 
     positions: Floats
     values: Floats
@@ -41,7 +41,7 @@ class ScatteredVs30:
         return max(_LEAST_REACH_KM, float(np.median(apart)))
 
     def sample(self, x: ArrayLike, y: ArrayLike, crs: str) -> Floats:
-        """As `Raster.sample`: the nearest point's value, and NaN beyond `reach_km`."""
+        """Return the nearest point's value, or NaN beyond `reach_km`, shaped as `Raster.sample`."""
         x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
         # Nothing is near the centre of the Earth, where a point with no place is put.
         positions = np.nan_to_num(_positions(*transform(x, y, crs, WGS84)))
@@ -59,7 +59,7 @@ Vs30 = Raster | ScatteredVs30
 
 
 def read_vs30(data: bytes, crs: str, max_cells: int) -> Vs30:
-    """`crs` is the grid's, which a file with x and y but no CRS of its own shares."""
+    """Return the Vs30 in a raster or a table. A file with x and y but no CRS is in `crs`."""
     try:
         content = unzipped(data, _FIELD)
     except TooLargeError:
@@ -73,7 +73,7 @@ def read_vs30(data: bytes, crs: str, max_cells: int) -> Vs30:
 
 
 def _plausible(raster: Raster) -> Raster:
-    """Its band of Vs30. Grids mark the sea with 0 or -9999, often without saying so."""
+    """Return the raster's Vs30 band. Grids mark the sea with 0 or -9999, often undeclared."""
     names = [name.lower().replace("_", "") for name in raster.band_names]
     if len(names) > 1 and "vs30" not in names:
         raise InputError(

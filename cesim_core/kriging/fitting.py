@@ -52,7 +52,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class _Search:
-    """The deviance as a function of that vector, and the way down it."""
+    """The deviance as a function of the covariance's parameters, and its minimization."""
 
     likelihood: Likelihood
     data: Observations

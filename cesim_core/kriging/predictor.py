@@ -109,7 +109,7 @@ class Predictor:
         return rounded
 
     def explained(self, variances: Floats) -> tuple[Values, float]:
-        """Return k(s)' P k(s) of each component, and a bound on the error that the SE has by it."""
+        """Return k(s)' P k(s) of each component, and a bound on the resulting error in the SE."""
         maps, projection = self._maps, self._kriging.projection
         if isinstance(projection, Iterative):
             return projection.explained(self._tiling, maps, variances, self._threads)

@@ -65,11 +65,7 @@ def diagnose(field: Conditioned) -> tuple[Diagnostics, Notices]:
     }
     notices = [*field.prior.doubts(field.readings, outcomes), *_approximation_notices(field)]
     for name in names:
-        own = (
-            [*_score_notices(scores[name], checks[name], plan.covariance.advice)]
-            if name in scores
-            else []
-        )
+        own = [*_score_notices(field, scores[name], checks[name])] if name in scores else []
         own += fits[name].notices if fits else []
         if fits and name in checks:
             own += _nugget_notices(fits[name].covariance.nugget, checks[name])
@@ -200,13 +196,17 @@ def _score(check: CrossValidation, ids: list[str]) -> LeaveOneOut:
     )
 
 
-def _score_notices(score: LeaveOneOut, check: CrossValidation, advice: str) -> Iterator[Notice]:
-    if score.verdict in ("overconfident", "underconfident"):
+def _score_notices(
+    field: Conditioned, score: LeaveOneOut, check: CrossValidation
+) -> Iterator[Notice]:
+    # Felt reports agree with each other better than with the ground, so they always seem too good.
+    mostly_felt = field.readings.table.felt[check.stations].mean() > 0.5
+    if score.verdict == "overconfident" or (score.verdict == "underconfident" and not mostly_felt):
         yield warning(
             score.verdict,
             f"The model is {score.verdict}: left out in turn, stations miss by {_size(check):.2g} "
             f"times what it expects, and its 90% intervals hold {score.coverage_90:.0%} of them. "
-            f"{advice}",
+            f"{field.plan.covariance.advice}",
         )
     if outliers := score.outliers:
         named = ", ".join(f"{row.id} (z = {row.z:.1f})" for row in outliers[:10])

@@ -36,7 +36,10 @@ ORIGIN_SCATTER, ORIGIN_KM = 0.7, 10.0
 
 @dataclass(frozen=True, kw_only=True)
 class GmmEnsemble(GmmPrior):
-    """No model is extrapolated. Without a fault, the mean is over the faults that it could be."""
+    """A prior that is a weighted mix of ground-motion models.
+
+    No model is extrapolated. Without a fault, the mean is over the plausible faults.
+    """
 
     error: ModelError
     terms: tuple[Term, ...]

@@ -29,7 +29,7 @@ MAGNITUDE_SD = {"local": 0.25, "duration": 0.3, "body wave": 0.3, "surface wave"
 class Term(Protocol):
     @property
     def variance_group(self) -> str | None:
-        """None if its variance stays as it is."""
+        """The group with which its variance is learned, or None if the variance is fixed."""
 
     def patterns(self, at: SiteGeometry) -> dict[str, Floats]:
         """Return each g by its name, shaped (measures, places), or (1, places) if they share it."""

@@ -26,7 +26,10 @@ WINDOW_CELLS = 2**24
 
 @dataclass(frozen=True)
 class Vs30Sources:
-    """In order: a place's own value, the job's raster, the operator's rasters, and `stated`."""
+    """The sources of Vs30, in order of preference.
+
+    A place's own value comes first, then the job's raster, the operator's rasters, and `stated`.
+    """
 
     raster: Vs30 | None
     operators: list[Path]  # In order of preference, such as a national map before a global one.

@@ -35,7 +35,10 @@ _EXTENT_KM = (30, 300)
 
 @dataclass(frozen=True)
 class Tables:
-    """`values` is (candidates, 3, measures, distances, Vs30s): the ln median, tau and phi."""
+    """The candidate models' predictions, tabulated by distance and Vs30.
+
+    `values` is (candidates, 3, measures, distances, Vs30s): the ln median, tau and phi.
+    """
 
     candidates: Sequence[Candidate]
     distances_km: Floats

@@ -1,4 +1,4 @@
-"""What it does to the shaking that an earthquake's fault is not known.
+"""The effect of an unknown fault on the predicted shaking.
 
 The median becomes a mean over the plausible faults and their strikes, and so a function of the
 epicentral distance r. About it, the faults scatter in patterns u_m(r) cos(m azimuth) and

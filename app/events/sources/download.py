@@ -27,7 +27,10 @@ class TooSlowError(UpstreamError):
 
 @dataclass(frozen=True)
 class Downloader:
-    """`pauses` has, for each server that sent Retry-After, the epoch second at which that ends."""
+    """An HTTP client for the sources of earthquakes.
+
+    `pauses` has, for each server that sent Retry-After, the epoch second at which that ends.
+    """
 
     settings: Settings
     pauses: dict[str, float] = field(default_factory=dict)

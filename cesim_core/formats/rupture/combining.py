@@ -104,7 +104,7 @@ def _compare_origins(
 
 
 def _may_differ(record: SourceRecord) -> bool:
-    """Return whether it may be of another earthquake than the job's other files.
+    """Return whether the record may be of another earthquake than the job's other files.
 
     A grid may be sent only for its Vs30, and a request may mean to change the earthquake.
     """
@@ -114,7 +114,7 @@ def _may_differ(record: SourceRecord) -> bool:
 def _overridden(
     origin: Rupture, name: str, other: Rupture, km: float, level: Callable[[str, str], Notice]
 ) -> list[Notice]:
-    """Return a notice of each fact in which the request's origin replaces that of a file."""
+    """Return one notice that lists what the request's origin changes in a file's, if anything."""
     changes = []
     if abs(origin.magnitude - other.magnitude) > _ROUNDED_MAGNITUDE:
         changes.append(f"M{origin.magnitude:.3g} instead of M{other.magnitude:.3g}")

@@ -35,7 +35,10 @@ _ORIGIN_HEADERS = {
 
 @dataclass(frozen=True)
 class Earthquake:
-    """`submission` reads its files, given the request's keys. It may run in another process."""
+    """One earthquake of an archive, not yet read.
+
+    `submission` reads its files, given the request's keys. It may run in another process.
+    """
 
     name: str
     submission: Callable[[dict[str, Any]], Submission]

@@ -20,7 +20,7 @@ from cesim_core.summaries.marginals import exceedance
 
 
 class ZoneTally(SpooledTally):
-    """For each realization, a row shaped (quantities, zones)."""
+    """The zones' totals and statistics: a row shaped (quantities, zones) for each realization."""
 
     def __init__(self, maps: Maps, zones: Zones, scratch: Path) -> None:
         self._maps, self._zones, self._towns = maps, zones, TownIntensities.of(maps)

@@ -109,7 +109,7 @@ def _summary_lines(outputs: Outputs, layer: Layer) -> list[str]:
         first.append(f"Peak {name}{amount(peak)}, as median (90% interval)")
     towns = summary.towns[layer.name]
     city = next((town for town in towns if town.population >= CITY), None)
-    second = [f"Most shaken town: {town.name}, {amount(town)}" for town in towns[:1]]
+    second = [f"Most shaken town: {towns[0].name}, {amount(towns[0])}"] if towns else []
     if city and city != towns[0]:
         second.append(f"Most shaken city: {city.name}, {amount(city)}")
     return ["  ·  ".join(parts) for parts in (first, second) if parts]

@@ -74,7 +74,10 @@ class Sensors:
 
 @dataclass(frozen=True)
 class Archive:
-    """`event`, `station` and `r_km` have an entry for each record, in order of the earthquakes."""
+    """The residuals of past earthquakes' records.
+
+    `event`, `station` and `r_km` have an entry for each record, in order of the earthquakes.
+    """
 
     origins: Origins
     sensors: Sensors

@@ -26,7 +26,10 @@ FIELD = "calibration"
 
 @dataclass(frozen=True)
 class Calibration:
-    """It keeps the archive's residuals, so that any earthquake can be taken out of it again."""
+    """What was learned from an archive of earthquakes.
+
+    It keeps the archive's residuals, so that any earthquake can be taken out of it again.
+    """
 
     archive: Archive
     lattices: Lattices
