@@ -39,7 +39,7 @@ STATIONS_TO_FAULT, STATIONS_TO_PASS = 5, 20
 
 
 def diagnose(field: Conditioned) -> tuple[Diagnostics, Notices]:
-    plan, names = field.plan, [layer.name for layer in field.plan.conditioned_layers]
+    names = [layer.name for layer in field.plan.conditioned_layers]
     has_residuals = field.prior.predicts(field.readings.table)
     fits = dict(zip(names, field.estimates.fits, strict=False))
     checks = {name: check for name, check in zip(names, field.checks, strict=True) if check}

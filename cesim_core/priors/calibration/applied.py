@@ -28,6 +28,7 @@ from cesim_core.priors.terms import UnknownGround
 
 # A station's history no longer holds if it puts the reading this far off, and twice as far as none.
 GAIN_JUMP = np.log(6)
+NEGLIGIBLE = 0.06  # In ln units. The default's own slopes are about four times as unsure.
 # Much of what an archive without Vs30 teaches is the ground that its network stands on. A place
 # that has a Vs30 needs no such lesson, and takes only this share of the correction.
 SHARE_WITH_VS30 = 0.4
@@ -37,14 +38,16 @@ SHARE_WITH_VS30 = 0.4
 class CalibrationError:
     """g_k(s) = sum over d of L_dk f_d(R), with L L' the posterior covariance of the scaling.
 
-    The f_d are 1, ln R and R. The first coefficient includes the field over sources.
+    The f_d are 1, ln R and R. The first coefficient includes the field over sources. A large
+    archive leaves the slopes so sure that their own patterns are not worth drawing.
     """
 
     root: Floats  # L for each measure.
     variance_group: None = None
 
     def patterns(self, at: SiteGeometry) -> dict[str, Floats]:
-        g = np.einsum("mdk,dn->kmn", self.root, distance_functions(at.r_km) * at.near_weight)
+        root = self.root[..., np.abs(self.root).max(axis=(0, 1)) > NEGLIGIBLE]
+        g = root.transpose(2, 0, 1) @ (distance_functions(at.r_km) * at.near_weight)
         return {f"calibration {k}": pattern for k, pattern in enumerate(g, 1)}
 
 

@@ -106,6 +106,8 @@ def _encoded(value: Any, arrays: list[Any]) -> Any:
 
 def _decoded(value: Any, kind: Any, file: zipfile.ZipFile) -> Any:
     """Return the value of this annotated type, from what `_encoded` made of it."""
+    if kind in (str, bool, int, float):
+        return kind(value)
     if dataclasses.is_dataclass(kind) and isinstance(kind, type):
         kinds = get_type_hints(kind)
         return kind(**{name: _decoded(value[name], kinds[name], file) for name in kinds})
@@ -113,8 +115,6 @@ def _decoded(value: Any, kind: Any, file: zipfile.ZipFile) -> Any:
         return {key: _decoded(item, get_args(kind)[1], file) for key, item in value.items()}
     if get_origin(kind) is list:
         return [_decoded(item, get_args(kind)[0], file) for item in value]
-    if kind in (str, bool, int, float):
-        return kind(value)
     array = np.load(io.BytesIO(file.read(f"{value}.npy")), allow_pickle=False)
     return array.astype(float) if array.dtype.kind == "f" else array
 
