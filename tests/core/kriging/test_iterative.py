@@ -14,6 +14,7 @@ from cesim_core.model.problem import Points, Prior, Problem
 from cesim_core.numerics import krylov
 from cesim_core.summaries.cross_validation import cross_validate
 from tests import dense
+from tests.service import plain_request
 
 COUNT, PROMISE = 700, 2e-3
 PLANE = Grid.cartesian((48, 48), 2.0)
@@ -131,6 +132,13 @@ def test_the_job_measures_the_error_of_each_shortcut(monkeypatch, module, name, 
     monkeypatch.setitem(products.NODES, 2, 4 if module is products else products.NODES[2])
     found = gaps("towns", Exponential(30.0), 0.5)
     assert found["reported"] > PROMISE and found["reported"] > found[wrong] / 2 > PROMISE / 2
+
+
+def test_a_job_warns_only_if_it_misses_the_promise(run, monkeypatch):
+    request = plain_request(400, realizations=0)
+    assert "off exact Kriging" not in run(request).warnings
+    monkeypatch.setattr(krylov, "MAX_STEPS", 1)
+    assert "off exact Kriging" in run(request).warnings
 
 
 def test_several_measures_with_gaps_errors_and_an_event_term():
