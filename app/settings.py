@@ -33,11 +33,13 @@ Urls = Annotated[list[str], NoDecode, BeforeValidator(_split_at_spaces)]
 Origins = Annotated[Words, AfterValidator(_origins)]
 
 
-def _paths(value: object) -> object:
-    return [path for path in value.split(os.pathsep) if path] if isinstance(value, str) else value
+def _existing_files(paths: str) -> str:
+    if lacking := [path for path in paths.split(os.pathsep) if path and not Path(path).is_file()]:
+        raise ValueError(f"{lacking[0]} is not a file")
+    return paths
 
 
-Files = Annotated[list[FilePath], NoDecode, BeforeValidator(_paths)]
+Files = Annotated[str, AfterValidator(_existing_files)]  # Parted as the paths in PATH are.
 
 
 class Settings(BaseSettings):
@@ -50,7 +52,7 @@ class Settings(BaseSettings):
     store_url: str | None = Field(None, pattern="^s3://[^/]")
     workers: int = Field(2, ge=0)
     threads: PositiveInt | None = None
-    vs30: Files = []  # Only checked here: the library reads the variable itself.
+    vs30: Files | None = None  # Only checked here: the library reads the variable itself.
     station_table: FilePath | None = None  # Likewise.
     calibration: FilePath | None = None
     calibrate_every_hours: PositiveFloat | None = None

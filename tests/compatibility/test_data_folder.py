@@ -78,18 +78,24 @@ def test_tiles_and_the_figure_are_drawn(old, kind):
     assert len(np.unique(picture(f"/v1/jobs/{job['id']}/map.png")[..., 1])) > 100
 
 
-def assert_same_rasters(service, job, twin):
+def assert_same_rasters(service, job, twin, but=()):
     assert job["status"] == "succeeded", job["error"]
     assert set(twin["outputs"]) <= set(job["outputs"])
     for name in (name for name in twin["outputs"] if name.endswith(".tif")):
+        if name.startswith(but):
+            continue
         np.testing.assert_allclose(
             service.raster(job, name), service.raster(twin, name), atol=1e-4, err_msg=name
         )
 
 
 def test_an_unfinished_plain_job_ends_as_the_release_ended_its_twin(old):
+    """A seed fixes the draws within one release only, so all of them must be today's."""
+    today = old.run(GIVEN)
     for kind in {"queued", "split"} & old.ids.keys():
-        assert_same_rasters(old, old.job(old.ids[kind], WAIT), old.job(old.ids["given"]))
+        job = old.job(old.ids[kind], WAIT)
+        assert_same_rasters(old, job, old.job(old.ids["given"]), but=("realizations", "ensemble"))
+        assert_same_rasters(old, job, today)
 
 
 def test_an_unfinished_shaking_job_is_drawn_from_one_model(old):

@@ -16,6 +16,15 @@ GONE = object()
 SCHEMAS = "openapi|components|schemas"
 JOBS = "openapi|paths|/v1/jobs"
 REQUEST = f"{SCHEMAS}|JobRequest|properties"
+# This release documented the reply of /sites with the schema of a request's site, which the reply
+# never followed. The reply itself has lost nothing.
+_SITES = "GET /v1/jobs/{}/sites 200 application/json sites[]"
+CORRECTED = {
+    "afe378b": [
+        f"{_SITES} {what}"
+        for what in ("id has lost 'integer'", "id has lost 'null'", "vs30 is gone")
+    ]
+}
 
 
 def snapshot(release):
@@ -25,7 +34,9 @@ def snapshot(release):
 @pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
 def test_nothing_that_a_release_offered_is_removed_or_narrowed(release, tmp_path):
     openapi = create_app(Service.of(Settings(data_dir=tmp_path))).openapi()
-    assert surface_breaks(snapshot(release), names() | {"openapi": openapi}) == []
+    assert surface_breaks(snapshot(release), names() | {"openapi": openapi}) == CORRECTED.get(
+        release.name, []
+    )
 
 
 @pytest.mark.parametrize(

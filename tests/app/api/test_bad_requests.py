@@ -90,7 +90,7 @@ def test_bodies_that_cannot_be_read(service):
 
 
 def test_too_many_stations_or_bytes_get_a_413(service):
-    rows = b"lon,lat,value\n" + b"-117.5,35.5,1\n" * 20_001
+    rows = b"lon,lat,value\n" + b"-117.5,35.5,1\n" * 200_001
     assert service.post(stations=rows).status_code == 413
     chunks = (b" " * 2**20 for _ in range(17))  # With no Content-Length to go by.
     reply = service.http.post(

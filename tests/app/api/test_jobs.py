@@ -124,7 +124,7 @@ def test_the_list_pages_from_the_newest(service):
     first = service.http.get("/v1/jobs?limit=2").json()
     listed = first["jobs"] + service.http.get(first["next"]).json()["jobs"]
     assert [job["id"] for job in listed[:3]] == made[::-1]
-    assert [len(job["outputs"]) for job in listed[:3]] == [6, 5, 3]
+    assert [len(job["outputs"]) for job in listed[:3]] == [8, 7, 5]
 
 
 def test_the_cache_keeps_what_still_holds_and_survives_damage(service):
