@@ -3,6 +3,7 @@
 It also runs without a service: python -m benchmarks.zones
 """
 
+import itertools
 import json
 import os
 import subprocess
@@ -16,7 +17,7 @@ import shapely
 from benchmarks.cases import Case
 from cesim_core import make_map
 
-ZONES, VERTEX_SPACING_M = 3000, 1000
+ZONES = 3000
 CASE = Case.square(512, 400)
 PEAK = """
 import resource, sys
@@ -26,12 +27,17 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
 """
 
 
-def synthetic_zones():
-    """Return GeoJSON of Voronoi cells that tile the map, with some 40 vertices each."""
+def synthetic_zones(winding=False):
+    """Return GeoJSON of Voronoi cells that tile the map, with straight or winding borders."""
     box = shapely.box(*CASE.grid.bounds)
     seeds = np.random.default_rng(0).uniform(box.bounds[:2], box.bounds[2:], (ZONES, 2))
     cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(seeds)))
-    shapes = shapely.segmentize(shapely.intersection(cells, box), VERTEX_SPACING_M)
+    shapes = shapely.intersection(cells, box)
+    if winding:  # A vertex every km, each moved by a smooth function, so that they still tile.
+        dense = shapely.segmentize(shapes, 1000)
+        shapes = shapely.transform(
+            dense, lambda points: points + 250 * np.sin(points[:, ::-1] / 700)
+        )
     shapes = shapely.transform(shapes, lambda points: points.round(1))
     features = [
         {"type": "Feature", "properties": {"id": k, "name": f"Zone {k}"}, "geometry": json.loads(g)}
@@ -51,20 +57,18 @@ def run(zones, **keys):
 
 
 def main(running=None, options=None):
-    zones, repeats = synthetic_zones(), max(7, options.repeats if options else 0)
-    run(zones)  # So that every library is loaded.
+    repeats = max(9, options.repeats if options else 0)
+    run(synthetic_zones())  # So that every library is loaded.
     print(f"{CASE.name} stations, 100 draws, {ZONES:,} zones. Medians of {repeats} runs.\n")
-    print(
-        "| Thresholds | Without zones | With zones | Added | Added, by CPU time |\n"
-        + "|---" * 5
-        + "|"
-    )
-    for thresholds in ([], [0.5], [-0.5, 0, 0.5]):
+    print("| Borders | Thresholds | Without zones | With zones | Added | Added, by CPU time |")
+    print("|---" * 6 + "|")
+    for borders, thresholds in itertools.product(("straight", "winding"), ([], [-0.5, 0, 0.5])):
+        zones = synthetic_zones(borders == "winding")
         pairs = [[run(own, thresholds=thresholds) for own in (None, zones)] for _ in range(repeats)]
         (wall, cpu), (zoned_wall, zoned_cpu) = np.median(pairs, axis=0)
-        added = (f"{new / old - 1:.0%}" for new, old in [(zoned_wall, wall), (zoned_cpu, cpu)])
         print(
-            f"| {len(thresholds)} | {wall:.2f} s | {zoned_wall:.2f} s | {' | '.join(added)} |",
+            f"| {borders} | {len(thresholds)} | {wall:.2f} s | {zoned_wall:.2f} s | "
+            f"{zoned_wall / wall - 1:.0%} | {zoned_cpu / cpu - 1:.0%} |",
             flush=True,
         )
     print(f"\nThe machine's load was {os.getloadavg()[0]:.1f}.")

@@ -32,11 +32,10 @@ def coverage(polygons: Any, owners: Ints, shape: tuple[int, ...]) -> Coverage:
     The polygons of one owner are added up, so they must not overlap.
     """
     rows, columns = shape
-    rings, polygon = shapely.get_rings(
-        shapely.orient_polygons(polygons, exterior_cw=True), return_index=True
-    )
+    oriented = shapely.orient_polygons(polygons, exterior_cw=True)
+    rings, polygon = shapely.get_rings(oriented, return_index=True)
     points, ring = shapely.get_coordinates(rings, return_index=True)
-    x, y = points.T
+    x, y = np.ascontiguousarray(points.T)
     edge = np.flatnonzero((ring[1:] == ring[:-1]) & (y[1:] != y[:-1]))
     owner = owners[polygon[ring[edge]]]
 
@@ -46,19 +45,23 @@ def coverage(polygons: Any, owners: Ints, shape: tuple[int, ...]) -> Coverage:
     source, column, (x0, x1), (y0, y1) = _cut((x0[kept], x1[kept]), (y0[kept], y1[kept]), columns)
 
     # What lies left of the grid covers whole rows. What lies right of it goes to a spare column.
-    left = np.where(column < 0, 0.0, (x0 + x1) / 2 - column).clip(0, 1)
-    key, width = line[source] * (columns + 2) + column.clip(0), columns + 2
-    keys, place = np.unique(np.concatenate([key, key + 1]), return_inverse=True)
-    descent = y1 - y0
-    shares = np.cumsum(np.bincount(place, np.concatenate([descent * (1 - left), descent * left])))
+    descent, width = y1 - y0, columns + 1
+    left = np.where(column < 0, 0.0, (x0 + x1) / 2 - column)
+    key = line[source] * width + column.clip(0)
+    order = np.argsort(key, kind="stable")  # It is quick on the runs that an outline makes.
+    firsts = np.flatnonzero(np.diff(key[order], prepend=-1))
+    line, column = np.divmod(key[order[firsts]], width)
+    after = np.cumsum(np.add.reduceat(descent[order], firsts))
+    within = after - np.add.reduceat((descent * left)[order], firsts)
 
-    # Each share holds until the next key, and is 0 after the last key of a row.
-    line, column = np.divmod(keys, width)
-    lengths = np.minimum(np.diff(keys, append=keys[-1:]), columns - column).clip(0)
-    lengths[(shares < LEAST_SHARE) | (np.diff(line, append=-1) != 0)] = 0
+    # A cell with an edge has the share `within`. Those up to the row's next such cell have `after`.
+    is_filled = (after >= LEAST_SHARE) & (np.diff(line, append=-1) == 0)
+    lengths = np.where(is_filled, np.diff(column, append=0), column < columns)
     run, step = _repeated(lengths)
+    shares = np.where(step == 0, within[run], after[run])
     owner, row = np.divmod(line, rows)
-    return Coverage(owner[run], (row * columns + column)[run] + step, shares.astype(float)[run])
+    cells, kept = (row * columns + column)[run] + step, shares >= LEAST_SHARE
+    return Coverage(owner[run[kept]], cells[kept], shares[kept])
 
 
 Ends = tuple[Floats, Floats]

@@ -162,7 +162,7 @@ OUTPUTS = {
         when="zones and realizations",
     ),
     "zones.geojson": Output(
-        "The zones as they were used, in the order of `zones.csv`. Parts far off the map may be "
+        "The zones as they were used, in the order of `zones.csv`. Parts off the map may be "
         "cut away, and very detailed outlines are thinned.",
         {"id": "The zone's id.", "name": "Its name."},
         when="zones",

@@ -24,7 +24,7 @@ NUDGE = np.array([1e-7, 0.618e-7])
 class Outlines:
     """Polygons in units of cells: the cell in row r and column c spans x from c, and y from r.
 
-    Parts that lie far off the map are left out.
+    Parts that lie off the map are left out.
     """
 
     grid: Grid
@@ -41,7 +41,8 @@ class Outlines:
             parts, owners = _reprojected(parts, WGS84, grid.map_crs), owners[index]
         origin, step = np.flip(grid.origin), np.flip(grid.step)
         parts = shapely.transform(parts, lambda points: (points - origin) / step + 0.5)
-        kept = np.isfinite(shapely.bounds(parts)).all(axis=1)
+        low, high = np.hsplit(shapely.bounds(parts), 2)
+        kept = np.all(np.isfinite(low + high) & (high > 0) & (low < np.flip(grid.shape)), axis=1)
         return cls(grid, parts[kept], owners[kept], areas.astype(float))
 
     def holding(self, x: Floats, y: Floats) -> Any:

@@ -89,9 +89,13 @@ class Zones:
 def _check_size(outlines: Outlines) -> None:
     """Refuse zones that overlap so much, or have such long edges, that their weights cannot fit."""
     rows, columns = outlines.grid.shape
-    clamped = shapely.transform(outlines.parts, lambda points: points.clip(0, (columns, rows)))
-    inside = np.minimum(shapely.area(outlines.parts), shapely.area(shapely.envelope(clamped)))
-    if (pairs := int(inside.sum() + shapely.length(clamped).sum())) > MAX_PAIRS:
+    parts, last = outlines.parts, (columns, rows)
+    low, high = np.hsplit(shapely.bounds(parts), 2)
+    boxes = np.prod(high.clip(0, last) - low.clip(0, last), axis=1)
+    # An edge is cut at the borders of the map's own cells only, however far it runs.
+    edges = np.minimum(shapely.length(parts), shapely.get_num_coordinates(parts) * sum(last))
+    pairs = int(np.minimum(shapely.area(parts), boxes).sum() + edges.sum())
+    if pairs > MAX_PAIRS:
         raise TooLargeError(
             f"The zones together touch about {pairs:,} cells, counting each overlap, and the most "
             f"is {MAX_PAIRS:,}. Send fewer, or use a coarser grid.",

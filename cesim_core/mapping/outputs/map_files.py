@@ -10,16 +10,19 @@ from cesim_core.mapping.outputs.tally import Findings
 from cesim_core.mapping.outputs.towns import has_towns, write_towns
 from cesim_core.mapping.outputs.variograms import write_variograms
 from cesim_core.mapping.outputs.vectors import write_level_sets, write_stations
+from cesim_core.mapping.outputs.zone_files import write_zone_outlines
 from cesim_core.mapping.report import Diagnostics
 
 
 def write_map(folder: Path, maps: Maps) -> None:
-    """Write the files that need no realizations: most rasters, the stations and the towns."""
+    """Write the files that need no realizations: most rasters, the stations and the places."""
     write_closed_forms(folder, maps)
     write_stations(folder, maps.field)
     write_variograms(folder, maps.field)
     if has_towns(maps.plan):
         write_towns(folder, maps)
+    if maps.plan.zones:
+        write_zone_outlines(folder, maps.plan.zones)
 
 
 class MapTally(CellStatistics):

@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from cesim_core.formats.loss_exports.tables import as_text, write_csv
+from cesim_core.formats.polygons import polygons_in
 from cesim_core.mapping.inputs.zones import Zones
 from cesim_core.mapping.outputs.spool import Spool
 from cesim_core.mapping.outputs.vectors import FORMAT_VERSION, lon_lat
@@ -17,8 +18,9 @@ from cesim_core.mapping.report import Layer
 from cesim_core.numerics.arrays import Floats
 
 PARQUET_VERSION = 1
-# A browser draws this many vertices with ease. More are thinned, by up to a tenth of a cell.
-MAX_VERTICES, THINNING_CELLS = 300_000, 0.1
+# A browser draws this many vertices with ease. More are thinned, which moves an outline by no more
+# than these shares of a cell and of the zone's own width.
+MAX_VERTICES, THINNING_CELLS, THINNING_SHARE = 100_000, 0.25, 0.02
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,9 @@ class Quantity:
 def write_zone_summary(folder: Path, zones: Zones, columns: Mapping[str, Any]) -> None:
     labels = {"id": as_text(zones.ids), "name": as_text(zones.names)}
     write_csv(folder / "zones.csv", labels | dict(columns))
+
+
+def write_zone_outlines(folder: Path, zones: Zones) -> None:
     features = (
         f'{{"type":"Feature","properties":{{"id":{json.dumps(key)},"name":{json.dumps(name)}}},'
         f'"geometry":{geometry or "null"}}}'
@@ -55,11 +60,13 @@ def write_zone_summary(folder: Path, zones: Zones, columns: Mapping[str, Any]) -
 
 
 def _geometries(zones: Zones) -> list[str | None]:
-    """Return each zone's outline near the map as GeoJSON, or None if it has none."""
+    """Return each zone's outline on the map as GeoJSON, or None if it has none."""
     outlines, grid = zones.outlines, zones.outlines.grid
-    parts = outlines.parts
+    parts, owners = outlines.parts, outlines.owners
     if shapely.get_num_coordinates(parts).sum() > MAX_VERTICES:
-        parts = shapely.simplify(parts, THINNING_CELLS)
+        tolerance = np.minimum(THINNING_CELLS, THINNING_SHARE * np.sqrt(shapely.area(parts)))
+        parts, source = polygons_in(shapely.simplify(parts, tolerance, preserve_topology=False))
+        owners = owners[source]
 
     def on_earth(points: Floats) -> Floats:
         x, y = grid.coordinates([points[:, 1] - 0.5, points[:, 0] - 0.5])
@@ -70,7 +77,7 @@ def _geometries(zones: Zones) -> list[str | None]:
     shapes = np.full(len(zones.ids), None)
     if kept.any():
         oriented = shapely.orient_polygons(parts[kept])
-        shapely.multipolygons(oriented, indices=outlines.owners[kept], out=shapes)
+        shapely.multipolygons(oriented, indices=owners[kept], out=shapes)
     return list(shapely.to_geojson(shapes))
 
 
@@ -90,7 +97,8 @@ def write_zone_draws(
         folder / "zones.parquet",
         schema,
         compression="snappy",
-        use_dictionary=list(keys),
+        use_dictionary=["realization", "id"],
+        column_encoding={"zone": "DELTA_BINARY_PACKED"},
         write_statistics=["realization"],
     ) as writer:
         for numbers, rows in spool.blocks():
