@@ -92,6 +92,9 @@ def test_the_tables_hold_what_the_realizations_and_the_sites_show(tmp_path, monk
         upper = table["p95" if name == "mean" else f"{name}_p95"]
         np.testing.assert_allclose(upper, np.percentile(values, 95, axis=0), atol=1e-9)
     assert list(table["sites"]) == list(inside.sum(axis=1))
+    outlines = shapely.get_parts(shapely.from_geojson((tmp_path / "zones.geojson").read_text()))
+    assert shapely.area(shapely.symmetric_difference(outlines, list(SHAPES.values()))).max() < 1e-4
+    assert shapely.is_ccw(shapely.get_exterior_ring(shapely.get_parts(outlines))).all()
 
 
 def test_a_site_on_a_shared_border_counts_once():
