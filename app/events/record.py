@@ -6,7 +6,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field, PrivateAttr
 
 from app.jobs.record import Format2, Status, now
-from cesim_core.schema import Documented, Noticed
+from cesim_core.mapping.losses.report import Loss
+from cesim_core.schema import Documented, Noticed, optional
 
 ID_PATTERN = "^[A-Za-z0-9][A-Za-z0-9_.-]{0,99}$"
 
@@ -20,6 +21,8 @@ class _Version(Noticed):
     stations: int
     source: str | None = None
     """What a source of earthquakes gave for it, such as the id of a ShakeMap product."""
+    loss: Loss | None = optional()
+    """Its total loss, once a job with vulnerability curves has succeeded."""
 
 
 class Version(_Version):

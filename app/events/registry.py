@@ -32,6 +32,7 @@ from app.jobs.rerun import Changes
 from app.logs import log
 from cesim_core.errors import InputError, NotFoundError
 from cesim_core.mapping.inputs import read_inputs
+from cesim_core.mapping.losses.report import Loss
 from cesim_core.mapping.plan import make_plan
 from cesim_core.mapping.request import JobRequest
 from cesim_core.mapping.submission import Submission
@@ -188,6 +189,8 @@ class Events:
                 job = self._job(stored)
                 status = job.status if job else None
             version = Version(**stored.model_dump(exclude={"outcome"}), status=status or "removed")
+            if job:
+                version.loss = _total_loss(job)
             if status == "cancelled" and versions:
                 version.status = "superseded"
             if job and status == "succeeded" and not latest:
@@ -377,7 +380,7 @@ class Events:
         for version in older:
             if not version.outcome and (job := self._job(version)):
                 if job.ended:
-                    version.outcome = job.status
+                    version.outcome, version.loss = job.status, _total_loss(job)
                 else:
                     unfinished.append(job)
         streak = takewhile(lambda v: v.outcome not in ("succeeded", "failed"), reversed(older))
@@ -413,3 +416,7 @@ class Events:
             return self._jobs.get(version.job)
         except NotFoundError:
             return None
+
+
+def _total_loss(job: Job) -> Loss | None:
+    return job.summary.losses.total if job.summary and job.summary.losses else None

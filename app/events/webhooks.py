@@ -21,6 +21,7 @@ from cesim_core.errors import NotFoundError
 MAX_ATTEMPTS = 32
 LONGEST_WAIT_SECONDS = 3600
 CLAIM_SECONDS = 3 * outbound.TIMEOUT_SECONDS
+_SENT = {"id", "status", "event", "summary", "outputs", "error", "notices", "warnings", "ended_at"}
 _CLAIM = """
 local job = redis.call('ZRANGEBYSCORE', KEYS[1], 0, ARGV[1], 'LIMIT', 0, 1)[1]
 if job then redis.call('ZADD', KEYS[1], ARGV[2], job) end
@@ -73,8 +74,7 @@ def _call(job: Job, index: int, settings: Settings) -> tuple[str | None, bool]:
     """Call one webhook. Return what went wrong, if anything, and whether a retry is pointless."""
     if not settings.webhook_secret:
         return "CESIM_WEBHOOK_SECRET is not set.", False
-    keys = {"id", "status", "event", "outputs", "error", "notices", "warnings", "ended_at"}
-    data = job.model_dump(mode="json", include=keys) | {"url": f"/v1/jobs/{job.id}"}
+    data = job.model_dump(mode="json", include=_SENT) | {"url": f"/v1/jobs/{job.id}"}
     body = json.dumps({"type": f"job.{job.status}", "timestamp": data["ended_at"], "data": data})
     message, moment = f"msg_{job.id}_{index}", now()
     headers = {

@@ -3,7 +3,7 @@
 import json
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +15,8 @@ from cesim_core.errors import InputError
 from cesim_core.geometry.grid import Grid
 from cesim_core.mapping.job import Mapped
 from cesim_core.mapping.outputs.dataset import dataset
+from cesim_core.mapping.outputs.losses.damage import DamageTally
+from cesim_core.mapping.outputs.losses.money import LossTally
 from cesim_core.mapping.outputs.map_files import MapTally
 from cesim_core.mapping.outputs.maps import Maps
 from cesim_core.mapping.outputs.sites import site_columns
@@ -100,6 +102,14 @@ class Result:
                 tally.add(batch, range(done, done + len(batch.cells)))
             return pd.DataFrame({"id": zones.ids, "name": zones.names} | tally.columns())
 
+    def losses(self) -> Any:
+        """Return a DataFrame with a row for each realization and loss type, as in `losses.csv`."""
+        return self._tallied(LossTally.of, "vulnerability")
+
+    def damage(self) -> Any:
+        """Return a DataFrame of the buildings in each damage state in each realization."""
+        return self._tallied(DamageTally.of, "fragility")
+
     def to_xarray(self, *, realizations: bool = True) -> Any:
         """Return a Dataset in memory with the variables of `fields.nc`, such as `pga_mean`."""
         return dataset(self._maps, realizations)
@@ -155,6 +165,20 @@ class Result:
         if batch_size is not None and batch_size < 1:
             raise InputError("batch_size starts at 1.")
         return self._maps.realizations(range(self._maps.plan.options.realizations), batch_size)
+
+    def _tallied(
+        self, make: Callable[[Maps, Path], LossTally | DamageTally | None], role: str
+    ) -> Any:
+        import pandas as pd
+        import pyarrow as pa
+
+        with tempfile.TemporaryDirectory() as scratch:
+            if not (tally := make(self._maps, Path(scratch))):
+                raise InputError(f"The map has no such curves. Pass `{role}` to make_map.", role)
+            done = 0
+            for batch in self._drawn(None):
+                tally.add(batch, range(done, done := done + len(batch.sites)))
+            return pd.DataFrame(pa.table(tally.realization_columns()).to_pydict())
 
     def _site_ids(self) -> list[str]:
         if not self._mapped.field.plan.sites:

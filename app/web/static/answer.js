@@ -11,7 +11,7 @@ const percent = (share) => `${100 * Math.max(0, Math.min(1, share))}%`;
 const whereOf = ({ region, country }) => [region, country].filter(Boolean).join(", ");
 
 /** A 90% interval and its median, each as a share of the track. */
-function range(low, middle, high, color) {
+export function range(low, middle, high, color) {
   return h("span.range", { "aria-hidden": "true" },
     h("u", { style: { width: percent(middle) } }),
     h("i", { style: { left: percent(low), right: percent(1 - high) } }),

@@ -6,6 +6,7 @@ import { facts, h } from "./dom.js";
 import { downloads } from "./downloads.js";
 import { assetFinder, stationFinder, townFinder } from "./finders.js";
 import { capital, count, nameOf, number, planeOf, time, withUnits } from "./format.js";
+import { damageSection, lossSection } from "./losses.js";
 import { noticeList, noticesOf, offerSetAside } from "./notices.js";
 import { roles } from "./offered.js";
 import { CORRELATIONS, TRANSFORMS } from "./fields.js";
@@ -137,6 +138,8 @@ export function details(job, stations, rupture, viewer, versions, target) {
   const { exceedance_area: areas, sites_exceedance: sites } = job.diagnostics;
   const warnings = noticesOf(job, "warning").length, notes = noticesOf(job, "info").length;
   return h("div.sections", null,
+    job.summary?.losses && section("Losses", {}, lossSection(job, viewer)),
+    job.summary?.damage && section("Damage", {}, damageSection(job)),
     job.summary?.towns_on_map > 0 && section("Towns", {}, townFinder(job, viewer)),
     job.outputs["zones.csv"] && section("Zones", {}, zoneFinder(job, viewer)),
     job.diagnostics.people_in_towns?.some(({ p95 }) => p95) && section("People in towns", {}, peopleChart(job)),
@@ -150,7 +153,7 @@ export function details(job, stations, rupture, viewer, versions, target) {
     stationSection(job, stations, viewer),
     section("Model", { open: false }, ofMeasure(model)),
     notes > 0 && section("What was assumed", { open: false, tally: notes }, noticeList(job, "info")),
-    versions && section("Versions", { open: false }, versions),
+    versions && section("Versions", { open: Boolean(job.summary?.losses) }, versions),
     againSection(job),
     section("Repeat with curl", { open: false }, repeatSection(job, stations, rupture)),
     h("div.actions.last", null, deleteButton(target)));

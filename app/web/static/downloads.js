@@ -1,6 +1,7 @@
 // A job's files, grouped by what they are for.
 import { h } from "./dom.js";
 import { nameOf } from "./format.js";
+import { LOSS_FILES } from "./losses.js";
 import { exports } from "./offered.js";
 
 const GROUPS = {
@@ -13,6 +14,7 @@ const GROUPS = {
     "sites_exceedance.csv": "Assets exceeded",
     "sites_dropped.csv": "Assets off the map",
   },
+  "Losses and damage": LOSS_FILES,
   "For a GIS": {
     "median.tif": "Median",
     "mean.tif": "Mean{log}",

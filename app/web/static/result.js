@@ -5,6 +5,7 @@ import { details, showWarnings } from "./details.js";
 import { copyButton, h, refill } from "./dom.js";
 import { delayOf, follow, isOpen } from "./follow.js";
 import { count, jobTitle, number, time } from "./format.js";
+import { lossHeadline } from "./losses.js";
 import { banner, cautions, noticesOf, offerFeltReports, trustedLine } from "./notices.js";
 import { failurePage, progressPage } from "./progress.js";
 import { chooseVersion, stepper, versionNews, versionRows } from "./versions.js";
@@ -160,6 +161,7 @@ function heading(job, rupture, viewer, above, links) {
     h("button.skip", { type: "button" }, "Skip to the map’s controls"),
     h("p.hint", null, [...about, count(job.stations.used, "station")].filter(Boolean).join(" · ")),
     trustedLine(job),
+    lossHeadline(job),
     viewer.ofMeasure((layer, scale) => headline(job, layer, scale, viewer)),
     offerFeltReports(job),
     h("div.actions", null, viewer.figureLink, links,

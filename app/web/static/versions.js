@@ -4,6 +4,7 @@ import { h } from "./dom.js";
 import { delayOf, isOpen } from "./follow.js";
 import { count, time } from "./format.js";
 import { badge } from "./lists.js";
+import { versionLoss } from "./losses.js";
 
 const FATES = {
   queued: "is not made yet",
@@ -63,6 +64,7 @@ export function versionRows(event, go) {
     return h("li", null, h("div", null,
       version.status === "succeeded" ? h("button.link", { type: "button", onclick: () => go(version.version) }, name) : name,
       " ", badge(version.status),
-      h("small", null, `${count(version.stations, "station")} · ${time(version.created_at)}`)));
+      h("small", null, `${count(version.stations, "station")} · ${time(version.created_at)}`)),
+    versionLoss(event, version));
   });
 }

@@ -118,7 +118,7 @@ def add_settings(zipped: zipfile.ZipFile, keys: Sequence[str], classes: Sequence
         "oasislmf.json": {
             "analysis_settings_json": "analysis_settings.json",
             "lookup_config_json": "lookup.json",
-            "keys_format": "oasis",  # CSV. As Parquet, oasislmf 2.5.8 fails on numeric ids.
+            "intermediary_csv": True,  # As Parquet, oasislmf 2.5.8 fails on a numeric PortNumber.
             "model_data_dir": "model",
             "oed_location_csv": "location.csv",
             "model_run_dir": "run",

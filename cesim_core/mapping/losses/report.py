@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from cesim_core.schema import Documented
+from cesim_core.schema import Documented, optional
 
 Reason = Literal["off the map", "no curve", "no value"]
 
@@ -28,6 +28,8 @@ class Loss(Estimate):
 class RankedLoss(Loss):
     id: str
     name: str = ""
+    site: int | None = optional()
+    """An asset's row in `sites_summary.csv`, from 0."""
 
 
 class LossExceedance(Documented):

@@ -14,7 +14,7 @@ from cesim_core.mapping.outputs.losses.ledger import STATISTICS, Breakdown, Ledg
 from cesim_core.mapping.outputs.maps import Maps
 from cesim_core.mapping.outputs.tally import Findings
 from cesim_core.notices import Notices, info
-from cesim_core.numerics.arrays import Floats
+from cesim_core.numerics.arrays import Floats, Ints
 
 RANKED = 10
 TOTAL = -1  # The last quantity is the sum of the loss types. A lone type is its own sum.
@@ -83,7 +83,7 @@ class LossTally(Ledger):
             left_out=left_out(self._covers),
             scatter=self._portfolio.spec.scatter,
             exceedance=_exceedance(self.totals()[:, TOTAL]),
-            assets=self._ranked(parts["sites"]),
+            assets=self._ranked(parts["sites"], np.cumsum(self._sites.rows) - 1),
             taxonomies=self._ranked(parts["taxonomies"]),
             zones=self._ranked(parts["zones"]) if "zones" in parts else [],
         )
@@ -104,13 +104,14 @@ class LossTally(Ledger):
         lacking = [np.where(c.status == COUNTED, 0, np.nan_to_num(c.values)) for c in self._covers]
         return columns | {"value_left_out": part.members @ np.sum(lacking, axis=0)}
 
-    def _ranked(self, part: Breakdown) -> list[RankedLoss]:
+    def _ranked(self, part: Breakdown, sites: Ints | None = None) -> list[RankedLoss]:
         means, values = part.statistics[0, TOTAL], part.members @ self._values[TOTAL]
         ids, names = next(iter(part.labels.values())), part.labels.get("name")
         return [
             RankedLoss(
                 id=ids[row],
                 name=names[row] if names else "",
+                site=None if sites is None else sites[row],
                 value=values[row],
                 **part.estimate(TOTAL, row),
             )

@@ -262,3 +262,12 @@ def test_the_curves_are_saved_with_a_jobs_other_inputs():
     submission = Submission.of(parse_request(json.dumps(JOB)), [], files(fragility=FRAGILITY))
     inputs = loaded(saved(read_inputs(submission, Limits())))
     assert inputs.curves.measures() == ["PGA", "SA(1.0)"]
+
+
+def test_the_library_gives_the_same_realizations_as_the_files(tmp_path):
+    result = make_map(request=JOB, **files(fragility=FRAGILITY))
+    result.write(tmp_path, figures=False)
+    for frame, name in [(result.losses(), "losses"), (result.damage(), "damage_realizations")]:
+        pd.testing.assert_frame_equal(frame, pd.read_csv(tmp_path / f"{name}.csv"))
+    with pytest.raises(InputError, match="Pass `fragility`"):
+        make_map(request=JOB, **files()).damage()
