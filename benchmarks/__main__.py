@@ -4,7 +4,18 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks import calibration, fields, growth, load, peers, release, stations, swarm, zones
+from benchmarks import (
+    calibration,
+    fields,
+    growth,
+    load,
+    losses,
+    peers,
+    release,
+    stations,
+    swarm,
+    zones,
+)
 from cesim_core.numerics.threads import available_threads
 from tests.service import Running
 
@@ -14,6 +25,7 @@ PARTS = {
     "stations": stations,
     "zones": zones,
     "peers": peers,
+    "losses": losses,
     "growth": growth,
     "load": load,
     "swarm": swarm,

@@ -1,4 +1,4 @@
-"""OpenQuake's conditioned fields. It is AGPL, and only run as a program in its own environment."""
+"""OpenQuake's conditioned fields and losses. It is AGPL, and only run as a program."""
 
 import csv
 import io
@@ -9,13 +9,11 @@ import h5py
 import numpy as np
 
 from benchmarks.cases import DRAWS, timed
-from checks.exports.openquake import PACKAGE, install
+from checks.exports.openquake import EXPOSURE, NRML, PACKAGE, STRUCTURAL, install
 from checks.exports.peers import Peer
 
 JOB = f"""[general]
 description = Conditioned fields at synthetic assets
-calculation_mode = scenario
-sites_csv = sites.csv
 station_data_file = stations.csv
 rupture_model_file = rupture.xml
 rupture_mesh_spacing = 2
@@ -28,6 +26,11 @@ max_sites_correl = 100000
 truncation_level = 99
 maximum_distance = 2000
 number_of_ground_motion_fields = {DRAWS}
+"""
+FIELDS = "calculation_mode = scenario\nsites_csv = sites.csv\n"
+LOSSES = """calculation_mode = scenario_risk
+exposure_file = exposure.xml
+structural_vulnerability_file = vulnerability.xml
 """
 # Kahramanmaraş as one plane. Its shape has no bearing on the time.
 RUPTURE = """<?xml version="1.0"?>
@@ -44,17 +47,16 @@ RUPTURE = """<?xml version="1.0"?>
 
 
 def prepare(environment):
-    """Installs it if need be, and gives its version."""
+    """Install it if need be, and return its version."""
     with tempfile.TemporaryDirectory() as work:
         peer = Peer(environment, Path(work))
         if not environment.exists():
             peer.create(install)
-            peer.pip("pandas<3")  # Its conditioned fields fail on pandas 3's read-only arrays.
         return peer.version(PACKAGE)
 
 
 def seconds(environment, files):
-    """Of the whole process, for the stations and sites of one of `earthquakes.portfolio`."""
+    """Return the time of the whole process, from a portfolio's stations to fields or to losses."""
     stations, sites = (
         # The engine keeps five decimals, and refuses two points that are then the same.
         {f"{float(row['lon']):.5f},{float(row['lat']):.5f}": row for row in rows}
@@ -63,11 +65,18 @@ def seconds(environment, files):
     readings = (f"{r['id']},{at},seismic,{r['PGA (g)']},0\n" for at, r in stations.items())
     header = "STATION_ID,LONGITUDE,LATITUDE,STATION_TYPE,PGA_VALUE,PGA_LN_SIGMA\n"
     texts = {
-        "job.ini": JOB,
+        "job.ini": JOB + FIELDS,
         "rupture.xml": RUPTURE,
         "stations.csv": header + "".join(readings),
         "sites.csv": "\n".join(["lon,lat", *sites, ""]),
     }
+    if "vulnerability" in files:
+        texts |= {
+            "job.ini": JOB + LOSSES,
+            "exposure.xml": NRML.format(EXPOSURE.format(cost_types=STRUCTURAL)),
+            "assets.csv": files["sites"].decode(),
+            "vulnerability.xml": files["vulnerability"].decode(),
+        }
     with tempfile.TemporaryDirectory() as work:
         for name, text in texts.items():
             Path(work, name).write_text(text)
@@ -77,4 +86,5 @@ def seconds(environment, files):
             assert len(results["stations_considered"]["sids"]) == len(stations)
             counts = np.bincount(results["gmf_data/sid"][:])
             assert np.count_nonzero(counts == DRAWS) >= len(sites)
+            assert "vulnerability" not in files or results["risk_by_event/loss"][:].sum() > 0
     return taken

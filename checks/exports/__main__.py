@@ -1,11 +1,10 @@
 import argparse
-import sys
-import tempfile
+from functools import partial
 from pathlib import Path
 
 from checks import exports
 from checks.exports import cf, mapio, netcdf, oasis, openquake, pelicun
-from checks.exports.peers import Export, Peer
+from checks.exports.peers import Export, report
 
 TOOLS = {
     "openquake": openquake,
@@ -23,20 +22,9 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=TOOLS, default=list(TOOLS))
     parser.add_argument("--environments", type=Path, default=Path(".venv-peers"))
     arguments = parser.parse_args()
-    export, failed = Export(arguments.folder.resolve()), False
-    print("| Tool | Compared | Values | Largest gap | Allowed |\n|---|---|---|---|---|")
-    for name in arguments.only:
-        with tempfile.TemporaryDirectory() as work:
-            peer = Peer(arguments.environments.resolve() / name, Path(work))
-            if not peer.environment.exists():
-                peer.create(TOOLS[name].install)
-            tool = f"{TOOLS[name].PACKAGE} {peer.version(TOOLS[name].PACKAGE)}"
-            for gap in TOOLS[name].check(export, peer):
-                row = [tool, gap.what, f"{gap.count:,}", f"{gap.worst:.1e}", f"{gap.allowed:g}"]
-                print(f"| {' | '.join(row)} |", flush=True)
-                failed |= not gap.worst <= gap.allowed
-    if failed:
-        sys.exit("A gap is larger than allowed.")
+    export = Export(arguments.folder.resolve())
+    checks = {name: (TOOLS[name], partial(TOOLS[name].check, export)) for name in arguments.only}
+    report(checks, arguments.environments)
 
 
 main()

@@ -15,6 +15,7 @@ from checks.exports.peers import Export, Gap, Peer
 PACKAGE = "oasislmf"
 HALF_LOSS_G = 0.5
 VALUE = 1e6
+ADDED = ("lookup/vulnerability_dict.csv", "model/vulnerability.csv")
 LOOK_UP = """
 import json, pandas, sys
 from oasislmf.lookup.builtin import Lookup
@@ -52,6 +53,31 @@ def check(export: Export, peer: Peer) -> Iterator[Gap]:
     yield Gap.of("Each asset's loss in each event, from its bin", found, binned, 1e-4)
     exact = VALUE * damage_ratio(pga).sum(axis=1)
     yield Gap.of("Each event's loss, without bins", found.sum(axis=1), exact, 0.01)
+
+    # The model that the export holds, with the two files that a job without curves leaves to add.
+    lookup = {"ConstructionCode": [5000], "coverage_type": 1, "measure": "PGA"}
+    pd.DataFrame(lookup | {"vulnerability_id": 1}).to_csv(work / ADDED[0], index=False)
+    points = pd.read_csv(work / "model/damage_bin_dict.csv").interpolation.to_numpy()
+    nearest = np.abs(damage_ratio(bins.interpolation.to_numpy())[:, None] - points).argmin(axis=1)
+    curve = {"intensity_bin_id": bins.bin_index, "damage_bin_id": nearest + 1, "probability": 1}
+    pd.DataFrame({"vulnerability_id": 1, **curve}).to_csv(work / ADDED[1], index=False)
+    exposure = pd.read_csv(work / "location.csv", dtype=str)
+    exposure.assign(BuildingTIV=VALUE, ConstructionCode=5000).to_csv(work / "own.csv", index=False)
+    expected = VALUE * points[nearest[own]].sum(axis=1)
+    yield Gap.of(
+        "Each event's loss, by `model run`", run_model(peer, "-x", "own.csv"), expected, 1e-4
+    )
+
+
+def run_model(peer: Peer, *options: str) -> np.ndarray:
+    """Run an unpacked export by its documented command, and return each event's ground-up loss."""
+    peer.run("oasislmf", "model", "run", "-C", "oasislmf.json", *options)
+    return event_means(peer, "gul")
+
+
+def event_means(peer: Peer, perspective: str) -> np.ndarray:
+    table = pd.read_csv(peer.work / f"run/output/{perspective}_S1_melt.csv")
+    return table.query("SampleType == 1").sort_values("EventId").MeanLoss.to_numpy()
 
 
 def _areas(peer: Peer, order: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ Synthetic assets are put on some of the sites, with one synthetic vulnerability 
 measure. The engine is AGPL, and is only run as a program.
 """
 
+import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,7 +28,7 @@ EXPOSURE = """
 <exposureModel id="synthetic" category="buildings" taxonomySource="synthetic">
   <description>Synthetic assets</description>
   <conversions>
-    <costTypes><costType name="structural" type="aggregated" unit="USD"/></costTypes>
+    <costTypes>{cost_types}</costTypes>
   </conversions>
   <assets>assets.csv</assets>
 </exposureModel>
@@ -41,17 +42,7 @@ CURVE = """
   <vulnerabilityFunction id="{taxonomy}" dist="LN">
     <imls imt="{measure}">{levels}</imls><meanLRs>{ratios}</meanLRs><covLRs>{zeros}</covLRs>
   </vulnerabilityFunction>"""
-JOB = """[general]
-description = Scenario loss from an export
-calculation_mode = scenario_risk
-sites_csv = sites.csv
-gmfs_csv = gmf_data.csv
-exposure_file = exposure.xml
-structural_vulnerability_file = vulnerability.xml
-asset_hazard_distance = 0.01
-minimum_asset_loss = 0
-export_dir = results
-"""
+STRUCTURAL = '<costType name="structural" type="aggregated" unit="USD"/>'
 
 
 @dataclass(frozen=True)
@@ -68,6 +59,7 @@ def install(peer: Peer) -> None:
     peer.pip("--no-deps", f"{PACKAGE}==3.26.2")
     listed = peer.python(LIST_REQUIREMENTS).splitlines()
     peer.pip("--no-warn-conflicts", *(line for line in listed if not line.startswith("gdal")))
+    peer.pip("pandas<3")  # Its conditioned fields fail on pandas 3's read-only arrays.
 
 
 def check(export: Export, peer: Peer) -> Iterator[Gap]:
@@ -121,9 +113,9 @@ def write_models(export: Export, work: Path) -> list[Asset]:
 
     rows = [f"a{n},{a.lon},{a.lat},{a.taxonomy},1,{a.value}\n" for n, a in enumerate(assets)]
     (work / "assets.csv").write_text("id,lon,lat,taxonomy,number,structural\n" + "".join(rows))
-    (work / "exposure.xml").write_text(NRML.format(EXPOSURE))
+    (work / "exposure.xml").write_text(NRML.format(EXPOSURE.format(cost_types=STRUCTURAL)))
     (work / "vulnerability.xml").write_text(NRML.format(VULNERABILITY.format("".join(curves))))
-    (work / "job.ini").write_text(JOB)
+    shutil.copy(export.folder / "job.ini", work)
     for name in ("sites.csv", "gmf_data.csv"):
         (work / name).symlink_to(export.folder / name)
     return assets

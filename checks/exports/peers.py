@@ -5,11 +5,13 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 import venv
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
@@ -72,10 +74,11 @@ class Peer:
     def run(self, program: str, *arguments: object) -> str:
         # HOME keeps databases in the scratch folder; CI stops OpenQuake's online version check.
         own = {"HOME": str(self.work), "CI": "true", "OQ_DISTRIBUTE": "no"}
+        path = f"{self.environment / 'bin'}{os.pathsep}{os.environ['PATH']}"
         done = subprocess.run(
             [self.environment / "bin" / program, *map(str, arguments)],
             cwd=self.work,
-            env={"PATH": os.environ["PATH"], **own},
+            env={"PATH": path, **own},
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
@@ -93,9 +96,31 @@ class Gap:
     allowed: float
 
     @classmethod
-    def of(cls, what: str, found: object, expected: object, allowed: float) -> "Gap":
-        """Relative to what is expected."""
+    def of(
+        cls, what: str, found: object, expected: object, allowed: float, floor: float = 1e-30
+    ) -> "Gap":
+        """Return the largest gap relative to what is expected, or to `floor` if that is more."""
         found, expected = np.asarray(found, float), np.asarray(expected, float)
         assert found.shape == expected.shape, (what, found.shape, expected.shape)
-        gaps = np.abs(found - expected) / np.maximum(np.abs(expected), 1e-30)
+        gaps = np.abs(found - expected) / np.maximum(np.abs(expected), floor)
         return cls(what, found.size, float(gaps.max()), allowed)
+
+
+def report(
+    checks: Mapping[str, tuple[ModuleType, Callable[[Peer], Iterable[Gap]]]], environments: Path
+) -> None:
+    """Run each check with its tool, installing that if need be, and print the gaps as a table."""
+    failed = False
+    print("| Tool | Compared | Values | Largest gap | Allowed |\n|---|---|---|---|---|")
+    for name, (module, check) in checks.items():
+        with tempfile.TemporaryDirectory() as work:
+            peer = Peer(environments.resolve() / name, Path(work))
+            if not peer.environment.exists():
+                peer.create(module.install)
+            tool = f"{module.PACKAGE} {peer.version(module.PACKAGE)}"
+            for gap in check(peer):
+                row = [tool, gap.what, f"{gap.count:,}", f"{gap.worst:.2g}", f"{gap.allowed:.2g}"]
+                print(f"| {' | '.join(row)} |", flush=True)
+                failed |= not gap.worst <= gap.allowed
+    if failed:
+        sys.exit("A gap is larger than allowed.")
