@@ -76,7 +76,7 @@ def beside_openquake(peer: Peer) -> Iterator[Gap]:
 
     def losses(folder: Path, job: str) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
         """Return our table of assets, and the engine's losses by asset and by event."""
-        by_asset, by_event = results(folder, job, "avg_losses", "risk_by_event")
+        by_asset, by_event = results(folder, job, "avg_losses-", "risk_by_event")
         ours = pd.read_csv(folder / "sites_losses.csv", index_col="id").dropna(subset="mean")
         assert set(by_asset.asset_id) == set(ours.index) and "off" not in ours.index
         by_event = by_event.pivot(index="event_id", columns="loss_type", values="loss")
@@ -133,7 +133,7 @@ def _damage(
     yield Gap.of(f"Each asset's mean damage, from {whose}", theirs, ours, 1e-4, floor=0.01)
     ours = pd.read_csv(folder / "damage_realizations.csv")
     ours = ours.pivot(index="realization", columns="damage_state", values="buildings")
-    theirs = by_event.set_index("event_id").sort_index()[["dmg_1", "dmg_2"]]
+    theirs = by_event.set_index("event_id").sort_index()[["slight", "collapse"]]
     yield Gap.of(
         f"Each realization's damage, from {whose}", theirs, ours[["slight", "collapse"]], 1e-4
     )

@@ -158,7 +158,8 @@ NOTICES = {
     # Exports.
     "openquake_shared_sites": "Sites at one place differ, and OpenQuake gets the first's values.",
     "oasis_outside_bins": "Values lie beyond the Oasis bins, and were put in the nearest.",
-    "oasis_repeated_ids": "Sites share an id, so Oasis would count a location several times.",
+    "oasis_repeated_ids": "Sites share an id, so Oasis would take them for one location.",
+    "oasis_without_scatter": "Mixes of curves of several measures have only their mean in Oasis.",
     "shakemap_columns": "grid.xml lacks a measure that its readers may expect.",
     "export_component": "Which horizontal component the exports hold.",
     "oasis_keys": "A LocNumber repeats, so Oasis must join on the portfolio and the account too.",

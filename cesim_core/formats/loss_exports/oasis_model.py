@@ -6,11 +6,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from cesim_core.formats.loss_exports.oasis import Bins
-from cesim_core.formats.loss_exports.parquet import SiteDraws
 from cesim_core.formats.loss_exports.tables import add_csv, header, write_rows
-from cesim_core.numerics.arrays import Floats
-from cesim_core.shaking.measures import Measure
+from cesim_core.numerics.arrays import Floats, Ints
 
 PERIL = "QEQ"  # Earthquake shaking.
 # Each loss type's coverage in Oasis, and the column that has its value.
@@ -28,30 +25,23 @@ _FOOTPRINT_ROW = np.dtype([("areaperil_id", "<u4"), ("bin", "<i4"), ("probabilit
 _FOOTPRINT_INDEX = np.dtype([("event_id", "<i4"), ("offset", "<i8"), ("size", "<i8")])
 
 
-def add_events(zipped: zipfile.ZipFile, draws: SiteDraws, measures: Sequence[Measure]) -> None:
-    """Add the events, each in a period of its own, and one footprint for all the measures.
-
-    Oasis knows one intensity for each area, so measure m at site j is area m * sites + j + 1.
-    """
-    events = np.arange(1, draws.realizations + 1, dtype="<i4")
-    zipped.writestr("model/events.bin", events.tobytes())
-    # The header says that dates count in days, and gives the number of periods.
-    occurrence = np.append([1, len(events)], np.column_stack([events, events, 0 * events]))
-    zipped.writestr("model/occurrence.bin", occurrence.astype("<i4").tobytes())
-    bins = [Bins.of(measure) for measure in measures]
-    head = np.array([max(len(own.middles) for own in bins), 0], "<i4").tobytes()
-    areas = np.arange(len(measures) * draws.sites).reshape(len(measures), -1) + 1
+def add_events(zipped: zipfile.ZipFile, events: Iterable[Ints], intensity_bins: int) -> None:
+    """Add the events, each in a period of its own. An event is the bin of areas 1, 2, and so on."""
+    entries = []
     with zipped.open("model/footprint.bin", "w", force_zip64=True) as file:
-        file.write(head)
-        for event in draws.realizations_of(*(measure.name for measure in measures)):
-            rows = np.empty(areas.shape, _FOOTPRINT_ROW)
-            rows["areaperil_id"], rows["probability"] = areas, 1
-            rows["bin"] = [own.holding(values) for own, values in zip(bins, event, strict=True)]
-            file.write(rows.tobytes())
-    index, size = np.empty(len(events), _FOOTPRINT_INDEX), areas.size * _FOOTPRINT_ROW.itemsize
-    index["event_id"], index["size"] = events, size
-    index["offset"] = len(head) + size * np.arange(len(events))
-    zipped.writestr("model/footprint.idx", index.tobytes())
+        offset = file.write(np.array([intensity_bins, 0], "<i4").tobytes())  # 0: one bin an area.
+        for number, bins in enumerate(events, 1):
+            rows = np.empty(len(bins), _FOOTPRINT_ROW)
+            rows["areaperil_id"] = np.arange(len(bins)) + 1
+            rows["bin"], rows["probability"] = bins, 1
+            entries.append((number, offset, rows.nbytes))
+            offset += file.write(rows.tobytes())
+    zipped.writestr("model/footprint.idx", np.array(entries, _FOOTPRINT_INDEX).tobytes())
+    numbers = np.arange(1, len(entries) + 1, dtype="<i4")
+    zipped.writestr("model/events.bin", numbers.tobytes())
+    # The header says that dates count in days, and gives the number of periods.
+    occurrence = np.append([1, len(numbers)], np.column_stack([numbers, numbers, 0 * numbers]))
+    zipped.writestr("model/occurrence.bin", occurrence.astype("<i4").tobytes())
 
 
 def add_vulnerability(zipped: zipfile.ZipFile, stop_losses: Iterable[Floats]) -> None:

@@ -33,7 +33,6 @@ class Use(Generic[Curve]):
 
     curve: Curve  # For the map's horizontal component.
     measure: Measure
-    rows: Ints  # Their rows in the site file.
     sites: Ints  # Their places among the sites on the map.
     amounts: Floats  # Their values or their buildings, times the curve's weight in their mix.
 
@@ -99,8 +98,7 @@ def make_portfolio(
                 ln_factor = ln_ratio(measure, component) - ln_ratio(measure, spec.component)
                 curve = curve.scaled(math.exp(ln_factor))
             weighted = np.concatenate([weight * amounts[own] for own, weight in groups])
-            rows = np.concatenate([own for own, _ in groups])
-            yield Use(curve, measure, rows, places[rows], weighted)
+            yield Use(curve, measure, places[np.concatenate([own for own, _ in groups])], weighted)
 
     def cover(model: CurveModel[Curve], role: str, amounts: Floats, values: Floats) -> Cover[Curve]:
         has_curve = np.array([mix.keys() <= model.curves.keys() for mix in curves.mixes])

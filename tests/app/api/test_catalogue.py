@@ -11,12 +11,15 @@ from typing import get_args
 import h5py
 import pyarrow.parquet
 import pytest
+import shapely
 
 from app.api.catalogue.notices import NOTICES
 from app.api.catalogue.outputs import OUTPUTS
 from cesim_core.formats.recognising import Role
+from tests import curves
 from tests.service import plain_request
 from tests.site_jobs import EXPORTS, MOTION, REQUEST, assets
+from tests.zones import geojson
 
 ROOT = Path(__file__).parents[3]
 PLACEHOLDERS = {
@@ -25,6 +28,8 @@ PLACEHOLDERS = {
     "measure": r"(PGA|SA\(1\.0\)|MMI|value)",
     "threshold": r"[\d.]+",
     "period": r"1\.0",
+    "loss_type": "structural",
+    "calculation": "(structural_damage_|)",
     "tenths": "10",
     "number": r"\d+",
 }
@@ -79,10 +84,13 @@ def test_the_outputs_and_columns_are_just_those_that_jobs_write(service, documen
     utm = {"crs": "EPSG:32611", "bounds": [410e3, 3910e3, 480e3, 4000e3], "shape": [10, 8]}
     plain = plain_request(grid=utm, thresholds=[0.5], exports=["netcdf"])
     header, *rows = assets(5).split(b"\n")
-    sites = b"\n".join([header + b",PortNumber,AccNumber", *(row + b",P,A" for row in rows)])
+    header += b",PortNumber,AccNumber,taxonomy"
+    sites = b"\n".join([header, *(row + b",P,A,mixed" for row in rows)])
+    zones = geojson({"all": shapely.box(-118, 35.3, -117.2, 36.2)})
+    insured = curves.files(sites=sites, fragility=curves.FRAGILITY, zones=zones)
     written = {}
-    for request in (shaking, plain):
-        job = service.run(request, sites=sites)
+    for request, files in ((shaking, insured), (plain, {"sites": sites})):
+        job = service.run(request, **files)
         for output, path in job["outputs"].items():
             reply = service.http.get(path)
             assert (
@@ -96,9 +104,9 @@ def test_the_outputs_and_columns_are_just_those_that_jobs_write(service, documen
     assert written == {name: set(entry["columns"]) for name, entry in described.items()}
 
 
-def test_the_page_on_outputs_names_every_file():
-    page = (ROOT / "docs/outputs.md").read_text()
-    names = {name.rpartition("/")[2].removeprefix("{prefix}") for name in OUTPUTS}
+def test_the_pages_on_outputs_name_every_file():
+    page = "".join((ROOT / f"docs/{n}.md").read_text() for n in ("outputs", "losses", "exports"))
+    names = {re.sub(r".*/|{prefix}|{calculation}", "", name) for name in OUTPUTS}
     assert [name for name in names if f"`{name}`" not in page] == ["site_{number}.csv"]
 
 

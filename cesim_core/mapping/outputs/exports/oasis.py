@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cesim_core.formats.loss_exports.oasis import add_tables
-from cesim_core.formats.loss_exports.oasis_model import add_events
 from cesim_core.formats.loss_exports.parquet import SiteDraws
 from cesim_core.formats.loss_exports.tables import archive
 from cesim_core.mapping.outputs.described import (
@@ -33,16 +32,17 @@ _KEYS = {
 
 def _oasis(folder: Path, maps: "Maps", draws: SiteDraws | None) -> Notices:
     # It imports the request, which imports this file.
-    from cesim_core.mapping.outputs.exports.oasis_portfolio import add_portfolio
+    from cesim_core.mapping.outputs.exports.oasis_portfolio import add_model
 
     sites = maps.plan.sites
     assert draws and sites
     keys = {name: list(compress(cells, sites.rows)) for name, cells in sites.table.oed_keys.items()}
     keys.setdefault("LocNumber", maps.site_ids)
     with archive(folder / "oasis.zip") as zipped:
-        add_events(zipped, draws, maps.measures)
-        add_portfolio(zipped, sites, maps.plan.portfolio, maps.measures)
-        return add_tables(zipped, draws, keys, sites.lon, sites.lat, maps.measures, maps.legend)
+        notices = add_model(zipped, draws, maps.measures, sites, maps.plan.portfolio)
+        return notices + add_tables(
+            zipped, draws, keys, sites.lon, sites.lat, maps.measures, maps.legend
+        )
 
 
 OASIS = Export(
@@ -74,14 +74,18 @@ OASIS = Export(
         ),
         "oasis.zip/lookup/areas.csv": Output(
             "An area for each location and measure.",
-            _KEYS | {"measure": "The layer's name.", "area_peril_id": "As in `footprint.bin`."},
+            _KEYS
+            | {
+                "measure": "A layer, or a loss type's `ratio` for a mix of several measures.",
+                "area_peril_id": "As in `footprint.bin`.",
+            },
         ),
         "oasis.zip/lookup/vulnerability_dict.csv": Output(
-            "With vulnerability: a row for each location, coverage and curve.",
+            "With vulnerability: a row for each location and coverage.",
             _KEYS
             | {
                 "coverage_type": "1 to 4, in the order of the values in `location.csv`.",
-                "measure": "The curve's.",
+                "measure": "As in `areas.csv`.",
                 "vulnerability_id": "As in `vulnerability.csv`.",
             },
         ),
@@ -98,7 +102,7 @@ OASIS = Export(
             },
         ),
         "oasis.zip/model/vulnerability.csv": Output(
-            "With vulnerability: each curve in use, times its weight in a mix, in those bins.",
+            "With vulnerability: each curve or mix of curves in use, in those bins.",
             {
                 "vulnerability_id": "From 1.",
                 "intensity_bin_id": "A `bin_index` of its measure.",

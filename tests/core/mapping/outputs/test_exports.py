@@ -21,7 +21,7 @@ from tests.service import plain_request
 from tests.site_jobs import EXPORTS, MOTION, REQUEST, assets, in_parts, mapped
 
 FILES = {
-    "openquake": {"sites.csv", "gmf_data.csv", "gmf_measures.csv"},
+    "openquake": {"job.ini", "sites.csv", "gmf_data.csv", "gmf_measures.csv"},
     "oasis": {"oasis.zip"},
     "simcenter": {"simcenter.zip"},
     "netcdf": {"fields.nc"},
@@ -58,7 +58,8 @@ def test_a_split_job_exports_what_a_whole_one_does(run, tmp_path):
         found = [pd.read_csv(folder / "gmf_data.csv")]
         for name in ("oasis.zip", "simcenter.zip"):
             with zipfile.ZipFile(folder / name) as archive:
-                tables = [pd.read_csv(archive.open(member)) for member in archive.namelist()]
+                members = [member for member in archive.namelist() if member.endswith(".csv")]
+                tables = [pd.read_csv(archive.open(member)) for member in members]
                 found += [table.select_dtypes("number") for table in tables]
         with h5py.File(folder / "fields.nc") as file:
             found.append(file["psa1p0_realizations"][:])
@@ -134,7 +135,7 @@ def test_each_oed_location_gets_its_own_area_though_its_number_repeats(run):
     joined = pd.read_csv(io.BytesIO(sites)).merge(areas)  # As Oasis does, on the shared names.
     assert joined.area_peril_id.tolist() == [1, 2, 3]
     np.testing.assert_allclose(joined[["lon", "lat"]], joined[["Longitude", "Latitude"]])
-    assert "List PortNumber, AccNumber, LocNumber in the `columns`" in result.warnings
+    assert "joins on PortNumber, AccNumber, LocNumber" in result.warnings
     dropped = pd.read_csv(result.folder / "sites_dropped.csv")
     assert (dropped.row.tolist(), dropped.reason.tolist()) == ([1], ["outside the map"])
 

@@ -63,14 +63,17 @@ def test_without_curves_no_asset_can_borrow_a_neighbours_shaking(tmp_path):
 
 
 @pytest.mark.parametrize("scatter", [False, True])
-def test_oasis_tables_join_into_each_events_mean_loss(tmp_path, scatter):
+@pytest.mark.parametrize("second_measure", [b"PGA", b"SA(1.0)"])
+def test_oasis_tables_join_into_each_events_mean_loss(tmp_path, scatter, second_measure):
     header = "AccNumber,LocNumber,Longitude,Latitude,taxonomy,BuildingTIV"
     rows = ["A,0,-100,35,brick,5", "A,1,-117.6,35.7,mixed,100", "A,1,-117.6,35.7,mixed,100"]
     rows += ["B,1,-117.5,35.9,brick,200", "B,1,-117.7,35.8,frame,300"]
     sites = "\n".join([header, *rows]).encode()
-    written(tmp_path, scatter, sites=sites)
+    given = {"sites": sites, "vulnerability": vulnerability().replace(b"SA(1.0)", second_measure)}
+    codes = {notice.code for notice in written(tmp_path, scatter, **given).notices}
+    assert ("oasis_without_scatter" in codes) == (scatter and second_measure != b"PGA")
     request = JOB | {"losses": {"scatter": False}}
-    expected = make_map(request=request, **files(sites=sites)).losses().loss
+    expected = make_map(request=request, **files(**given)).losses().loss
 
     def read(name):
         return pd.read_csv(tmp_path / "oasis" / name, dtype={"LocNumber": str})
@@ -88,6 +91,8 @@ def test_oasis_tables_join_into_each_events_mean_loss(tmp_path, scatter):
     np.testing.assert_allclose(sums, 1, 1e-6)
     ratios = read("model/damage_bin_dict.csv").rename(columns={"bin_index": "damage_bin_id"})
     items = locations.merge(read("lookup/vulnerability_dict.csv")).merge(read("lookup/areas.csv"))
+    # Oasis keeps only the first item of a coverage.
+    assert not items.duplicated(["AccNumber", "LocNumber", "coverage_type"]).any()
     joined = items.merge(footprint).merge(curves).merge(ratios)
     losses = joined.BuildingTIV * joined.probability * joined.interpolation
     np.testing.assert_allclose(losses.groupby(joined.event).sum(), expected, 0.025)
