@@ -20,7 +20,7 @@ LOOK_UP = """
 import json, pandas, sys
 from oasislmf.lookup.builtin import Lookup
 exposure = pandas.read_csv("exposure.csv", dtype=dict.fromkeys(sys.argv[1:], str))
-Lookup(json.load(open("lookup.json")), ".").process_locations(exposure).to_csv("keys.csv")
+Lookup(json.load(open("own_lookup.json")), ".").process_locations(exposure).to_csv("keys.csv")
 """
 
 
@@ -90,7 +90,7 @@ def _areas(peer: Peer, order: np.ndarray) -> np.ndarray:
     parameters["dtype"] = dict.fromkeys(keys, "str")
     step = {"type": "merge", "columns": [*keys, *given], "parameters": parameters}
     config = {"step_definition": {"area": step}, "strategy": ["area"]}
-    (peer.work / "lookup.json").write_text(json.dumps(config))
+    (peer.work / "own_lookup.json").write_text(json.dumps(config))
     peer.python(LOOK_UP, *keys)
     return pd.read_csv(peer.work / "keys.csv").sort_values("loc_id").area_peril_id.to_numpy()
 

@@ -108,7 +108,8 @@ def add_settings(zipped: zipfile.ZipFile, keys: Sequence[str], classes: Sequence
         "oasislmf.json": {
             "analysis_settings_json": "analysis_settings.json",
             "lookup_config_json": "lookup.json",
-            "intermediary_csv": True,  # As Parquet, oasislmf 2.5.8 fails on a numeric PortNumber.
+            # Under pandas 3, the default reads ids such as 1 and 01 as numbers, and the run fails.
+            "oed_backend_dtype": "pa_dtype",
             "model_data_dir": "model",
             "oed_location_csv": "location.csv",
             "model_run_dir": "run",
