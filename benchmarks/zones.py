@@ -1,30 +1,21 @@
-"""What 3,000 zones add to a job, and that its memory does not grow with the realizations.
+"""What 3,000 zones add to a job, and that its memory does not grow with the realizations."""
 
-It also runs without a service: python -m benchmarks.zones
-"""
-
+import gc
 import itertools
 import json
 import os
-import subprocess
-import sys
 import tempfile
 import time
+from functools import partial
 
 import numpy as np
 import shapely
 
-from benchmarks.cases import Case
+from benchmarks.cases import Case, post, table
 from cesim_core import make_map
 
 ZONES = 3000
 CASE = Case.square(512, 400)
-PEAK = """
-import resource, sys
-from benchmarks.zones import run, synthetic_zones
-run(synthetic_zones(), realizations=int(sys.argv[1]), keep_realizations=False, thresholds=[0.5])
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
-"""
 
 
 def synthetic_zones(winding=False):
@@ -47,35 +38,44 @@ def synthetic_zones(winding=False):
     return json.dumps({"type": "FeatureCollection", "crs": crs, "features": features}).encode()
 
 
-def run(zones, **keys):
-    """Return the wall and CPU seconds of a whole job, from its files' bytes to its outputs."""
+def in_library(zones, **keys):
+    """Return the CPU seconds of a whole job, from its files' bytes to its outputs."""
     request, files = CASE.submission(**keys)
+    gc.freeze()  # As a worker and the command do.
     with tempfile.TemporaryDirectory() as folder:
-        wall, cpu = time.perf_counter(), time.process_time()
+        started = time.process_time()
         make_map(request=request, zones=zones, **files).write(folder, figures=False)
-        return time.perf_counter() - wall, time.process_time() - cpu
+        return time.process_time() - started
 
 
-def main(running=None, options=None):
-    repeats = max(9, options.repeats if options else 0)
-    run(synthetic_zones())  # So that every library is loaded.
-    print(f"{CASE.name} stations, 100 draws, {ZONES:,} zones. Medians of {repeats} runs.\n")
-    print("| Borders | Thresholds | Without zones | With zones | Added | Added, by CPU time |")
-    print("|---" * 6 + "|")
-    for borders, thresholds in itertools.product(("straight", "winding"), ([], [-0.5, 0, 0.5])):
-        zones = synthetic_zones(borders == "winding")
-        pairs = [[run(own, thresholds=thresholds) for own in (None, zones)] for _ in range(repeats)]
-        (wall, cpu), (zoned_wall, zoned_cpu) = np.median(pairs, axis=0)
-        print(
-            f"| {borders} | {len(thresholds)} | {wall:.2f} s | {zoned_wall:.2f} s | "
-            f"{zoned_wall / wall - 1:.0%} | {zoned_cpu / cpu - 1:.0%} |",
-            flush=True,
-        )
+def in_service(service, zones, **keys):
+    """Return the seconds from POST to finished outputs."""
+    request, files = CASE.submission(**keys)
+    return post(service, request, files | ({"zones": zones} if zones else {}))[0]
+
+
+def peak_megabytes(service, draws):
+    request, files = CASE.submission(realizations=draws, keep_realizations=False, thresholds=[0.5])
+    job = post(service, request, files | {"zones": synthetic_zones()})[1]
+    return job["diagnostics"]["peak_memory_bytes"] / 1e6
+
+
+def main(service, options):
+    def row(borders, thresholds):
+        zones, cells = synthetic_zones(borders == "winding"), [borders, str(len(thresholds))]
+        for measure in (partial(in_service, service), in_library):
+            pairs = [
+                [measure(own, thresholds=thresholds) for own in (None, zones)]
+                for _ in range(options.repeats)
+            ]
+            without, zoned = np.median(pairs, axis=0)
+            cells += [without, zoned, f"{zoned / without - 1:.0%}"]
+        return cells
+
+    in_library(synthetic_zones())  # So that every library is loaded.
+    print(f"{CASE.name} stations, 100 draws, {ZONES:,} zones.")
+    header = ["Borders", "Thresholds", "Job (s)", "With zones", "Added"]
+    cases = [("straight", []), ("straight", [-0.5, 0, 0.5]), ("winding", [])]
+    table([*header, "CPU (s)", "With zones", "Added"], itertools.starmap(row, cases))
     print(f"\nThe machine's load was {os.getloadavg()[0]:.1f}.")
-    for draws in (500, 2000):
-        peak = subprocess.check_output([sys.executable, "-c", PEAK, str(draws)], text=True)
-        print(f"Peak memory with {draws:,} draws: {peak.strip()} MB")
-
-
-if __name__ == "__main__":
-    main()
+    table(["Draws", "Peak memory (MB)"], ([n, peak_megabytes(service, n)] for n in (500, 2000)))
