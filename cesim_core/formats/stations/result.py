@@ -164,7 +164,7 @@ def usable_stations(
     vs30: Floats,
     predictions: Mapping[str, Prediction],
 ) -> StationTable:
-    """Return the rows that have a place and a reading, and list the others."""
+    """Return the rows that have a place, a reading and no blank covariate, and list the rest."""
     ids, names, readings = read_ids(table), table.texts("name"), motions.readings
     extra = read_covariates(table, covariates)
     kept: list[int] = []
@@ -176,6 +176,8 @@ def usable_stations(
         elif reason := _why_no_reading({key: column[row] for key, column in readings.items()}):
             read = motions.rejected.get(row, {})
             dropped.append(Dropped(station, reason, x, y, False, names[row], read, bool(read)))
+        elif lacking := [name for name, column in extra.items() if np.isnan(column[row])]:
+            dropped.append(Dropped(station, f"no {lacking[0]}", x, y, name=names[row]))
         else:
             kept.append(row)
 
@@ -215,7 +217,8 @@ def usable_stations(
             key: Prediction(model.ln_median[kept], model.tau[kept], model.phi[kept])
             for key, model in predictions.items()
         },
-        covariates={name: column[kept] for name, column in extra.items()},
+        # One without a column is NaN here, and is taken from the raster later.
+        covariates={c: extra.get(c, np.full(len(ids), np.nan))[kept] for c in covariates},
         components=[motions.components[row] for row in kept],
         felt=np.array(motions.felt, bool)[kept],
         identified=np.array([bool(text) for text in table.texts("id")], bool)[kept],

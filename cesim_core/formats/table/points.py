@@ -106,13 +106,10 @@ def read_vs30(table: Table) -> Floats:
 
 
 def read_covariates(table: Table, names: Sequence[str]) -> dict[str, Floats]:
-    """Return each row's covariates, with NaN where it has none or there is no such column."""
-    found = {name: np.full(len(table), np.nan) for name in names}
-    for name in names:
-        if len(table) and any(is_named(header, name) for header in table.headers):
-            values = table.numbers(table.named(name))
-            found[name] = np.where(is_marker(values), np.nan, values)
-    return found
+    """Return those of these covariates that the table has a column for, with NaN for blanks."""
+    present = [name for name in names if any(is_named(h, name) for h in table.headers)]
+    found = {name: table.numbers(table.named(name)) for name in present if len(table)}
+    return {name: np.where(is_marker(own), np.nan, own) for name, own in found.items()}
 
 
 def _unit(column: Column) -> str | None:

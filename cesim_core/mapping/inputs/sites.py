@@ -51,7 +51,8 @@ class Sites:
 
     def own_covariates(self, names: list[str]) -> Floats:
         """Return what the sites state, shaped (covariates, sites), with NaN for the rest."""
-        return np.array([self.table.covariates[name][self.rows] for name in names])
+        unknown = np.full(len(self.rows), np.nan)
+        return np.array([self.table.covariates.get(name, unknown)[self.rows] for name in names])
 
     @property
     def notices(self) -> Notices:

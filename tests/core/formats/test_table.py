@@ -126,7 +126,7 @@ REFUSED = {
     "mean above a comment": ("id,x,y,value\nA,1,2,3\nAverage,1,2,3\n# end", "Row 3 .* 'Average'"),
     "two latitudes": ("lon,lat,Latitude,value\n1,2,3,4", "'lat', 'Latitude'"),
     "no value": ("lon,lat,ozone\n1,2,3", "'ozone'.* station_file.value_column"),
-    "shaking": ("lon,lat,PGA (g)\n1,2,3", "`ground_motion`.* station_file.value_column"),
+    "shaking": ("lon,lat,PGA (g)\n1,2,3", "`rupture`.* station_file.value_column"),
     "no header": (BODY, "no header that names the coordinates"),
     "empty": ("", "is empty"),
     "xls": (b"\xd0\xcf\x11\xe0" + bytes(40), "old xls"),

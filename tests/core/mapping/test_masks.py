@@ -92,3 +92,24 @@ def test_a_covariate_raster_gives_the_grid_the_mask_and_the_points_values(make):
     codes = {notice.code for notice in result.notices}
     assert {"covariates_sampled", "stations_without_covariate"} <= codes
     assert "degrees_assumed" not in codes
+
+
+def test_a_masked_map_of_shaking_has_intensity_towns_and_exports_inside_only(tmp_path):
+    request = {
+        "origin": {"lon": 13.2, "lat": 42.7, "magnitude": 6.3},
+        "grid": {"bounds": [12.7, 42.3, 13.7, 43.1], "shape": [17, 21]},
+        "stations": [{"lon": 13 + k / 9, "lat": 42.6, "values": {"PGA": 0.2}} for k in range(4)],
+        "ground_motion": {"imts": ["PGA", "MMI"]},
+        "thresholds": {"MMI": [6]},
+        "exports": ["netcdf", "shakemap"],
+        "realizations": 5,
+    }
+    west = geojson({"west": shapely.box(12, 42, 12.99, 44)})
+    report = make_map(**request, mask=west).write(tmp_path)
+    for name in ("mmi_median", "mmi_exceedance", "mmi_realizations", "mmi_ensemble_se", "pga_se"):
+        with rasterio.open(tmp_path / f"{name}.tif") as file:
+            assert (np.isfinite(file.read()) == (np.arange(21) < 6)).all(), name
+    assert report.summary.peak["MMI"].lon < 12.99
+    towns = pd.read_csv(tmp_path / "towns.csv").dropna(subset="mmi_median")
+    people = sum(row.mean for row in report.diagnostics.people_in_towns)
+    assert people == pytest.approx(towns["population"].sum(), abs=1)
