@@ -16,6 +16,7 @@ STRAIGHT_DEGREES = 0.2
 # Within this of the truth, areas are those of the projection's plane, as a GIS gives them.
 PLANE_AREA_ERROR = 0.01
 PROBES = 200
+MAX_NEW_VERTICES = 2_000_000  # A wrong coordinate can make an edge of any length.
 
 
 def cell_areas_km2(grid: Grid) -> Floats:
@@ -44,6 +45,8 @@ def polygon_areas_km2(polygons: Any, crs: str) -> Floats:
 
 def with_short_edges(polygons: Any, longest: float) -> Any:
     """Return the polygons with further vertices, so that no edge is much longer than this."""
+    lengths = shapely.length(polygons)
+    longest = max(longest, lengths[np.isfinite(lengths)].sum() / MAX_NEW_VERTICES)
     west, south, east, north = shapely.bounds(polygons).T
     large, result = np.maximum(east - west, north - south) > longest, polygons.copy()
     result[large] = shapely.segmentize(polygons[large], longest)
