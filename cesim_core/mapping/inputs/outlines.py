@@ -14,7 +14,7 @@ from cesim_core.geometry.crs import WGS84, is_local, km_per_unit, transform
 from cesim_core.geometry.grid import Grid
 from cesim_core.geometry.separation import KM_PER_DEGREE
 from cesim_core.mapping.places.frames import box_of
-from cesim_core.numerics.arrays import Floats, Ints
+from cesim_core.numerics.arrays import Bools, Floats, Ints
 
 # Points are moved by these shares of a cell, so that one on a shared border is in just one polygon.
 NUDGE = np.array([1e-7, 0.618e-7])
@@ -31,6 +31,7 @@ class Outlines:
     parts: Any
     owners: Ints  # Each part's feature, in rising order.
     areas_km2: Floats  # Of each whole feature, on the map or not.
+    are_within: Bools  # Whether each feature lies wholly within the grid.
 
     @classmethod
     def on(cls, grid: Grid, table: PolygonTable) -> "Outlines":
@@ -43,7 +44,11 @@ class Outlines:
         parts = shapely.transform(parts, lambda points: (points - origin) / step + 0.5)
         low, high = np.hsplit(shapely.bounds(parts), 2)
         kept = np.all(np.isfinite(low + high) & (high > 0) & (low < np.flip(grid.shape)), axis=1)
-        return cls(grid, parts[kept], owners[kept], areas.astype(float))
+        is_inside = np.all((low >= 0) & (high <= np.flip(grid.shape)), axis=1)
+        pieces = np.bincount(owners, minlength=len(areas))
+        within = pieces == np.bincount(table.owners)
+        within[owners[~is_inside]] = False
+        return cls(grid, parts[kept], owners[kept], areas.astype(float), within)
 
     def holding(self, x: Floats, y: Floats) -> Any:
         """Return a sparse array, (features, points), with 1 where the feature holds the point."""

@@ -1,6 +1,7 @@
 """The zones of a job, and the weight of each cell in each zone."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,25 +26,53 @@ SAME_AREA = 1e-6  # The relative rounding error in the area of a zone's cells.
 
 
 @dataclass(frozen=True)
+class _Weighed:
+    weights: Any
+    areas_km2: Floats
+    shares_on_map: Floats
+
+
+@dataclass(frozen=True)
 class Zones:
-    """Every zone of the file, in its order. One that is off the map has no weights."""
+    """Every zone of the file, in its order. Their weights are made when they are first used."""
 
     ids: list[str]
     names: list[str]
     outlines: Outlines
-    weights: Any  # A sparse array, (zones, cells). A row sums to 1, or is empty.
-    areas_km2: Floats
-    shares_on_map: Floats  # The share of each zone's area that has values.
+    masked: Bools | None
 
     @classmethod
     def on(cls, grid: Grid, table: PolygonTable, masked: Bools | None) -> "Zones":
-        """Return the zones. A cell weighs as much as the true area that the zone covers of it."""
-        outlines, count = Outlines.on(grid, table), len(table.ids)
+        outlines = Outlines.on(grid, table)
         _check_size(outlines)
-        covered = coverage(outlines.parts, outlines.owners, grid.shape)
+        return cls(table.ids, table.names, outlines, masked)
+
+    @property
+    def weights(self) -> Any:
+        """A sparse array, (zones, cells). A row sums to 1, or is empty for a zone off the map."""
+        return self._weighed.weights
+
+    @property
+    def areas_km2(self) -> Floats:
+        return self._weighed.areas_km2
+
+    @property
+    def shares_on_map(self) -> Floats:
+        """The share of each zone's area that has values."""
+        return self._weighed.shares_on_map
+
+    @cached_property
+    def _weighed(self) -> _Weighed:
+        return self._weigh(np.ones(len(self.ids), bool))
+
+    def _weigh(self, which: Bools) -> _Weighed:
+        """Weigh each cell by the true area that a zone covers of it, for some of the zones."""
+        outlines, grid, count = self.outlines, self.outlines.grid, len(self.ids)
+        taken = which[outlines.owners]
+        covered = coverage(outlines.parts[taken], outlines.owners[taken], grid.shape)
         owners, cells, shares = covered.owners, covered.cells, covered.shares
-        if masked is not None:
-            kept = ~masked.ravel()[cells]
+        if self.masked is not None:
+            kept = ~self.masked.ravel()[cells]
             owners, cells, shares = owners[kept], cells[kept], shares[kept]
         km2 = shares * np.broadcast_to(cell_areas_km2(grid), grid.shape).ravel()[cells]
         mapped = np.bincount(owners, km2, count)
@@ -58,7 +87,7 @@ class Zones:
         is_whole &= mapped > NEARLY_WHOLE * outlines.areas_km2
         areas = np.where(is_whole, mapped, np.maximum(outlines.areas_km2, mapped))
         on_map = np.divide(mapped, areas, out=np.zeros(count), where=mapped > 0)
-        return cls(table.ids, table.names, outlines, weights, areas, on_map)
+        return _Weighed(weights, areas, on_map)
 
     def holding(self, x: Floats, y: Floats) -> Any:
         """Return `Outlines.holding` for points in the grid's CRS, shaped (zones, points)."""
@@ -66,7 +95,12 @@ class Zones:
 
     @property
     def notices(self) -> Notices:
-        shares, notices = self.shares_on_map, list[Notice]()
+        if self.masked is None:  # The plan need not weigh those that are plainly on the map.
+            within = self.outlines.are_within
+            shares = np.where(within, 1.0, self._weigh(~within).shares_on_map)
+        else:
+            shares = self.shares_on_map
+        notices: list[Notice] = []
         if (off := shares == 0).any():
             text = (
                 f"{self._named(off)} lie off the map or under its mask. They are listed in "
