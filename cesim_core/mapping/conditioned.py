@@ -108,9 +108,12 @@ def whole_problem(
 
     def prior_at(places: Places, covariates: dict[str, Floats]) -> tuple[Prior, Notices]:
         prior, notices = model.at(places)
-        # What only a reading has, such as the bias of a felt report, is no part of the map.
+        # What only a reading has, such as the offset of a seismometer, is no part of the map.
         prior = scaled(prior)
-        corrections = dict.fromkeys(stations.prior.corrections, np.zeros(())) | prior.corrections
+        on_map = {
+            n: np.array(readings.terms_on_map.get(n, 0.0)) for n in stations.prior.corrections
+        }
+        corrections = on_map | prior.corrections
         return replace(prior, covariates=covariates, corrections=corrections), notices
 
     on_grid, notices = prior_at(Places.cells(plan.grid), _covariates_on_cells(plan))

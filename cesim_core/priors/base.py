@@ -94,7 +94,9 @@ class PriorModel(ABC):
             km = self.rupture.joyner_boore_km(*places.lon_lat)
         if not table.ids:
             notices = (self._no_stations(table),)
-        return Readings(table, places, problem, self.measures, km, self.variance_groups, notices)
+        on_map = self.station_model.terms_on_map(table, self.motion) if self.motion else {}
+        groups = self.variance_groups
+        return Readings(table, places, problem, self.measures, km, groups, on_map, notices)
 
     def own_variance(self, places: Places) -> Floats:
         """Return the variance of what is peculiar to each place, which no other place shares.

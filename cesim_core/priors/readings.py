@@ -22,6 +22,7 @@ class Readings:
     measures: list[Measure]  # Empty in a plain job.
     distance_km: Floats  # Joyner-Boore, or NaN in a job with no earthquake.
     variance_groups: Mapping[str, str]  # The group of each term whose variance is learned.
+    terms_on_map: Mapping[str, float]  # Any other term that only the stations have is 0 there.
     notices: Notices
 
     def averaging_notices(self, data: Observations) -> Notices:

@@ -1,5 +1,6 @@
 """How a shaking job treats its stations: as they are given, or as possibly broken or biased."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import cast
@@ -53,6 +54,10 @@ class StationsAsGiven:
     ) -> dict[int, str]:
         return {}
 
+    def terms_on_map(self, table: StationTable, motion: GroundMotion) -> dict[str, float]:
+        """Return the value on the map of those terms of `observed` that are not 0 there."""
+        return {}
+
     def notices(self, table: StationTable, motion: GroundMotion) -> Iterator[Notice]:
         yield from _felt_left_out(table)
         for name, values in table.values.items():
@@ -72,7 +77,20 @@ class ScreenedStations(StationsAsGiven):
     ) -> tuple[Prior, Floats]:
         prior, error = super().observed(prior, error, table, motion)
         error = np.where(table.felt, np.maximum(error, FELT_SIGMA**2), error)
-        return _with_felt_bias(_with_sensor_kinds(prior, table), table, motion), error
+        prior = _with_felt_bias(_with_sensor_kinds(prior, table), table, motion)
+        at_instruments = {
+            name: sd * ~table.felt[None] for name, sd in self.terms_on_map(table, motion).items()
+        }
+        return replace(prior, corrections=prior.corrections | at_instruments), error
+
+    def terms_on_map(self, table: StationTable, motion: GroundMotion) -> dict[str, float]:
+        """Return the rest of the felt reports' bias, as an error of the amplitudes that they give.
+
+        A map of intensity alone does not have it, since intensity is what the reports observe.
+        """
+        if not table.felt.any() or motion.imts == ["MMI"]:
+            return {}
+        return {"amplitude of felt": FELT_BIAS * math.sqrt(1 - _share_told_apart(table))}
 
     def broken(
         self, readings: Readings, trusted: Bools, rupture: Rupture | None, prior_decays: bool
@@ -106,13 +124,18 @@ def _with_felt_bias(prior: Prior, table: StationTable, motion: GroundMotion) -> 
 
     So the bias grows with their number, and with no instrument the reports set the map's level.
     """
-    instruments = np.sum(~table.felt)
-    if not (instruments and table.felt.any()):
+    if not (table.felt.any() and (share := _share_told_apart(table))):
         return prior
-    felt = table.felt * np.sqrt(instruments / (instruments + FEW_INSTRUMENTS_FOR_BIAS))
+    felt = table.felt * math.sqrt(share)
     strength = prior.mean - np.log([[_FELT_PIVOT[m.units]] for m in motion.measures])
     terms = {"felt bias": FELT_BIAS * felt[None], "felt slope": FELT_SLOPE * felt * strength}
     return replace(prior, corrections=prior.corrections | terms)
+
+
+def _share_told_apart(table: StationTable) -> float:
+    """Return the share of the bias's variance that is put down to the reports, not the map."""
+    instruments = int(np.sum(~table.felt))
+    return instruments / (instruments + FEW_INSTRUMENTS_FOR_BIAS)
 
 
 def _felt_left_out(table: StationTable) -> Iterator[Notice]:

@@ -129,7 +129,9 @@ def test_without_instruments_felt_reports_set_the_level():
     inner = np.s_[4:13, 4:13]
     expected = np.log(4 * median(dense.cells(result.grid))).reshape(17, 17)
     assert np.mean((result.mean["PGA"] - expected)[inner]) == pytest.approx(0, abs=0.15)
-    assert not codes(result, "warning")
+    assert "underconfident" not in codes(result)
+    # Amplitudes from intensities may all be off by 0.8, however many reports agree.
+    assert result.se["PGA"].min() > 0.8
 
 
 @pytest.mark.parametrize(
