@@ -20,6 +20,7 @@ COVERAGES = {
 # The damage bins are these points. They are close near 0, where most losses are.
 DAMAGE_RATIOS = np.concatenate([[0], np.geomspace(1e-4, 0.05, 17), np.arange(3, 51) / 50]).round(6)
 _LEAST_PROBABILITY = 1e-7  # Oasis adds them up in float32.
+_CLASSES = ("OccupancyCode", "ConstructionCode")  # By which Oasis's own models choose a curve.
 _MODEL = {"supplier_id": "cesim", "model_id": "realizations", "model_version": "1"}
 _FOOTPRINT_ROW = np.dtype([("areaperil_id", "<u4"), ("bin", "<i4"), ("probability", "<f4")])
 _FOOTPRINT_INDEX = np.dtype([("event_id", "<i4"), ("offset", "<i8"), ("size", "<i8")])
@@ -61,11 +62,8 @@ def add_vulnerability(zipped: zipfile.ZipFile, stop_losses: Iterable[Floats]) ->
             write_rows(file, [np.full(len(damage), number), intensity + 1, damage + 1, chances])
 
 
-def add_settings(zipped: zipfile.ZipFile, keys: Sequence[str], classes: Sequence[str]) -> None:
-    """Add the damage bins, the lookup and the settings.
-
-    `keys` are the exposure's columns that name a location, and `classes` those that choose a curve.
-    """
+def add_settings(zipped: zipfile.ZipFile, keys: Sequence[str]) -> None:
+    """Add the damage bins, the lookup and the settings. `keys` name a location."""
     points = dict.fromkeys(("bin_from", "bin_to", "interpolation"), DAMAGE_RATIOS)
     numbers = np.arange(len(DAMAGE_RATIOS)) + 1
     relative = {"damage_type": np.ones_like(numbers)}
@@ -84,16 +82,18 @@ def add_settings(zipped: zipfile.ZipFile, keys: Sequence[str], classes: Sequence
             "parameters": {"model_perils_covered": [PERIL]},
         },
         "coverages": {"type": "simple_pivot", "parameters": {"pivots": pivots}},
-        "curves": merge("vulnerability_dict.csv", [*classes, "coverage_type"], "vulnerability_id"),
+        "curves": merge("vulnerability_dict.csv", ["coverage_type"], "vulnerability_id"),
         "areas": merge("areas.csv", [*keys, "measure"], "area_peril_id"),
     }
+    # A step that is defined but not run keeps its columns for the joins, and does not require them.
+    optional = {"optional_columns": {"type": "prepare", "columns": _CLASSES, "parameters": {}}}
     outputs = {"elt_moment": True, "elt_sample": True, "alt_period": True}
     documents = {
         "lookup.json": {
             "model": _MODEL,
             "builtin_lookup_type": "new_lookup",
             "keys_data_path": "lookup",
-            "step_definition": steps,
+            "step_definition": steps | optional,
             "strategy": list(steps),
         },
         "analysis_settings.json": {

@@ -24,7 +24,6 @@ from cesim_core.notices import Notices, warning
 from cesim_core.numerics.arrays import Bools, Floats, Ints
 from cesim_core.shaking.measures import Measure
 
-_CLASSES = ("OccupancyCode", "ConstructionCode")  # By which Oasis's own models choose a curve.
 # Oasis wants a country and a currency, but a ground-up loss needs neither.
 _CONSTANTS = {
     "PortNumber": "1",
@@ -46,7 +45,7 @@ def add_model(
     functions, places = functions_of(portfolio), np.cumsum(sites.rows) - 1
     spanning = [function for function in functions if not function.measure]
     keys, is_location = _add_locations(zipped, sites, portfolio)
-    add_settings(zipped, list(keys), list(keys) if functions else _CLASSES)
+    add_settings(zipped, list(keys))
 
     # The areas are each measure at each site, and then the ratio of each asset that needs one.
     names = [measure.name for measure in measures] + [one.intensity for one in spanning]
