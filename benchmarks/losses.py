@@ -14,6 +14,7 @@ from benchmarks.cases import CESIM, environment, median, table
 from tests.curves import function, model
 
 CURVES = 30
+LOSSES_ONLY = {"keep_realizations": False, "keep_site_realizations": False}
 THREE_MEASURES = ["PGA", "SA(0.3)", "SA(1.0)"]
 
 
@@ -33,10 +34,11 @@ def insured(data, assets, measures):
     return files | {"sites": sites.encode(), "vulnerability": model("".join(functions))}
 
 
-def cesim_run(files):
-    """Return the seconds, CPU seconds and peak GB of a whole `cesim run` with its defaults."""
+def cesim_run(files, request):
+    """Return the seconds, CPU seconds and peak GB of a whole `cesim run`."""
     with tempfile.TemporaryDirectory() as folder:
         line = [CESIM, "run", "--seed", "1", "--no-figure", "--out", "out"]
+        line += ["--request", json.dumps(request)]
         for part, data in files.items():
             Path(folder, part).write_bytes(data)
             line += [f"--{part}", part]
@@ -52,26 +54,27 @@ def cesim_run(files):
 
 
 def main(service, options):
-    def ours(files):
-        return median([cesim_run(files) for _ in range(options.repeats)])
+    def ours(files, request):
+        return median([cesim_run(files, request) for _ in range(options.repeats)])
 
     def beside_openquake():
         peer = options.openquake.resolve()
         version = openquake.prepare(peer)
         # The first run of each leaves its compiled code.
         few, files = (insured(options.data, count, ["PGA"]) for count in (60, 8000))
-        openquake.seconds(peer, few), cesim_run(few)
-        seconds, cpu, gigabytes = ours(files)
-        yield "8,000 assets, PGA", seconds, cpu, gigabytes, ""
+        openquake.seconds(peer, few), cesim_run(few, {})
+        lean, usual = ours(files, LOSSES_ONLY), ours(files, {})
         before = os.times()
         theirs = openquake.seconds(peer, files)
         cpu = sum(os.times()[2:4]) - sum(before[2:4])
-        yield f"The same in OpenQuake {version}", theirs, cpu, "", theirs / seconds
+        yield f"OpenQuake {version}: 8,000 assets, PGA", theirs, cpu, "", ""
+        yield "cesim, keeping no draws", *lean, theirs / lean[0]
+        yield "cesim, with its default files", *usual, theirs / usual[0]
 
     def a_million():
         files = insured(options.data, 1_000_000, THREE_MEASURES)
-        yield "A million assets, three measures", *ours(files), ""
+        yield "A million assets, three measures", *ours(files, {}), ""
 
     jobs = {"OpenQuake": beside_openquake(), "million": a_million()}
     rows = (row for name, rows in jobs.items() if options.only in name for row in rows)
-    table(["Job, with 100 draws", "Seconds", "CPU seconds", "Peak GB", "Times as long"], rows)
+    table(["Job, with 100 draws", "Seconds", "CPU seconds", "Peak GB", "Times as fast"], rows)

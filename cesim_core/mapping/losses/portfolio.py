@@ -108,7 +108,7 @@ def make_portfolio(
         if not has_curve.any():
             raise _no_curves(model, role, curves.mixes)
         found = list(uses(model, amounts, (status == COUNTED) & (amounts > 0)))
-        if not found and (status != COUNTED).any():
+        if not found and np.isin(status, (NO_CURVE, NO_VALUE)).any():
             raise InputError(
                 f"No asset on the map has both a {model.loss_type} {role} curve and "
                 f"{'a value' if role == 'vulnerability' else 'a building'}. Check their columns.",

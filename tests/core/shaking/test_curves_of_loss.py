@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from cesim_core.numerics.beta import beta_variates
 from cesim_core.shaking.fragility import (
     LognormalFragility,
     TabulatedFragility,
@@ -44,6 +45,21 @@ def test_a_beta_curve_keeps_its_mean_where_its_interpolated_variance_is_impossib
     curve = Vulnerability("b", "PGA", LEVELS, np.array([0.01, 1]), np.array([9.0, 0]), "BT")
     drawn = curve.sample(np.full((2, 20_000), [[0.2], [0.4]]), [np.random.default_rng(1)] * 2)
     assert drawn[0].mean() == pytest.approx(0.505, abs=0.01) and (drawn[1] == 1).all()
+
+
+@pytest.mark.parametrize("shapes", [(0.1, 0.4), (0.3, 40), (1, 1), (7, 2), (2e5, 9e7)])
+def test_beta_variates_have_the_beta_distribution(shapes):
+    alpha, beta = (np.full((1, 100_000), shape) for shape in shapes)
+    [drawn] = beta_variates(alpha, beta, [np.random.default_rng(1)])
+    assert stats.kstest(drawn, stats.beta(*shapes).cdf).pvalue > 0.01
+
+
+def test_other_shaking_at_some_assets_leaves_the_scatter_of_the_rest():
+    shaking = np.random.default_rng(0).uniform(0, 0.4, (1, 2000))
+    other = np.where(np.arange(2000) < 1000, 0.15, shaking)
+    for curve, _ in CURVES:
+        first, second = (curve.sample(x, [np.random.default_rng(1)]) for x in (shaking, other))
+        np.testing.assert_array_equal(first[:, 1000:], second[:, 1000:])
 
 
 def test_lognormal_fragility_takes_the_moments_of_the_capacity_and_not_of_its_logarithm():

@@ -271,3 +271,12 @@ def test_the_library_gives_the_same_realizations_as_the_files(tmp_path):
         pd.testing.assert_frame_equal(frame, pd.read_csv(tmp_path / f"{name}.csv"))
     with pytest.raises(InputError, match="Pass `fragility`"):
         make_map(request=JOB, **files()).damage()
+
+
+def test_a_loss_type_in_which_nothing_is_at_stake_loses_nothing(tmp_path):
+    sites = exposure(1, "off,-100,35,brick,1,700,5")  # The first asset has no contents.
+    curves = [vulnerability(), vulnerability("contents")]
+    request = JOB | {"realizations": 1, "exports": ["openquake", "oasis"]}
+    losses = run(tmp_path, request, sites=sites, vulnerability=curves).summary.losses
+    assert losses.by_type["contents"].mean == 0 and losses.left_out[0].value == 705
+    assert losses.total.mean_error is None and not losses.exceedance
