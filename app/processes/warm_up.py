@@ -19,6 +19,7 @@ _REQUEST = """{
 
 # Some jobs import these on first use. Arrow looks for pandas when it is first given a list.
 _LAZY = (
+    "cesim_core.mapping.pictures.variogram",
     "pandas",
     "pyarrow.compute",
     "pyarrow.csv",
