@@ -54,15 +54,17 @@ def cesim_run(files, request):
 
 
 def main(service, options):
+    few = insured(options.data, 60, ["PGA"])  # A first run of each leaves its compiled code.
+    cesim_run(few, {})
+
     def ours(files, request):
         return median([cesim_run(files, request) for _ in range(options.repeats)])
 
     def beside_openquake():
         peer = options.openquake.resolve()
         version = openquake.prepare(peer)
-        # The first run of each leaves its compiled code.
-        few, files = (insured(options.data, count, ["PGA"]) for count in (60, 8000))
-        openquake.seconds(peer, few), cesim_run(few, {})
+        openquake.seconds(peer, few)
+        files = insured(options.data, 8000, ["PGA"])
         lean, usual = ours(files, LOSSES_ONLY), ours(files, {})
         before = os.times()
         theirs = openquake.seconds(peer, files)

@@ -14,6 +14,7 @@ from checks.exports.peers import Peer
 
 JOB = f"""[general]
 description = Conditioned fields at synthetic assets
+sites_csv = sites.csv
 station_data_file = stations.csv
 rupture_model_file = rupture.xml
 rupture_mesh_spacing = 2
@@ -27,7 +28,7 @@ truncation_level = 99
 maximum_distance = 2000
 number_of_ground_motion_fields = {DRAWS}
 """
-FIELDS = "calculation_mode = scenario\nsites_csv = sites.csv\n"
+FIELDS = "calculation_mode = scenario\n"
 LOSSES = """calculation_mode = scenario_risk
 exposure_file = exposure.xml
 structural_vulnerability_file = vulnerability.xml
@@ -84,7 +85,10 @@ def seconds(environment, files):
         [path] = Path(work).rglob("calc_*[0-9].hdf5")
         with h5py.File(path) as results:
             assert len(results["stations_considered"]["sids"]) == len(stations)
-            counts = np.bincount(results["gmf_data/sid"][:])
-            assert np.count_nonzero(counts == DRAWS) >= len(sites)
-            assert "vulnerability" not in files or results["risk_by_event/loss"][:].sum() > 0
+            if "vulnerability" in files:  # It then keeps no shaking below the curves' first level.
+                assert len(results["assetcol/array"]) == files["sites"].count(b"\n") - 1
+                assert np.count_nonzero(results["risk_by_event/loss"][:]) == DRAWS
+            else:
+                counts = np.bincount(results["gmf_data/sid"][:])
+                assert np.count_nonzero(counts == DRAWS) >= len(sites)
     return taken

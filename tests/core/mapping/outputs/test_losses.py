@@ -280,3 +280,16 @@ def test_a_loss_type_in_which_nothing_is_at_stake_loses_nothing(tmp_path):
     losses = run(tmp_path, request, sites=sites, vulnerability=curves).summary.losses
     assert losses.by_type["contents"].mean == 0 and losses.left_out[0].value == 705
     assert losses.total.mean_error is None and not losses.exceedance
+
+
+def test_the_scatter_adds_the_variance_that_the_curves_state(tmp_path):
+    request, assets = JOB | {"realizations": 1000}, pd.read_csv(io.BytesIO(exposure()))
+    run(tmp_path, request | {"keep_realizations": False, "exports": []})
+    draws, values = pd.read_parquet(tmp_path / "sites.parquet"), assets.structural.values
+    brick, variance = assets.taxonomy.map({"brick": 1, "frame": 0, "mixed": 0.25}).values, 0
+    for name, weight in (("brick", brick), ("frame", 1 - brick)):
+        shaking = draws.pivot(index="realization", columns="site", values=MEASURES[name]).values
+        sd = mean_ratio(name, shaking) * np.interp(shaking, LEVELS[name], [0.8, 0.6, 0.4, 0.1])
+        variance += sd**2 @ (weight * values) ** 2
+    gaps = pd.read_csv(tmp_path / "losses.csv").loss - mixed(tmp_path, assets, mean_ratio) @ values
+    assert (gaps / np.sqrt(variance)).std() == pytest.approx(1, abs=0.08)
