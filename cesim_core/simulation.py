@@ -33,6 +33,7 @@ from cesim_core.numerics.threads import factoring, in_order
 # memory at once, and the processor is idle while the last one is written.
 BATCH_DRAWS, BATCH_MAPS, BATCH_DRAWS_OF_MANY, MANY_STATIONS = 25, 60, 50, 1000
 BATCH_BYTES = 2**29
+OBSERVATION_BYTES = 160  # For each draw: the synthetic data, and the work arrays that solve for it.
 MANY_BATCHES, LARGE_BATCH_BYTES = 10, 48 * 2**20  # With so many, each may grow to this size.
 BLOCK_DRAWS, BLOCK_POINTS = 8, 2**13  # At a time, so that step 5 works in the processor's cache.
 
@@ -131,6 +132,7 @@ class Simulation:
         """Return the largest batch that memory allows and that gives each thread equal work."""
         system, latents = self.sampler.system, len(self.sampler.field.latents)
         per_draw = 4 * (self.mean.cells.size + latents * 4 * self.mean.sites.shape[-1])
+        per_draw += OBSERVATION_BYTES * len(system.data.place)
         most = min(BATCH_DRAWS, BATCH_MAPS // system.problem.components)
         is_separable = isinstance(system.kriging.projection, Separable)
         if len(system.data.places) >= MANY_STATIONS and not is_separable:

@@ -133,8 +133,8 @@ class FastProduct:
         deviations, sizes = np.sqrt(covariance.field_variances), np.zeros(count)
         amplified = max(1.0, np.max(expected * deviations) / ORDINARY_SIZE)
         np.add.at(sizes, data.place, np.square(np.maximum(expected, np.abs(alpha)) * deviations))
+        precision = covariance.precision if sizes.max() < SINGLE_SIZE**2 else np.float64
         sizes = np.minimum(np.sqrt(sizes) * amplified, LARGEST_SIZE)
-        precision = covariance.precision if sizes.max() < SINGLE_SIZE else np.float64
 
         terms, local = [], sparse.diags_array(data.error_variance).tocsr()
         for matrix, structures in covariance.z.terms():
