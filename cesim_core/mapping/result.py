@@ -17,7 +17,7 @@ from cesim_core.mapping.job import Mapped
 from cesim_core.mapping.outputs.dataset import dataset
 from cesim_core.mapping.outputs.losses.damage import DamageTally
 from cesim_core.mapping.outputs.losses.money import LossTally
-from cesim_core.mapping.outputs.map_files import MapTally
+from cesim_core.mapping.outputs.map_files import MapTally, write_map
 from cesim_core.mapping.outputs.maps import Maps
 from cesim_core.mapping.outputs.sites import site_columns
 from cesim_core.mapping.outputs.writing import Progress
@@ -119,6 +119,7 @@ class Result:
         from cesim_core.mapping.pictures.figure import figure_of
 
         with tempfile.TemporaryDirectory() as folder:
+            write_map(Path(folder), self._maps)
             MapTally(self._maps).write(Path(folder))
             outputs = Outputs.in_folder(Path(folder), self.report)
             return figure_of(outputs, outputs.layer(measure))

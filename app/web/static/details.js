@@ -142,7 +142,8 @@ export function details(job, stations, rupture, viewer, versions, target) {
     job.summary?.damage && section("Damage", {}, damageSection(job)),
     job.summary?.towns_on_map > 0 && section("Towns", {}, townFinder(job, viewer)),
     job.outputs["zones.csv"] && section("Zones", {}, zoneFinder(job, viewer)),
-    job.diagnostics.people_in_towns?.some(({ p95 }) => p95) && section("People in towns", {}, peopleChart(job)),
+    job.summary && job.diagnostics.people_in_towns?.some(({ p95 }) => p95) &&
+      section("People in towns", {}, peopleChart(job)),
     (areas || sites) && section("Above each threshold", {}, ofMeasure(above)),
     job.outputs["sites_summary.csv"] && section("Assets", { tally: number(job.sites.used, 9) }, assetFinder(job, viewer)),
     section("Downloads", {}, ofMeasure(downloads)),
