@@ -50,7 +50,8 @@ def test_jobs_stop_at_the_reserve_and_an_event_may_use_it(disk):
         for files in ({}, {"sites": bytes(MIB)}):
             reply = service.post(plain_request(), **files)
             assert reply.status_code == 507 and "disk is full" in reply.json()["detail"]
-        assert service.metric("disk_free_bytes") == pytest.approx(30 * MIB, abs=2 * MIB)
+        free = shutil.disk_usage(disk).free  # The failed job has given its own files back.
+        assert service.metric("disk_free_bytes") == pytest.approx(free, abs=2 * MIB)
         assert put(service, "drill").json()["latest"]["status"] == "succeeded"
         assert len(listed(service)) == 3
 

@@ -12,7 +12,7 @@ import pytest
 
 from tests.service import Running, gone, plain_request, slow_request, until
 
-REQUEST = slow_request(150)
+REQUEST = slow_request()  # Long enough to be still drawing when the signal comes.
 
 
 @pytest.fixture(scope="module")

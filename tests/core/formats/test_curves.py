@@ -129,7 +129,7 @@ def test_a_bad_mapping_is_refused(text, complaint):
 
 
 def assets(text, column=None):
-    return read_sites(text.encode(), ReadOptions(), 100, AssetQuery(column)).assets
+    return read_sites(text.encode(), ReadOptions(), 100, assets=AssetQuery(column)).assets
 
 
 def test_an_oasis_exposure_gives_its_values_by_type_and_each_location_once():
