@@ -12,6 +12,7 @@ from redis import Redis, RedisError
 from app.errors import RebuildingError
 from app.jobs.connection import NAMESPACE, identity
 from app.jobs.locks import write_if_still_locked
+from app.jobs.metrics import count_job
 from app.jobs.record import Idempotency, Job, Record, Status, now
 from app.jobs.words import search_words, searchable
 
@@ -111,8 +112,11 @@ class Index:
 
         write_if_still_locked(self._redis, write)
 
-    def put(self, record: Record, stored: bool = True) -> None:
-        """Index the job. If its end is not `stored`, it stays open for the janitor to store."""
+    def put(self, record: Record, stored: bool = True, *, ending: bool = False) -> None:
+        """Index the job. If its end is not `stored`, it stays open for the janitor to store.
+
+        A job that is `ending` now enters the metrics too, so whoever sees its end sees it counted.
+        """
         job = record.job
         closed = job.ended and stored
         due = [d.next_attempt_at.timestamp() for d in job.webhooks if d.next_attempt_at]
@@ -137,6 +141,8 @@ class Index:
             if record.idempotency and age < IDEMPOTENCY_SECONDS:
                 key = f"{NAMESPACE}:idempotency:{record.idempotency.key}"
                 batch.set(key, job.id, ex=IDEMPOTENCY_SECONDS - age)
+            if ending:
+                count_job(batch, job)
 
         write_if_still_locked(self._redis, write)
         if closed:

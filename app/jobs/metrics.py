@@ -14,7 +14,8 @@ from app.jobs.record import Job
 COUNTERS = f"{NAMESPACE}:metrics"
 
 
-def count_job(redis: Any, job: Job) -> None:
+def count_job(batch: Any, job: Job) -> None:
+    """Add an ended job to the counters, in a Redis pipeline that the caller executes."""
     seconds = dict(job.timings)
     if job.started_at:
         seconds["queued"] = (job.started_at - job.created_at).total_seconds()
@@ -22,10 +23,8 @@ def count_job(redis: Any, job: Job) -> None:
     counts |= {f"cache:{entry}:{result}": 1 for entry, result in job.cache.items()}
     for stage, spent in seconds.items():
         counts |= {f"seconds:{stage}": spent, f"runs:{stage}": 1}
-    with redis.pipeline() as batch:
-        for name, amount in counts.items():
-            batch.hincrbyfloat(COUNTERS, name, amount)
-        batch.execute()
+    for name, amount in counts.items():
+        batch.hincrbyfloat(COUNTERS, name, amount)
 
 
 @dataclass

@@ -19,7 +19,6 @@ from app.jobs.disk import check_reserve
 from app.jobs.index import OPEN, UNSETTLED, Index, Selection
 from app.jobs.inputs import READ, save_submission
 from app.jobs.locks import locked, retried
-from app.jobs.metrics import count_job
 from app.jobs.pairing import Pairing
 from app.jobs.record import Delivery, EventLink, Idempotency, Job, Record, Status, new_id, now
 from app.jobs.store import Store
@@ -178,13 +177,12 @@ class Jobs:
                 except OSError as error:  # A full disk must not keep a job from ending.
                     log.error("record not stored", extra={"job": job_id, "error": repr(error)})
                     stored = False
-            self.reindex(record, stored)
-        if (job := record.job).ended and not had_ended:
+            job, ending = record.job, record.job.ended and not had_ended
+            self.reindex(record, stored, ending=ending)
+        if ending:
             log.info(
                 f"job {job.status}", extra={"job": job_id, "error": job.error and job.error.detail}
             )
-            with suppress(RedisError):
-                count_job(self.redis, job)
 
     def end(self, job: Job, status: Status, error: Problem | None = None) -> None:
         """Mark the job as ended. Call it within `editing`."""
@@ -250,8 +248,8 @@ class Jobs:
         text = self.store.read(_key(job_id))
         return None if text is None else _parsed(job_id, text)
 
-    def reindex(self, record: Record, stored: bool = True) -> None:
-        self.index.put(record, stored)
+    def reindex(self, record: Record, stored: bool = True, *, ending: bool = False) -> None:
+        self.index.put(record, stored, ending=ending)
         if record.job.ended:
             self.tasks.forget(record.job.id)
 

@@ -166,7 +166,7 @@ def test_metrics_count_jobs_stages_and_cache_hits(service):
     ]:
         assert after[name] >= before.get(name, 0) + 1
     assert (after["cesim_queue_depth",], after["cesim_workers",]) == (0, 2)
-    assert job["id"] in [entry["job"] for entry in service.logged("job succeeded")]
+    until(lambda: job["id"] in [entry["job"] for entry in service.logged("job succeeded")])
 
 
 def test_every_example_in_the_openapi_document_runs(service):
