@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from cesim_core.errors import InputError, TooLargeError
 from cesim_core.formats.containers import parse_json, parse_xml, scan_xml, unzipped
 from cesim_core.formats.rupture.catalogue import ListedEvent, limited, pick_event
-from cesim_core.formats.rupture.combining import merge_records
+from cesim_core.formats.rupture.combining import merge_records, with_depth_of
 from cesim_core.formats.rupture.event_geojson import geojson_events
 from cesim_core.formats.rupture.fault_text import is_fault_text, read_fault_text
 from cesim_core.formats.rupture.fdsn_text import fdsn_events, fdsn_header
@@ -39,6 +39,7 @@ __all__ = [
     "read_events",
     "read_record",
     "read_rupture",
+    "with_depth_of",
 ]
 
 # Room for a slip model of the most cells, with dozens of time windows.

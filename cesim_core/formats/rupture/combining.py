@@ -1,9 +1,10 @@
 """Merges what several files say into one rupture: the origin of one, the fault of another."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date, timedelta
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -32,46 +33,78 @@ _ROUNDED_MAGNITUDE, _ROUNDED_KM = 0.005, 1
 _ON_FAULT_KM, _OFF_FAULT_KM = 25, 100
 # A catalogue that cannot tell a depth fixes it at 10 to 35 km.
 _OFF_FAULT_DEPTH_KM = 30
+_GIVE_ORIGIN = "give `origin` its `lon`, `lat` and `magnitude`"
 
 
-def merge_records(records: Mapping[str, SourceRecord]) -> tuple[Rupture, Notices]:
-    """Return the rupture of `records`, by file name. Each fact comes from the first that has it."""
+def merge_records(
+    records: Mapping[str, SourceRecord], changes: Mapping[str, Any] = {}
+) -> tuple[Rupture, Notices]:
+    """Return the rupture of `records`, by file name. Each fact comes from the first that has it.
+
+    `changes` are the fields of the rupture that the request sets, whatever the files say.
+    """
     ranked = dict(sorted(records.items(), key=lambda item: _rank(*item)))
     origins = {name: record.origin for name, record in ranked.items() if record.origin}
     faults = [name for name, record in ranked.items() if record.rings]
     if not origins:
         lack = f"{faults[0]} has a fault but" if faults else f"{next(iter(ranked))} has"
         raise InputError(
-            f"{lack} no origin. Add the earthquake's event.xml or QuakeML, or give `origin`.", FIELD
+            f"{lack} no origin. Add the earthquake's event.xml or QuakeML, or {_GIVE_ORIGIN}.",
+            FIELD,
         )
-    (best, origin), *others = origins.items()
+    (best, first), *others = origins.items()
     notices = [n for name in dict.fromkeys([best, *faults[:1]]) for n in ranked[name].notices]
     notices += [notice for record in ranked.values() for notice in record.event_notices]
+    notices += _compare_times(ranked)
+    for name, other in others:
+        notices += _compare_origins(best, first, name, other, ranked)
+    unchanged = _completed(first, list(ranked.values()))
+    origin = replace(unchanged, **changes)
+    notices += _overridden(origin, best, unchanged)
     if origin.magnitude_type and origin.magnitude_scale != "moment":
         magnitude = f"{origin.magnitude_type} of {origin.magnitude:.3g}"
         notices.append(
             info("magnitude_scale", f"The {magnitude} is taken as the moment magnitude.")
         )
-    notices += _compare_times(ranked)
-    for name, other in others:
-        notices += _compare_origins(best, origin, name, other, ranked)
-    if stated := [record.mechanism for record in ranked.values() if record.mechanism != "U"]:
-        origin = replace(origin, mechanism=stated[0], mechanism_known=True)
-    elif defaults := [other for other in origins.values() if not other.mechanism_known]:
-        origin = replace(origin, mechanism=defaults[0].mechanism, mechanism_known=False)
-    origin = replace(
-        origin,
-        id=next((o.id for o in origins.values() if o.id), ""),
-        description=next((o.description for o in origins.values() if o.description), ""),
-        time=max((o.time for o in origins.values()), key=lambda time: (has_clock(time), len(time))),
-        setting=next((o.setting for o in origins.values() if o.setting), None),
-    )
     if not faults:
         return origin, tuple(notices)
     rupture, found = _with_fault(faults[0], ranked[faults[0]], origin)
     for name in faults[1:]:
         found += _compare_faults(faults[0], name, ranked)
     return rupture, (*notices, *found)
+
+
+def with_depth_of(records: Mapping[str, SourceRecord], origin: Rupture) -> Rupture:
+    """Return the origin at the depth of the first record that may be of the same earthquake."""
+    for _, record in sorted(records.items(), key=lambda item: _rank(*item)):
+        if record.origin and _km_apart(origin, record.origin) <= _OTHER_EVENT_KM:
+            return replace(origin, depth_km=record.origin.depth_km)
+    return origin
+
+
+def _completed(origin: Rupture, ranked: list[SourceRecord]) -> Rupture:
+    """Return the origin with the mechanism, names, time and setting that any record knows."""
+    origins = [record.origin for record in ranked if record.origin]
+    if stated := [record.mechanism for record in ranked if record.mechanism != "U"]:
+        origin = replace(origin, mechanism=stated[0], mechanism_known=True)
+    elif defaults := [other for other in origins if not other.mechanism_known]:
+        origin = replace(origin, mechanism=defaults[0].mechanism, mechanism_known=False)
+    return replace(
+        origin,
+        id=next((o.id for o in origins if o.id), ""),
+        description=next((o.description for o in origins if o.description), ""),
+        time=max((o.time for o in origins), key=lambda time: (has_clock(time), len(time))),
+        setting=next((o.setting for o in origins if o.setting), None),
+    )
+
+
+def _km_apart(origin: Rupture, other: Rupture) -> float:
+    return float(origin.epicentral_km(other.lon, other.lat))
+
+
+def _are_distinct(origin: Rupture, other: Rupture) -> bool:
+    magnitudes = abs(origin.magnitude - other.magnitude)
+    return _km_apart(origin, other) > _OTHER_EVENT_KM or magnitudes > _OTHER_EVENT_MAGNITUDE
 
 
 def _rank(name: str, record: SourceRecord) -> tuple[Precedence, bool]:
@@ -82,23 +115,21 @@ def _rank(name: str, record: SourceRecord) -> tuple[Precedence, bool]:
 def _compare_origins(
     best: str, origin: Rupture, name: str, other: Rupture, records: Mapping[str, SourceRecord]
 ) -> list[Notice]:
-    km = float(origin.epicentral_km(other.lon, other.lat))
-    magnitudes = abs(origin.magnitude - other.magnitude)
-    distinct = km > _OTHER_EVENT_KM or magnitudes > _OTHER_EVENT_MAGNITUDE
+    km, distinct = _km_apart(origin, other), _are_distinct(origin, other)
     if records[best].precedence == Precedence.REQUEST:
         # A ShakeMap's folder repeats its origin in several files, and one notice is enough.
         earlier = list(records)[1 : list(records).index(name)]
         if not distinct and any(records[key].origin for key in earlier):
             return []
-        return _overridden(origin, name, other, km, severe if distinct else warning)
-    if km < _SAME_KM and magnitudes < _SAME_MAGNITUDE:
+        return _overridden(origin, name, other)
+    if km < _SAME_KM and abs(origin.magnitude - other.magnitude) < _SAME_MAGNITUDE:
         return []
     both = (
         f"{best} has M{origin.magnitude:.3g}, and {name} M{other.magnitude:.3g} {km:,.0f} km away"
     )
     may_differ = _may_differ(records[name])
     if _rank(best, records[best]) == _rank(name, records[name]) or (distinct and not may_differ):
-        raise InputError(f"{both}. Send the files of one earthquake, or give `origin`.", FIELD)
+        raise InputError(f"{both}. Send the files of one earthquake, or {_GIVE_ORIGIN}.", FIELD)
     level = severe if distinct else info
     return [level("origins_differ", f"{both}. The first is taken.")]
 
@@ -111,25 +142,24 @@ def _may_differ(record: SourceRecord) -> bool:
     return record.precedence == Precedence.REQUEST or record.precedence >= Precedence.INFO
 
 
-def _overridden(
-    origin: Rupture, name: str, other: Rupture, km: float, level: Callable[[str, str], Notice]
-) -> list[Notice]:
+def _overridden(origin: Rupture, name: str, other: Rupture) -> list[Notice]:
     """Return one notice that lists what the request's origin changes in a file's, if anything."""
     changes = []
     if abs(origin.magnitude - other.magnitude) > _ROUNDED_MAGNITUDE:
         changes.append(f"M{origin.magnitude:.3g} instead of M{other.magnitude:.3g}")
-    if km > _ROUNDED_KM:
+    if (km := _km_apart(origin, other)) > _ROUNDED_KM:
         changes.append(
             f"an epicentre at {origin.lon:g}, {origin.lat:g}, which is {km:,.0f} km from "
             f"{other.lon:g}, {other.lat:g}"
         )
     if abs(origin.depth_km - other.depth_km) > _ROUNDED_KM:
         changes.append(f"a depth of {origin.depth_km:g} km instead of {other.depth_km:g} km")
-    if len({origin.mechanism, known_mechanism(other)} - {"U"}) == 2:
+    if len({known_mechanism(origin), known_mechanism(other)} - {"U"}) == 2:
         changes.append("another style of faulting")
     if not changes:
         return []
     text = f"`origin` overrides {name}, with {'; '.join(changes)}. Leave it out to use the file's."
+    level = severe if _are_distinct(origin, other) else warning
     return [level("origins_differ", text)]
 
 

@@ -7,6 +7,7 @@ from cesim_core.formats.rupture import (
     merge_records,
     pick_event,
     read_events,
+    with_depth_of,
 )
 from cesim_core.formats.shakemap_grid import ShakeMapGrid
 from cesim_core.formats.shakemap_info import ShakeMapInfo
@@ -19,26 +20,40 @@ def rupture_of(
     submission: Submission, grid: ShakeMapGrid | None, info: ShakeMapInfo | None
 ) -> tuple[Rupture | None, Notices]:
     """Return the job's earthquake, if it has one, and what had to be chosen or assumed."""
-    origin, records = submission.request.origin, _records(submission, grid, info)
+    origin = submission.request.origin
+    point = origin.point() if origin else None
+    records = _records(submission, grid, info, point)
+    if origin and point:
+        if not origin.has_depth:
+            point = with_depth_of(records, point)
+        records["`origin`"] = SourceRecord.of(Precedence.REQUEST, point)
     if not records:
         if origin:
-            raise InputError("Add `lon`, `lat` and `magnitude`, or send a rupture file.", "origin")
+            missing = [
+                f"`{key}`" for key in ("lon", "lat", "magnitude") if getattr(origin, key) is None
+            ]
+            raise InputError(f"Add {' and '.join(missing)}, or send a rupture file.", "origin")
         return None, ()
     with naming(""):  # Its messages name the files themselves.
-        rupture, notices = merge_records(records)
+        rupture, notices = merge_records(records, origin.stated() if origin else {})
     if not origin:
         return rupture, notices
-    rupture, of_origin = origin.applied_to(rupture)
-    return rupture, notices + of_origin
+    rupture, of_fault = origin.with_fault(rupture)
+    return rupture, notices + of_fault
 
 
 def _records(
-    submission: Submission, grid: ShakeMapGrid | None, info: ShakeMapInfo | None
+    submission: Submission,
+    grid: ShakeMapGrid | None,
+    info: ShakeMapInfo | None,
+    point: Rupture | None,
 ) -> dict[str, SourceRecord]:
-    """Return what each source says, by its name. The others help to pick from a list of events."""
-    records, catalogues = {}, {}
-    if (origin := submission.request.origin) and (point := origin.point()):
-        records["`origin`"] = SourceRecord.of(Precedence.REQUEST, point)
+    """Return what each file says, by its name.
+
+    The request's `point` and the other files' origins help to pick from a list of events.
+    """
+    records: dict[str, SourceRecord] = {}
+    catalogues = {}
     for number, file in enumerate(submission.files_for("rupture"), 1):
         name = file.name or "The rupture file"
         if name in records or name in catalogues:
@@ -50,13 +65,14 @@ def _records(
                 records[name] = pick_event(events)
     if info and info.origin:
         records["ShakeMap's info.json"] = SourceRecord.of(Precedence.INFO, info.origin)
+    others = [o for o in (point, *(record.origin for record in records.values())) if o]
     if grid:
         try:
             records["ShakeMap's grid"] = SourceRecord.of(Precedence.GRID, grid.rupture)
+            others.append(grid.rupture)
         except InputError:
-            if not catalogues and not any(record.origin for record in records.values()):
+            if not (catalogues or others):
                 raise
-    others = [record.origin for record in records.values() if record.origin]
     for name, (file_name, events) in catalogues.items():
         with naming(file_name):
             records[name] = pick_event(events, submission.request.station_file.event, others)

@@ -30,6 +30,7 @@ _MAX_RASTERS = 32
 _NAME_LENGTH = 200
 # Where a ShakeMap's folder has several files of one role, such as rock_grid.xml too.
 _USUAL_NAMES = ("grid.xml", "uncertainty.xml", "info.json")
+_ORIGIN_ROLES = ("rupture", "shakemap_info", "shakemap_grid")
 _SHAKEMAP_ROLES = {"shakemap_grid", "shakemap_uncertainty", "shakemap_info"}
 _ASSETS_AS_STATIONS = Doubtful(
     "stations", "it has columns of a list of assets. If it is one, send it as `sites`"
@@ -95,7 +96,20 @@ def sort_files(
     files = [_file(file, verdict) for file, verdict in zip(sent, verdicts, strict=True)]
     questions = {n: verdict for n, verdict in enumerate(verdicts) if isinstance(verdict, Unclear)}
     # Later readings replace earlier ones, and a file that was singled out is the later.
-    return Sorted(request, (*files, *named), questions, options)
+    every = (*files, *named)
+    return Sorted(_with_depth(request, every), every, questions, options)
+
+
+def _with_depth(request: JobRequest, files: Sequence[File]) -> JobRequest:
+    """Return the request with the default depth written out, if no file can give another.
+
+    Stored digests and the job's report both have the depth of such an origin.
+    """
+    origin, has_file = request.origin, any(file.role in _ORIGIN_ROLES for file in files)
+    if has_file or not (origin and origin.point()) or origin.has_depth:
+        return request
+    origin = origin.model_copy(update={"depth_km": origin.depth_km})
+    return request.model_copy(update={"origin": origin})
 
 
 def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:

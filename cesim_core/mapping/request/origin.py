@@ -1,9 +1,17 @@
 """The earthquake as a request states it."""
 
 from dataclasses import replace
-from typing import Annotated, Self, get_args
+from typing import Annotated, Any, Self, get_args
 
-from pydantic import AfterValidator, AliasChoices, BeforeValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    AliasChoices,
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from cesim_core.formats.rupture import iso_time
 from cesim_core.notices import Notices, info, warning
@@ -30,7 +38,7 @@ def _known_setting(value: object) -> object:
 class Origin(Strict):
     """The earthquake: `lon`, `lat` and `magnitude`, and whatever else is known.
 
-    Beside a rupture file, `setting`, `magnitude_type`, and `strike` with `dip` may stand alone.
+    Beside a rupture file, any key may stand alone. It overrides the file's, and the rest stay.
     """
 
     lon: float | None = optional(ge=-180, le=180)
@@ -46,7 +54,8 @@ class Origin(Strict):
     depth_km: float = Field(
         10.0, ge=-10, le=800, validation_alias=AliasChoices("depth_km", "depth")
     )
-    """The depth of the hypocentre. The key may also be written `depth`."""
+    """The depth of the hypocentre. The default applies only if no rupture file has a depth. The key
+    may also be written `depth`."""
     rake: float | None = Field(None, ge=-360, le=360)
     """The rake in degrees: 0 is strike-slip, 90 reverse and -90 normal. By default unknown."""
     strike: float | None = optional(ge=-360, le=360)
@@ -62,49 +71,55 @@ class Origin(Strict):
     """A description of the earthquake, which is shown in titles."""
 
     @model_validator(mode="after")
-    def _is_complete(self) -> Self:
-        given = self.model_dump(exclude_defaults=True).keys()
-        missing = [key for key in ("lon", "lat", "magnitude") if key not in given]
-        stands_alone = given and given <= {"setting", "magnitude_type", "strike", "dip"}
-        if missing and not stands_alone:
-            raise ValueError(
-                f"Give {' and '.join(f'`{key}`' for key in missing)} too. Only `setting`, "
-                "`magnitude_type`, `strike` and `dip` may stand alone, beside a rupture file."
-            )
+    def _is_usable(self) -> Self:
         if (self.strike is None) != (self.dip is None):
             raise ValueError("Give both `strike` and `dip`, or neither.")
+        if self.strike is None and not self.stated():
+            raise ValueError("Give `lon`, `lat` and `magnitude`, or leave the origin out.")
         return self
 
+    @model_serializer(mode="wrap")
+    def _without_default_depth(self, dump: SerializerFunctionWrapHandler) -> Any:
+        """Return the keys without a default depth, which would override a file's once stored."""
+        keys = dump(self)
+        if not self.has_depth:
+            keys.pop("depth_km", None)
+        return keys
+
+    @property
+    def has_depth(self) -> bool:
+        return "depth_km" in self.model_fields_set
+
     def point(self) -> Rupture | None:
-        """Return the hypocentre, or None if this origin only adds to that of a file."""
+        """Return the point source, or None if this origin only changes that of a file."""
         if self.magnitude is None or self.lon is None or self.lat is None:
             return None
-        return Rupture(
-            self.magnitude,
-            self.lon,
-            self.lat,
-            self.depth_km,
-            "U" if self.rake is None else mechanism_of(self.rake),
-            description=self.description,
-            time=iso_time(self.time),
-        )
+        point = Rupture(self.magnitude, self.lon, self.lat, self.depth_km, "U")
+        return replace(point, **self.stated())
 
-    def applied_to(self, rupture: Rupture) -> tuple[Rupture, Notices]:
-        """Return the job's rupture with this origin's setting, type of magnitude and fault."""
-        rupture = replace(
-            rupture,
-            setting=self.setting or rupture.setting,
-            magnitude_type=self.magnitude_type or rupture.magnitude_type,
-        )
+    def stated(self) -> dict[str, Any]:
+        """Return the fields of a `Rupture` that this origin sets."""
+        keys = self.model_dump(exclude={"rake", "strike", "dip"})
+        fields = {key: value for key, value in keys.items() if value != ""}
+        if self.magnitude is not None:  # The type of a file's magnitude is not that of this one.
+            fields.setdefault("magnitude_type", "")
+        if self.rake is not None:
+            fields |= {"mechanism": mechanism_of(self.rake), "mechanism_known": True}
+        if self.time:
+            fields["time"] = iso_time(self.time)
+        return fields
+
+    def with_fault(self, rupture: Rupture) -> tuple[Rupture, Notices]:
+        """Return the job's rupture with the fault of `strike` and `dip`, unless it has one."""
         if self.strike is None or self.dip is None:
             return rupture, ()
         if rupture.rings:
             text = "The rupture file's fault is taken, and not that of `strike` and `dip`."
             return rupture, (warning("faults_differ", text),)
-        return _with_fault(rupture, self.strike, self.dip)
+        return _with_drawn_fault(rupture, self.strike, self.dip)
 
 
-def _with_fault(rupture: Rupture, strike: float, dip: float) -> tuple[Rupture, Notices]:
+def _with_drawn_fault(rupture: Rupture, strike: float, dip: float) -> tuple[Rupture, Notices]:
     # The setting decides the fault's size, and the dip is evidence of the setting.
     weights = likely_settings(rupture, dip)
     setting = rupture.setting or max(weights, key=weights.__getitem__)

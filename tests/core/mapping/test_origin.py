@@ -3,7 +3,6 @@ from pydantic import ValidationError
 
 from cesim_core import InputError, make_map
 from cesim_core.mapping.request.origin import Origin
-from cesim_core.shaking.rupture import Rupture
 
 TOHOKU = {"lon": 142.37, "lat": 38.3, "magnitude": 9.0, "depth_km": 29}
 
@@ -11,9 +10,7 @@ TOHOKU = {"lon": 142.37, "lat": 38.3, "magnitude": 9.0, "depth_km": 29}
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({}, "Give `lon` and `lat` and `magnitude` too"),
-        ({"setting": "slab", "lon": 0.0, "lat": 0.0}, "Give `magnitude` too"),
-        ({"setting": "slab", "depth": 80}, "may stand alone"),
+        ({}, "Give `lon`, `lat` and `magnitude`"),
         (TOHOKU | {"strike": 0}, "both `strike` and `dip`"),
         ({"setting": "craton"}, "Use one of crustal, interface, slab, stable, volcanic"),
     ],
@@ -25,10 +22,7 @@ def test_an_incomplete_origin_is_refused_with_what_it_needs(keys, message):
 
 def test_a_setting_alone_survives_storage_and_changes_nothing_else():
     origin = Origin.model_validate_json(Origin(setting="slab").model_dump_json())
-    rupture, notices = origin.applied_to(Rupture(6, 1, 2, 30, "NS", magnitude_type="mb"))
-    assert origin.point() is None
-    assert (rupture.setting, rupture.depth_km, notices) == ("slab", 30, ())
-    assert rupture.magnitude_scale == "body wave"
+    assert (origin.point(), origin.stated()) == (None, {"setting": "slab"})
 
 
 @pytest.mark.parametrize(
@@ -36,23 +30,23 @@ def test_a_setting_alone_survives_storage_and_changes_nothing_else():
 )
 def test_the_type_of_a_magnitude_names_its_scale(written, scale):
     origin = Origin(**TOHOKU, magnitude_type=written)
-    assert origin.applied_to(origin.point())[0].magnitude_scale == scale
+    assert origin.point().magnitude_scale == scale
 
 
 def test_strike_and_dip_draw_a_fault_of_the_settings_size_unless_a_file_has_one():
     origin = Origin(**TOHOKU, strike=195, dip=13)
-    rupture, (notice,) = origin.applied_to(origin.point())
+    rupture, (notice,) = origin.with_fault(origin.point())
     # Strasser et al. (2010): 10 ** (-3.476 + 0.952 * 9).
     assert "interface earthquakes of this magnitude: 120,000 km²" in notice.text
     assert rupture.dip == pytest.approx(13, abs=0.01)
-    kept, (notice,) = Origin(strike=0, dip=90).applied_to(rupture)
+    kept, (notice,) = Origin(strike=0, dip=90).with_fault(rupture)
     assert (kept.rings, notice.code) == (rupture.rings, "faults_differ")
 
 
 def test_a_fault_longer_than_any_on_earth_is_refused():
     origin = Origin(lon=20, lat=45, magnitude=9.8, strike=0, dip=90)
     with pytest.raises(InputError, match="over 3,000 km long"):
-        origin.applied_to(origin.point())
+        origin.with_fault(origin.point())
 
 
 def test_a_scenario_shakes_most_along_its_strike():

@@ -10,9 +10,10 @@ from cesim_core import make_map
 from cesim_core.errors import InputError
 from cesim_core.mapping.inputs import read_inputs
 from cesim_core.mapping.inputs.saved import loaded, saved
+from cesim_core.mapping.inputs.sorting import sort_files
 from cesim_core.mapping.limits import Limits
 from cesim_core.mapping.request import parse_request
-from cesim_core.mapping.submission import Submission
+from cesim_core.mapping.submission import File, Submission
 from tests import ruptures
 from tests.ruptures import EAST_KM, EVENT_XML, GEOMETRY
 
@@ -55,6 +56,79 @@ def test_a_setting_stands_alone_beside_a_rupture_file_but_not_without_one():
     assert np.abs(alone.mean["PGA"] - crustal.mean["PGA"]).min() > 0.01
     with pytest.raises(InputError, match="`magnitude`, or send a rupture file"):
         make_map(**keys)
+
+
+DEEP = (
+    b'<earthquake lon="20.05" lat="40" depth="25" mag="6.6" magtype="ML" mech="RS" '
+    b'time="2020-02-03T04:05:06Z" locstring="Coast"/>'
+)
+OF_THE_FILE = {
+    "lon": 20.05,
+    "lat": 40,
+    "depth_km": 25,
+    "magnitude": 6.6,
+    "magnitude_type": "ML",
+    "mechanism": "RS",
+    "time": "2020-02-03T04:05:06Z",
+    "description": "Coast",
+}
+
+
+def read(origin, *files):
+    request = parse_request(json.dumps({"origin": origin}))
+    stored = parse_request(request.model_dump_json())
+    return read_inputs(Submission(stored, tuple(File("rupture", f) for f in files)), Limits())
+
+
+@pytest.mark.parametrize(
+    ("origin", "changed", "levels"),
+    [
+        ({"mag": 6.9}, {"magnitude": 6.9, "magnitude_type": ""}, ["warning"]),
+        ({"mag": 4.0}, {"magnitude": 4.0, "magnitude_type": ""}, ["severe"]),
+        ({"depth": 10}, {"depth_km": 10}, ["warning"]),
+        ({"depth": 0}, {"depth_km": 0}, ["warning"]),
+        ({"lat": 40.1}, {"lat": 40.1}, ["warning"]),
+        ({"rake": 0}, {"mechanism": "SS"}, ["warning"]),
+        ({"magnitude_type": "Mw"}, {"magnitude_type": "Mw"}, []),
+        ({"description": "Mine"}, {"description": "Mine"}, []),
+        ({"time": "2020-02-03T06:05:09+02:00"}, {"time": "2020-02-03T04:05:09Z"}, []),
+        ({"lon": 20.05, "lat": 40, "mag": 6.6}, {"magnitude_type": ""}, []),
+        (
+            {"lon": 20.05, "lat": 40.1, "mag": 6.7},
+            {"lat": 40.1, "magnitude": 6.7, "magnitude_type": ""},
+            ["warning"],
+        ),
+    ],
+)
+def test_the_keys_of_an_origin_override_the_files_and_the_rest_stay(origin, changed, levels):
+    inputs = read(origin, DEEP, GEOMETRY)
+    assert {key: getattr(inputs.rupture, key) for key in OF_THE_FILE} == OF_THE_FILE | changed
+    assert inputs.rupture.rings[0].tolist() == ruptures.RING
+    assert [n.level for n in inputs.notices if n.code == "origins_differ"] == levels
+
+
+@pytest.mark.parametrize("files", [[], [GEOMETRY], [DEEP.replace(b'"40"', b'"45"')]])
+def test_an_origin_is_10_km_deep_unless_a_file_of_its_earthquake_has_a_depth(files):
+    assert read({"lon": 20.05, "lat": 40, "mag": 6.6}, *files).rupture.depth_km == 10
+
+
+def test_an_origin_with_no_file_has_the_digest_that_it_had_with_its_depth_filled_in():
+    text = '{"origin": {"lon": 20, "lat": 40, "mag": 6.6%s}}'
+    bare = sort_files(parse_request(text % ""), [], [], Limits()).request
+    assert Submission(bare).digest() == Submission(parse_request(text % ', "depth": 10')).digest()
+
+
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [
+        ([], "Add `lon` and `lat`, or send a rupture file"),
+        ([GEOMETRY], "no origin.* its `lon`, `lat` and `magnitude`"),
+        ([DEEP, DEEP.replace(b'"40"', b'"45"')], "Send the files of one earthquake"),
+    ],
+)
+def test_a_magnitude_alone_needs_the_files_of_one_earthquake(files, cause):
+    with pytest.raises(InputError, match=cause):
+        read({"mag": 6.9}, *files)
 
 
 def test_a_strike_and_a_dip_give_the_origin_of_a_file_a_fault():
