@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from cesim_core.formats.table.columns import Column, Table, listed
-from cesim_core.formats.table.headers import name_and_units
+from cesim_core.formats.table.headers import folded, name_and_units
 from cesim_core.numerics.arrays import Bools, Floats
 
 _CURRENCY = "(?:usd|eur)?"
@@ -80,7 +80,8 @@ def read_values(table: Table) -> tuple[Floats | None, Bools]:
         if "structural" in named and table.row_word != "Asset":
             text += " They are taken as totals, not as costs for one building or unit of area."
         table.note("site_values", text)
-    if (currency := named.get("loccurrency")) and len(used := {*currency.texts()} - {""}) > 1:
+    currencies = {*named["loccurrency"].texts()} if "loccurrency" in named else set()
+    if len(used := {folded(code).upper() for code in currencies if code}) > 1:
         table.warn(
             "mixed_currencies",
             f"The sites' values are in {listed(sorted(used))}, and are added up unconverted.",

@@ -8,7 +8,7 @@ from itertools import islice
 
 from cesim_core.errors import InputError
 from cesim_core.formats import ceilings
-from cesim_core.formats.containers import unzipped
+from cesim_core.formats.containers import is_workbook, member_names, unzipped
 from cesim_core.formats.table.headers import name_and_units
 from cesim_core.formats.text import decoded
 
@@ -28,6 +28,8 @@ def is_taxonomy_mapping(head: str) -> bool:
 
 def read_taxonomy_mapping(data: bytes) -> dict[str, Mix]:
     content = unzipped(data, FIELD)
+    if is_workbook(member_names(content, FIELD)):
+        raise InputError(f"The {FIELD} file is a workbook. Save it as CSV.", FIELD)
     ceilings.check_marks(content, [b"\n"], 2 * _MAX_ROWS, FIELD, "lines")
     mixes: dict[str, Mix] = {}
     for line, row in _rows(decoded(content, FIELD)):

@@ -1,5 +1,7 @@
 """A job's curves, and the measures that they add to it."""
 
+import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -104,7 +106,11 @@ def _models(
 
 def _mixes(assets: Assets, mapping: dict[str, Mix], ids: set[str]) -> tuple[list[Mix], Notices]:
     if header := assets.headers.get("taxonomy"):
-        mixes = [mapping.get(name) or {name: 1.0} for name in assets.taxonomies]
+        exact = {name: {name: 1.0} for name in sorted(ids)} | mapping
+        alike = {_plain(name): mix for name, mix in exact.items()}
+        mixes = [
+            exact.get(name) or alike.get(_plain(name), {name: 1.0}) for name in assets.taxonomies
+        ]
         if header.lower() == "taxonomy":
             return mixes, ()
         return mixes, (info("taxonomy_column", f"Each asset's taxonomy is its {header[:60]!r}."),)
@@ -116,6 +122,12 @@ def _mixes(assets: Assets, mapping: dict[str, Mix], ids: set[str]) -> tuple[list
         )
     text = f"The sites have no taxonomy, so all take the one curve, {min(ids)[:80]!r}."
     return [{min(ids): 1.0}], (info("taxonomy_column", text),)
+
+
+def _plain(taxonomy: str) -> str:
+    """Return the text without what saving it may change: its spaces, its accents' form, a `.0`."""
+    text = " ".join(unicodedata.normalize("NFC", taxonomy).strip("\0").split())
+    return re.sub(r"^(\d+)\.0$", r"\1", text)
 
 
 def _measure(curve: LossCurve | Fragility, role: str) -> str:

@@ -1,6 +1,8 @@
 import gzip
+import io
 
 import numpy as np
+import openpyxl
 import pytest
 
 from cesim_core.errors import InputError
@@ -10,6 +12,9 @@ from cesim_core.formats.curves.taxonomy_mapping import read_taxonomy_mapping
 from cesim_core.formats.curves.vulnerability import read_vulnerability
 from cesim_core.formats.sites import read_sites
 from cesim_core.formats.table import ReadOptions
+from cesim_core.mapping.inputs.curves import curves_of
+from cesim_core.mapping.request import parse_request
+from cesim_core.mapping.submission import Submission
 from tests.curves import FRAGILITY, MEANS, function, model, vulnerability
 
 GOOD = {"name": "W1", "imt": "PGA", "levels": [0.1, 0.2], "means": [0.1, 0.5], "covs": [0.3, 0.2]}
@@ -126,6 +131,38 @@ def test_a_mapping_is_read_as_people_save_it(text):
 def test_a_bad_mapping_is_refused(text, complaint):
     with pytest.raises(InputError, match=complaint):
         read_taxonomy_mapping(text.encode())
+
+
+def test_a_mapping_in_a_workbook_is_refused_as_one():
+    openpyxl.Workbook().save(file := io.BytesIO())
+    with pytest.raises(InputError, match="is a workbook"):
+        read_taxonomy_mapping(file.getvalue())
+
+
+def test_a_taxonomy_finds_its_curve_however_it_was_saved():
+    names = [
+        "5050.0",
+        "Old\N{NO-BREAK SPACE}timber",
+        "Adobe\N{COMBINING ACUTE ACCENT}",
+        "old timber",
+    ]
+    sites = "lon,lat,structural,taxonomy\n" + "".join(f"10,45,1,{name}\n" for name in names)
+    curve = '<vulnerabilityFunction id="%s" dist="LN"><imls imt="PGA">0.1 1</imls>'
+    curve += "<meanLRs>0.1 0.5</meanLRs><covLRs>0 0</covLRs></vulnerabilityFunction>"
+    files = {
+        "vulnerability": f"<vulnerabilityModel>{curve % 5050}{curve % 'W'}</vulnerabilityModel>",
+        "taxonomy_mapping": "taxonomy,risk_id\nOld timber,W\nAdobé,5050\n",
+    }
+    job = Submission.of(parse_request("{}"), [], {k: text.encode() for k, text in files.items()})
+    found = curves_of(job, read_sites(sites.encode(), ReadOptions(), 9, assets=AssetQuery()))
+    assert found.mixes == [{"5050": 1}, {"W": 1}, {"5050": 1}, {"old timber": 1}]
+
+
+@pytest.mark.parametrize(("other", "is_mixed"), [("eur", False), ("", False), ("USD", True)])
+def test_only_another_currency_is_a_mix_of_currencies(other, is_mixed):
+    text = f"lon,lat,BuildingTIV,LocCurrency\n10,45,1,EUR\n10,46,2,{other}\n"
+    codes = [notice.code for notice in read_sites(text.encode(), ReadOptions(), 9).notices]
+    assert ("mixed_currencies" in codes) == is_mixed
 
 
 def assets(text, column=None):
