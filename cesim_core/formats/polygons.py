@@ -20,9 +20,9 @@ from cesim_core.numerics.arrays import Floats, Ints
 MAX_POLYGONS = 200_000
 _KINDS = "zone|district|region|county|municipality|catchment|basin|tract|ward|area"
 # Boundary files seldom call their columns `id` and `name`. These serve where they do not.
-_IDS = re.compile(
-    rf"({_KINDS}|nuts)(id|code)|geoid\d*|post(al)?code|zip(code)?|fips|gid\d?|adm\dpcode|objectid"
-)
+_CODES = rf"({_KINDS}|nuts)(id|code)|geoid\d*|post(al)?code|zip(code)?|fips|gid\d?|adm\dpcode"
+_SERIAL_NUMBERS = ("fid", "objectid")  # A GIS numbers its features anew with each export.
+_IDS = re.compile("|".join([_CODES, *_SERIAL_NUMBERS]))
 _NAMES = re.compile(rf"\w*name\d*|name\w*|nom|nombre|naam|{_KINDS}")
 _POLE = 90.001  # Files of the whole world round a little past it.
 _POLYGON = 3  # Shapely's number for that type.
@@ -63,7 +63,7 @@ def read_polygons(data: bytes, field: str, options: ReadOptions, on_plane: bool)
     if crs == WGS84 and on_plane:
         crs = None
     elif crs and crs != WGS84:
-        crs = understood(crs, field)[0]
+        crs = _of_a_map(understood(crs, field)[0], field)
 
     def refuse(rows: Any, fault: str) -> None:
         if named := [ids[row] for row in rows]:
@@ -105,6 +105,20 @@ def polygons_in(shapes: Any) -> tuple[Any, Ints]:
     return parts[kept], outer[inner][kept]
 
 
+def _of_a_map(crs: str | None, field: str) -> str | None:
+    """Return the CRS, unless no map can have it, as with angles in grads."""
+    try:
+        if crs:
+            km_per_unit(crs)
+    except InputError:
+        raise InputError(
+            f"The CRS of the {field} file is neither projected nor in degrees. "
+            "Export it in WGS84 longitude and latitude (EPSG:4326).",
+            field,
+        ) from None
+    return crs
+
+
 def _is_label(header: str) -> bool:
     name = name_and_units(header)[0]
     return bool(_IDS.fullmatch(name) or _NAMES.fullmatch(name))
@@ -114,7 +128,9 @@ def _labels(table: Table, meaning: str, spare: re.Pattern[str]) -> list[str]:
     """Return the column with this meaning, or else the spare one that tells most rows apart."""
     if table.column(meaning):
         return table.texts(meaning)
-    found = [c.texts() for c in table.columns if spare.fullmatch(name_and_units(c.header)[0])]
+    named = {name_and_units(column.header)[0]: column for column in table.columns}
+    names = sorted(filter(spare.fullmatch, named), key=lambda name: name in _SERIAL_NUMBERS)
+    found = [named[name].texts() for name in names]
     return max(found, key=lambda texts: len(set(texts)), default=[""] * len(table))
 
 

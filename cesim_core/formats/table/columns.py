@@ -41,6 +41,11 @@ class Query:
     keyed: bool = False  # whether a column of ids may stand in for the coordinates
     outlines: bool = False  # whether polygons are kept whole, and not reduced to points
 
+    @property
+    def feature_id(self) -> str:
+        """The column for a format's own id of a feature. A zone's code may serve before it."""
+        return "fid" if self.outlines else "id"
+
     def option(self, name: str) -> str:
         return option_key(self.field, name)
 

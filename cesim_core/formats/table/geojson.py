@@ -21,7 +21,7 @@ Record = dict[str, Any]
 
 _WGS84 = re.compile(r"CRS:?84|EPSG\W+(?:[\d.]+\W)?(?:4326|4979)\b", re.IGNORECASE)
 _CODE = re.compile(r'(EPSG|ESRI)\W+(?:[\d.]*[:/]|properties\W+code\W+)?(\d+)["}]', re.IGNORECASE)
-_MEMBERS = ("type", "crs", "id", "geometry", "properties")
+_MEMBERS = ("type", "crs", "id", "geometry", "properties", "coordinates")
 
 
 def read_features(
@@ -82,7 +82,9 @@ def _features(scanner: JsonScanner, members: Record, query: Query) -> Iterator[A
             if key in _MEMBERS and members.setdefault(key, value) not in (value,):
                 raise scanner.repeated(key)
         scanner.end()
-    if not listed:
+    if not listed and query.outlines and "coordinates" in members:
+        yield {"geometry": members}  # A bare polygon, as a mask often is.
+    elif not listed:
         if members.get("type") != "Feature":
             raise InputError(
                 f"The {query.field} file is JSON without a list of `features`. "
@@ -127,7 +129,7 @@ def _record(feature: Any, number: int, shapes: Shapes, query: Query) -> Record:
             query.field,
         )
     if "id" in feature and not any(key.strip().lower() == "id" for key in record):
-        record["id"] = feature["id"]
+        record[query.feature_id] = feature["id"]
     record["lon"], record["lat"] = _point(feature["geometry"], number, shapes, query)
     return record
 
@@ -140,12 +142,8 @@ def _point(geometry: Any, number: int, shapes: Shapes, query: Query) -> tuple[An
             return lon, lat
         case None | {"type": str(), "coordinates": [] | None}:
             return NOWHERE
-        case {"type": "Polygon", "coordinates": list(rings)}:
-            return shapes.polygons([rings], number)
-        case {"type": "MultiPolygon", "coordinates": [list(), *_] as parts} if all(
-            isinstance(part, list) for part in parts
-        ):
-            return shapes.polygons(parts, number)
+        case _ if polygons := _polygons(geometry):
+            return shapes.polygons(polygons, number)
         case {"type": "LineString", "coordinates": list(line)}:
             return shapes.point("line", [line], number)
         case {"type": "MultiLineString", "coordinates": list(lines)}:
@@ -159,9 +157,22 @@ def _point(geometry: Any, number: int, shapes: Shapes, query: Query) -> tuple[An
     raise _without_geometry(number, query)
 
 
+def _polygons(geometry: Any, in_collection: bool = False) -> list[list[Any]]:
+    """Return each polygon's rings. Clipping in a GIS leaves collections of polygons and lines."""
+    match geometry:
+        case {"type": "Polygon", "coordinates": list(rings)}:
+            return [rings]
+        case {"type": "MultiPolygon", "coordinates": list(parts)}:
+            return [part if isinstance(part, list) else [part] for part in parts]
+        case {"type": "GeometryCollection", "geometries": list(members)} if not in_collection:
+            return [rings for member in members for rings in _polygons(member, True)]
+    return []
+
+
 def _without_geometry(number: int, query: Query) -> InputError:
+    shape = "a Polygon" if query.outlines else "a Point"
     return InputError(
         f"Feature {number} of the {query.field} file has no geometry that can be read. "
-        "Give it a Point with [longitude, latitude], in a GeoJSON FeatureCollection.",
+        f"Give it {shape} with [longitude, latitude], in a GeoJSON FeatureCollection.",
         query.field,
     )

@@ -82,7 +82,7 @@ def _table(database: sqlite3.Connection, query: Query) -> Table:
         first = dict.fromkeys(names)
         rows = _select(database, layer, [geometry, *kept, *fid])
         for number, (blob, *cells) in enumerate(rows, 1):
-            record, first = first | dict(zip([*kept, "id"], cells, strict=False)), {}
+            record, first = first | dict(zip([*kept, query.feature_id], cells, strict=False)), {}
             record["lon"], record["lat"] = _point(blob, number, shapes)
             yield record
 

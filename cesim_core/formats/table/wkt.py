@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +13,18 @@ from cesim_core.formats.table.headers import name_and_units
 from cesim_core.formats.table.shapes import NOWHERE, Point, Shapes, with_places
 
 ADVICE = "Give them in a column `wkt`, or send GeoJSON, a zipped shapefile or a GeoPackage."
-# No collections: GEOS recurses into them without a limit.
-_SHAPE = re.compile(r"(?:SRID=(\d+);)?((?:MULTI)?(?:POINT|LINESTRING|POLYGON)\b.*)", re.I | re.S)
+_HEADERS = ("wkt", "wktgeom", "geometry", "geom", "thegeom")  # The first that a file has is read.
+_SHAPE = re.compile(
+    r"(?:SRID=(\d+); ?)?((?:GEOMETRYCOLLECTION|(?:MULTI)?(?:POINT|LINESTRING|POLYGON)).*)", re.I
+)
+_NOT_WKT = (
+    "is no point, line or polygon in WKT. Check that it is whole, since Excel cuts a cell at "
+    "32,767 characters. From PostGIS, export ST_AsEWKT(geom)"
+)
 
 
 def is_shapes(header: str) -> bool:
-    return name_and_units(header)[0] in ("wkt", "geometry", "geom", "thegeom", "wktgeom")
+    return name_and_units(header)[0] in _HEADERS
 
 
 def has_shapes(headers: Iterable[str]) -> bool:
@@ -30,20 +37,19 @@ def with_shapes_wanted(query: Query) -> Query:
 
 def with_points(table: Table) -> Table:
     """Return the table with x and y for its shapes, or lon and lat if they state their CRS."""
-    import shapely
-
-    column = next(column for column in table.columns if is_shapes(column.header))
+    named = {name_and_units(column.header)[0]: column for column in table.columns}
+    column = next(named[name] for name in _HEADERS if name in named)
     shapes, codes = Shapes(table.query), set()
     points: list[Point] = []
     for row, text in enumerate(column.texts()):
         if not text:
             points.append(NOWHERE)
             continue
-        found = _SHAPE.fullmatch(text)
-        with np.errstate(all="ignore"):
-            shape = shapely.from_wkt(found[2], on_invalid="ignore") if found else None
-        if not found or shape is None:
-            raise table.error(row, column, "is no point, line or polygon in WKT. Correct it")
+        if (
+            not (found := _SHAPE.fullmatch(" ".join(text.split())))
+            or (shape := _parsed(found[2].upper())) is None
+        ):
+            raise table.error(row, column, _NOT_WKT)
         codes.add(found[1])
         points.append(shapes.point_of(shape, row + 1))
     if len(codes) > 1:
@@ -52,3 +58,14 @@ def with_points(table: Table) -> Table:
     code = next(iter(codes), None)
     others = [other for other in table.columns if other is not column]
     return with_places(replace(table, columns=others), points, shapes, code and f"EPSG:{code}")
+
+
+def _parsed(wkt: str) -> Any:
+    """Return Shapely's geometry, or None if the text is none that is read."""
+    import shapely
+
+    # GEOS recurses into nested collections without a limit, and Shapely has no curved shapes.
+    if wkt.count("COLLECTION") > 1 or any(word in wkt for word in ("CURVE", "CIRCULAR", "SURFACE")):
+        return None
+    with np.errstate(all="ignore"):
+        return shapely.from_wkt(wkt, on_invalid="ignore")

@@ -62,6 +62,47 @@ def test_every_format_gives_the_holes_the_islands_and_the_names(make):
     assert shapely.equals(shapely.multipolygons(table.parts, indices=table.owners), SHAPES).all()
 
 
+def features(geometries, **more):
+    listed = [{"type": "Feature", "geometry": geometry, **more} for geometry in geometries]
+    return json.dumps({"features": listed}).encode()
+
+
+CLIPPED = shapely.GeometryCollection([*SHAPES[0].geoms, shapely.LineString([(0, 0), (20, 0)])])
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        shapely.to_geojson(SHAPES[0]).encode(),
+        features([shapely.geometry.mapping(CLIPPED)]),
+        f'wkt,id\n"{CLIPPED.wkt}",a'.encode(),
+        f'wkt,id\n"SRID=4326; {SHAPES[0].wkt}",a'.replace(" ", "\N{NO-BREAK SPACE}").encode(),
+        f'wkt,id\n"{shapely.force_3d(SHAPES[0]).wkt}",a'.replace(" Z", "Z").encode(),
+        f'geometry,wkt\nMultiPolygon,"{SHAPES[0].wkt}"'.encode(),
+    ],
+    ids=lambda data: "",
+)
+def test_a_polygon_is_read_as_a_gis_or_a_person_writes_it(data):
+    assert shapely.multipolygons(read(data).parts).equals(SHAPES[0])
+
+
+def test_a_code_that_tells_the_zones_apart_comes_before_the_numbers_that_a_gis_gave_them():
+    square = [list(SHAPES[1].exterior.coords)]
+    numbered = {"OBJECTID": ["1", "2"], "postcode": ["06", "07"]}
+    script = "ALTER TABLE assets ADD postcode; UPDATE assets SET postcode = '0' || (fid + 5);"
+    document = json.loads(features([shapely.geometry.mapping(SHAPES[1])] * 2))
+    for row, feature in enumerate(document["features"]):
+        feature |= {"id": f"x{row}", "properties": {"postcode": f"0{row + 6}"}}
+    text = json.dumps(document).encode()
+    for data in (
+        zipped(shapefile_parts([square, square], numbered)),
+        geopackage([SHAPES[1].wkt] * 2, script=script),
+        text,
+    ):
+        assert read(data).ids == ["06", "07"]
+    assert read(text.replace(b'"07"', b'"06"')).ids == ["x0", "x1"]
+
+
 def test_a_long_outline_in_a_csv_file_is_read_and_its_id_keeps_its_zero():
     detailed = shapely.Point(5, 5).buffer(3, quad_segs=2000)
     table = read(f'postcode,wkt\n01067,"{detailed.wkt}"\n'.encode())
@@ -93,6 +134,12 @@ def test_zones_in_another_crs_than_the_map_are_carried_over():
     [
         (b"id,lon,lat\na,1,2\n", "no header that names the polygons"),
         (b'{"type": "FeatureCollection", "features": []}', "no polygons"),
+        (features([{"rings": []}]), "Give it a Polygon"),
+        (features([{"type": "MultiPolygon", "coordinates": [1]}]), "not a valid polygon"),
+        (f"geom,id\n{SHAPES[1].wkb_hex},a".encode(), "export ST_AsEWKT"),
+        (f'wkt,id\n"SRID=4807;{SHAPES[1].wkt}",a'.encode(), "zones file is neither projected"),
+        (b"wkt,id\n" + b"GEOMETRYCOLLECTION(" * 9 + b"POINT(1 2)" + b")" * 9 + b",a", "in WKT"),
+        (b'wkt,id\n"GEOMETRYCOLLECTION(CIRCULARSTRING(0 0,1 1,2 0))",a', "in WKT"),
         (geojson({"a": shapely.box(35, 139, 36, 140)}), "'a' has a latitude beyond 90"),
         (geojson({"a": SHAPES[1]}).replace(b"12.0", b'"x"'), "Feature 1 .* not a valid polygon"),
     ],
