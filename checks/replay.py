@@ -22,12 +22,10 @@ import random
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import parse_qsl, urlsplit
 
@@ -37,6 +35,8 @@ import pandas as pd
 import rasterio
 
 from app.processes.launch import announced_url
+from tests import fdsn
+from tests.service import local_server
 
 CESIM = (sys.executable, "-m", "app")
 REQUEST = json.dumps({"realizations": 4, "seed": 1})
@@ -67,22 +67,9 @@ def event_xml(row):
 
 
 def quakeml_event(row):
-    magnitude = f"<magnitude><mag><value>{row.magnitude}</value></mag></magnitude>"
-    return (
-        f'<event publicID="quakeml:replay/event/{row.event}"><origin>'
-        f"<time><value>{row.time}</value></time><longitude><value>{row.lon}</value></longitude>"
-        f"<latitude><value>{row.lat}</value></latitude>"
-        f"<depth><value>{1000 * row.depth_km}</value></depth></origin>"
-        f"{'' if np.isnan(row.magnitude) else magnitude}</event>"
-    )
-
-
-def quakeml(events):
-    return (
-        '<q:quakeml xmlns="http://quakeml.org/xmlns/bed/1.2" '
-        'xmlns:q="http://quakeml.org/xmlns/quakeml/1.2">'
-        f"<eventParameters>{''.join(events)}</eventParameters></q:quakeml>"
-    )
+    magnitude = None if np.isnan(row.magnitude) else row.magnitude
+    when = pd.Timestamp(row.time).timestamp()
+    return fdsn.quakeml_event(row.event, magnitude, row.lon, row.lat, when, row.depth_km)
 
 
 def station_xml(readings):
@@ -134,26 +121,8 @@ class StandIn:
     write_origin = staticmethod(quakeml_event)
 
     def __init__(self, stack, folder):
-        self.files, chance = {}, random.Random(0)
-        answer = self.answer
-
-        class Handler(BaseHTTPRequestHandler):
-            def do_GET(self):
-                body = answer(self.path).encode()
-                (status,) = chance.choices([500, 204, 200 if body else 204], [10, 5, 85])
-                body = body if status == 200 else b""
-                self.send_response(status)
-                self.send_header("Content-Length", str(len(body)))
-                self.end_headers()
-                self.wfile.write(body)
-
-            def log_message(self, *arguments):
-                pass
-
-        server = stack.enter_context(ThreadingHTTPServer(("127.0.0.1", 0), Handler))
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        stack.callback(server.shutdown)
-        self.host = f"127.0.0.1:{server.server_port}"
+        self.files, self.chance = {}, random.Random(0)
+        self.host = urlsplit(stack.enter_context(local_server(self.answer))).netloc
         self.flags = ["--fdsn", f"http://{self.host}", "--min-magnitude", "0"]
         for name in AUTOMATIC, REVIEWED:
             self.flags += ["--stations-url", f"http://{self.host}/{name}?eventid={{id}}"]
@@ -161,21 +130,26 @@ class StandIn:
     def apply(self, change):
         self.files[change.event, change.file] = change.content
 
-    def answer(self, path):
+    def answer(self, path, headers, body):
+        content = self.content(path).encode()
+        (status,) = self.chance.choices([500, 204, 200 if content else 204], [10, 5, 85])
+        return status, {}, content if status == 200 else b""
+
+    def content(self, path):
         url = urlsplit(path)
         asked = dict(parse_qsl(url.query)).get("eventid")
-        if url.path != "/fdsnws/event/1/query":
+        if url.path != fdsn.QUERY:
             return self.files.get((asked, url.path.strip("/")), "")
         origins = [
             content
             for (event, file), content in self.files.copy().items()
             if file == ORIGIN and content and asked in (None, event)
         ]
-        return quakeml(origins) if origins else ""
+        return fdsn.quakeml(origins) if origins else ""
 
     @staticmethod
     def as_file(name, content):
-        return quakeml([content]) if name == ORIGIN else content
+        return fdsn.quakeml([content]) if name == ORIGIN else content
 
 
 class SlowFolder:

@@ -105,6 +105,16 @@ def shown(page, title):
     expect(page.locator("#layer-title")).to_contain_text(title)
 
 
+def visit(page, service, job, title="Median PGA"):
+    page.goto(f"{service.url}/#/jobs/{job['id']}")
+    shown(page, title)
+    expect(page.locator("[aria-busy]")).to_have_count(0)
+
+
+def figures(locator):
+    return [float(word.replace(",", "")) for word in re.findall(r"\d[\d,.]*", locator.inner_text())]
+
+
 def upload(page, files):
     """Chooses files, given as bytes by name, and waits for the service's word on them."""
     count = page.locator("#files li").count() + len(files)

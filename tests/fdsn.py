@@ -2,19 +2,14 @@
 
 import itertools
 import time
-from contextlib import contextmanager
-from datetime import UTC, datetime
 from urllib.parse import parse_qsl, urlsplit
 
-from tests.service import local_server
+from app.events.sources.selection import fdsn_time
+from tests.stand_in import StandIn
 
 QUERY = "/fdsnws/event/1/query"
 LON, LAT, DEPTH_KM = 13.2, 42.7, 9
 _written = itertools.count()  # Agencies stamp each file with the time at which they write it.
-
-
-def iso(epoch_seconds):
-    return datetime.fromtimestamp(epoch_seconds, UTC).strftime("%Y-%m-%dT%H:%M:%S")
 
 
 def station_xml(**percent_g):
@@ -35,11 +30,32 @@ def event_xml(mag=5.0, lon=LON):
     ).encode()
 
 
-class FakeFdsn:
-    """`faults` maps a piece of a path to the reply that it gets, or to a function that gives it."""
+def quakeml_event(name, mag, lon, lat, when, depth_km=DEPTH_KM, kind="earthquake"):
+    """One `event` element of QuakeML. `when` is in epoch seconds, and `mag` may be None."""
+    magnitude = f"<magnitude><mag><value>{mag}</value></mag><type>Mw</type></magnitude>"
+    return (
+        f'<event publicID="quakeml:sy.test/event/{name}"><type>{kind}</type>'
+        f"<origin><time><value>{fdsn_time(when)}Z</value></time>"
+        f"<longitude><value>{lon}</value></longitude><latitude><value>{lat}</value></latitude>"
+        f"<depth><value>{1000 * depth_km}</value></depth></origin>"
+        f"{'' if mag is None else magnitude}"
+        f"<creationInfo><creationTime>{fdsn_time(time.time())}Z</creationTime></creationInfo>"
+        "</event>"
+    )
 
+
+def quakeml(events):
+    return (
+        '<q:quakeml xmlns="http://quakeml.org/xmlns/bed/1.2" '
+        'xmlns:q="http://quakeml.org/xmlns/quakeml/1.2"><eventParameters publicID="smi:sy/1">'
+        f"{''.join(events)}</eventParameters></q:quakeml>"
+    )
+
+
+class FakeFdsn(StandIn):
     def __init__(self):
-        self.url, self.events, self.stations, self.faults, self.requests = "", {}, {}, {}, []
+        super().__init__()
+        self.events, self.stations = {}, {}
 
     @property
     def templates(self):
@@ -51,22 +67,19 @@ class FakeFdsn:
         return urls | {"allowed_hosts": urlsplit(self.url).netloc}
 
     def publish(self, event_id, mag=5.0, *, lon=LON, lat=LAT, age=0, kind="earthquake"):
-        when = self.events.get(event_id, {}).get("time", time.time() - age)
-        self.events[event_id] = {"mag": mag, "lon": lon, "lat": lat, "time": when, "kind": kind}
+        when = self.events.get(event_id, {}).get("when", time.time() - age)
+        self.events[event_id] = {"mag": mag, "lon": lon, "lat": lat, "when": when, "kind": kind}
 
-    def count(self, piece):
-        return sum(piece in path for _, path in self.requests)
-
-    def answer(self, path, headers, body):
-        self.requests.append((time.monotonic(), path))
-        for piece, fault in list(self.faults.items()):
-            if piece in path:
-                return fault() if callable(fault) else fault
+    def reply_to(self, path):
         url = urlsplit(path)
         terms = dict(parse_qsl(url.query))
         if url.path == QUERY:
-            events = self.events.copy().items()
-            reply = self._quakeml([pair for pair in events if self._matches(*pair, terms)])
+            found = [
+                quakeml_event(name, **event)
+                for name, event in self.events.copy().items()
+                if self._matches(name, event, terms)
+            ]
+            reply = quakeml(found).encode() if found else None
         else:
             reply = self.stations.get((url.path.split("/")[1], terms["eventid"]))
         return (200, {}, reply) if reply else (204, {}, b"")
@@ -76,34 +89,7 @@ class FakeFdsn:
         if "eventid" in terms:
             return name == terms["eventid"]
         is_large = event["mag"] is None or event["mag"] >= float(terms["minmagnitude"])
-        return is_large and iso(event["time"]) >= terms["starttime"]
-
-    @staticmethod
-    def _quakeml(events):
-        def element(name, event):
-            magnitude = f"<magnitude><mag><value>{event['mag']}</value></mag><type>Mw</type>"
-            return (
-                f'<event publicID="quakeml:sy.test/event/{name}"><type>{event["kind"]}</type>'
-                f"<origin><time><value>{iso(event['time'])}Z</value></time>"
-                f"<longitude><value>{event['lon']}</value></longitude>"
-                f"<latitude><value>{event['lat']}</value></latitude>"
-                f"<depth><value>{1000 * DEPTH_KM}</value></depth></origin>"
-                f"{'' if event['mag'] is None else magnitude + '</magnitude>'}"
-                f"<creationInfo><creationTime>{iso(time.time())}Z</creationTime></creationInfo>"
-                "</event>"
-            )
-
-        if not events:
-            return b""
-        return (
-            '<q:quakeml xmlns="http://quakeml.org/xmlns/bed/1.2" '
-            'xmlns:q="http://quakeml.org/xmlns/quakeml/1.2"><eventParameters publicID="smi:sy/1">'
-            f"{''.join(itertools.starmap(element, events))}</eventParameters></q:quakeml>"
-        ).encode()
+        return is_large and fdsn_time(event["when"]) >= terms["starttime"]
 
 
-@contextmanager
-def fake_fdsn():
-    fake = FakeFdsn()
-    with local_server(fake.answer) as fake.url:
-        yield fake
+fake_fdsn = FakeFdsn.running

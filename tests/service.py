@@ -58,14 +58,20 @@ class Running:
     def redis(self):
         return connect(Settings(data_dir=self.folder, redis_url=self.settings.get("redis_url")))
 
-    def logged(self, message):
+    def logged(self, message, **facts):
+        """The log's entries with this message, and with facts such as job=job_id."""
         lines = [line for line in self.log.read_text().split("\n")[:-1] if line.startswith("{")]
-        return [entry for entry in map(json.loads, lines) if entry["message"] == message]
+        wanted = (facts | {"message": message}).items()
+        return [entry for entry in map(json.loads, lines) if wanted <= entry.items()]
 
     def child(self, role):
         """The newest process of a role: redis, api or worker."""
-        entries = [entry for entry in self.logged("process started") if entry["role"] == role]
-        return psutil.Process(entries[-1]["child"])
+        return psutil.Process(self.logged("process started", role=role)[-1]["child"])
+
+    @property
+    def watch_state(self):
+        """The file in which the newest watcher keeps its state."""
+        return self.folder / self.logged("watching")[-1]["state"]
 
     def post(self, request=None, headers=WAIT, path="/v1/jobs", method="POST", **files):
         if not files:
@@ -81,6 +87,19 @@ class Running:
 
     def job(self, job_id, headers=None):
         return self.http.get(f"/v1/jobs/{job_id}", headers=headers).json()
+
+    def event(self, name):
+        return self.http.get(f"/v1/events/{name}").json()
+
+    def listed(self, kind="jobs", limit=200):
+        """The first page of jobs or events, once the index is not being rebuilt."""
+        path = f"/v1/{kind}?limit={limit}"
+        reply = until(lambda: (found := self.http.get(path)).status_code != 503 and found)
+        return reply.raise_for_status().json()[kind]
+
+    def ids(self):
+        """The ids of the listed jobs, the newest first."""
+        return [job["id"] for job in self.listed()]
 
     def ended(self, job_id):
         """The job, once it has ended, whatever restarts meanwhile."""
@@ -110,7 +129,7 @@ def gone(processes):
         with suppress(psutil.NoSuchProcess):
             return process.status() != psutil.STATUS_ZOMBIE
 
-    return until(lambda: not any(map(alive, processes)), 10)
+    return until(lambda: not any(map(alive, processes)))
 
 
 def until(condition, seconds=60):

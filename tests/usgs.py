@@ -5,11 +5,10 @@ import json
 import threading
 import time
 import zipfile
-from contextlib import contextmanager
 from datetime import datetime
 from urllib.parse import parse_qsl, urlsplit
 
-from tests.service import local_server
+from tests.stand_in import StandIn
 
 FEEDS = "/earthquakes/feed/v1.0"
 SIGMA, VS30, DEPTH_KM = 0.5, 300, 8
@@ -65,12 +64,11 @@ def zipped(name, data):
     return buffer.getvalue()
 
 
-class FakeUsgs:
-    """`faults` maps a piece of a path to the reply that it gets, or to a function that gives it."""
-
+class FakeUsgs(StandIn):
     def __init__(self):
-        self.url, self.details, self.listed, self.files, self.faults = "", {}, set(), {}, {}
-        self.requests, self.lock, self._clock = [], threading.RLock(), 0
+        super().__init__()
+        self.details, self.listed, self.files = {}, set(), {}
+        self.lock, self._clock = threading.RLock(), 0
 
     @property
     def settings(self):
@@ -130,14 +128,7 @@ class FakeUsgs:
             self.faults[f"detail/{event_id}."] = (409, {}, b"")
             self.listed.discard(event_id)
 
-    def count(self, piece):
-        return sum(piece in path for _, path in self.requests)
-
-    def answer(self, path, headers, body):
-        self.requests.append((time.monotonic(), path))
-        for piece, fault in list(self.faults.items()):
-            if piece in path:
-                return fault() if callable(fault) else fault
+    def reply_to(self, path):
         with self.lock:
             if path in self.files:
                 return 200, {}, self.files[path]
@@ -168,8 +159,4 @@ class FakeUsgs:
         return {"type": "FeatureCollection", "features": features}
 
 
-@contextmanager
-def fake_usgs():
-    fake = FakeUsgs()
-    with local_server(fake.answer) as fake.url:
-        yield fake
+fake_usgs = FakeUsgs.running

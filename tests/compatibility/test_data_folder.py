@@ -38,7 +38,7 @@ def old(request, tmp_path_factory):
         service.ids, service.served = replies["jobs"], replies["served"]
         service.points = replies["points"]
         count = len(list(folder.glob("data/jobs/*")))
-        until(lambda: len(service.http.get("/v1/jobs").json()["jobs"]) == count)
+        until(lambda: len(service.listed()) == count)
         yield service
 
 
@@ -52,7 +52,7 @@ def test_every_key_and_value_of_jobs_and_events_is_still_served(old):
     assert {"succeeded", "failed", "cancelled"} <= {r.get("status") for r in old.served.values()}
     for path, reply in old.served.items():
         assert value_breaks(reply, old.http.get(path).json(), path) == []
-    events = until(lambda: old.http.get("/v1/events").json()["events"])
+    events = until(lambda: old.listed("events"))
     assert {event["id"] for event in events} == {"drill", "sy1"}
 
 
@@ -138,8 +138,7 @@ def test_the_watcher_goes_on_where_it_stopped(old):
     old.usgs.touch("sy1")  # So that it is visited, whatever the date.
     old.command(*WATCH)
     until(lambda: old.usgs.count("detail/sy1"))
-    polls = old.usgs.count("/summary/")
-    until(lambda: old.usgs.count("/summary/") > polls + 2)
+    old.usgs.await_more("/summary/", 3)
     assert old.usgs.count("/product/") == 0
     revised = old.usgs.publish("sy1", shakemap_files(pga=20))
     until(lambda: event()["latest"]["source"] == revised)

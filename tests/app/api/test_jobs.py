@@ -91,7 +91,7 @@ def test_delete_cancels_and_then_removes(service):
     until(lambda: 0 < service.http.get(path).json()["progress"] < 1)
     assert service.http.get(f"{path}/outputs/mean.tif").status_code == 409
     assert service.http.delete(path).json()["status"] == "cancelled"
-    until(lambda: not list((service.folder / "scratch").glob(f"{reply.json()['id']}*")), 10)
+    until(lambda: not list((service.folder / "scratch").glob(f"{reply.json()['id']}*")))
     assert service.http.get(path).json()["status"] == "cancelled"
     assert service.http.delete(path).status_code == 204
     assert service.http.get(path).status_code == 404
@@ -155,6 +155,7 @@ def test_metrics_count_jobs_stages_and_cache_hits(service):
         families = text_string_to_metric_families(service.http.get("/metrics").text)
         return {(s.name, *sorted(s.labels.values())): s.value for f in families for s in f.samples}
 
+    until(lambda: service.metric("workers") == 2)
     service.run(plain_request())
     before = samples()
     job = service.run(plain_request())
@@ -166,7 +167,7 @@ def test_metrics_count_jobs_stages_and_cache_hits(service):
     ]:
         assert after[name] >= before.get(name, 0) + 1
     assert (after["cesim_queue_depth",], after["cesim_workers",]) == (0, 2)
-    until(lambda: job["id"] in [entry["job"] for entry in service.logged("job succeeded")])
+    assert until(lambda: service.logged("job succeeded", job=job["id"]))
 
 
 def test_every_example_in_the_openapi_document_runs(service):

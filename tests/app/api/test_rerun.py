@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.service import WAIT, local_server, plain_request
+from tests.service import WAIT, local_server, plain_request, until
 
 
 def rerun(service, job, changes=None):
@@ -16,6 +16,8 @@ def test_it_keeps_the_files_and_the_seed_but_not_the_webhook_and_changes_keys_wi
     with local_server(lambda *_: (200, {}, b"")) as url:
         request = plain_request(label="first", webhook=url) | {"seed": None}
         job = service.run(request, sites=b"id,lon,lat\nA,-117.5,35.5\n")
+        # Or its retries would go to whichever later server gets this port.
+        until(lambda: service.job(job["id"])["webhooks"][0]["status"] == "delivered")
     same = rerun(service, job).json()
     assert same["id"] != job["id"] and same["webhooks"] == [] and same["label"] == "first"
     assert np.array_equal(*(service.raster(j, "realizations.tif") for j in (job, same)))

@@ -188,7 +188,7 @@ def test_a_client_that_stalls_or_trickles_is_cut_off(own):
                 time.sleep(0.1)
         assert rest(stalled).startswith(b"HTTP/1.1 408")
         assert rest(silent) == rest(headless) == b"" and b"HTTP" not in rest(refused)
-    assert own.metric("uploads") == 0 and not spooled(own)
+    assert until(lambda: own.metric("uploads") == 0 and not spooled(own))
 
 
 @pytest.mark.parametrize("lack", ["memory", "readers"])

@@ -213,10 +213,10 @@ def test_events_outlive_the_loss_of_redis(idle):
     for name in ("older", "newer"):
         for value in range(3):
             put(idle, name, request(value), headers={})
-    before = idle.http.get("/v1/events?limit=2").json()["events"]
+    before = idle.listed("events", 2)
     assert [event["id"] for event in before] == ["newer", "older"]
     (idle.folder / "events/damaged").mkdir()
     (idle.folder / "events/damaged/event.json").write_text("{")
     idle.redis.flushall()
-    until(lambda: idle.http.get("/v1/events?limit=2").json()["events"] == before, 20)
+    until(lambda: idle.listed("events", 2) == before)
     assert put(idle, "newer", request(2), headers={}).status_code == 200

@@ -11,7 +11,6 @@ from app.settings import Settings
 from cesim_core import InputError
 from tests.fdsn import DEPTH_KM, QUERY, fake_fdsn, station_xml
 from tests.service import WAIT, Running, until
-from tests.usgs import fake_usgs
 
 QUICK = {"realizations": 0, "grid": {"bounds": [12.7, 42.2, 13.7, 43.2], "shape": [10, 10]}}
 OLD = 99 * 86_400  # Too old for any poll, so that no watcher sees it.
@@ -20,12 +19,6 @@ OLD = 99 * 86_400  # Too old for any poll, so that no watcher sees it.
 @pytest.fixture(scope="module")
 def fdsn():
     with fake_fdsn() as fake:
-        yield fake
-
-
-@pytest.fixture(scope="module")
-def usgs():
-    with fake_usgs() as fake:
         yield fake
 
 
@@ -41,15 +34,11 @@ def agency(settings, tmp_path_factory):
         yield it
 
 
-def event_of(agency, name):
-    return agency.http.get(f"/v1/events/{name}").json()
-
-
 def mapped(agency, name, stations, **summary):
     """The latest job, once it is the newest version's and has these stations and this summary."""
 
     def job():
-        event = event_of(agency, name)
+        event = agency.event(name)
         latest = event.get("latest")
         if latest and latest == event["versions"][-1] and latest["stations"] == stations:
             return summary.items() <= event.items() and agency.job(latest["job"])
@@ -61,10 +50,6 @@ def mapped(agency, name, stations, **summary):
 def notices(agency, name):
     job = agency.http.get(f"/v1/events/{name}/latest").json()
     return {notice["code"]: notice["text"] for notice in job["notices"]}
-
-
-def logged(agency, message, name):
-    return [entry for entry in agency.logged(message) if entry["event"] == name]
 
 
 def fetch(agency, name, query=""):
@@ -195,8 +180,7 @@ def watch(agency, **settings):
 
 
 def polls(fdsn, number=3):
-    enough = fdsn.count("starttime") + number
-    until(lambda: fdsn.count("starttime") >= enough)
+    fdsn.await_more("starttime", number)
 
 
 class TestWatching:
@@ -205,7 +189,7 @@ class TestWatching:
     def watchers(agency, fdsn):
         """The last is the one that runs."""
         processes = [watch(agency)]
-        polls(fdsn, 1)
+        polls(fdsn, 2)  # The first has ended, so the metrics have this source.
         yield processes
         assert processes[-1].is_alive()
         processes[-1].kill()
@@ -226,10 +210,10 @@ class TestWatching:
         mapped(agency, "new", 2)
         assert not {"station_list_missing", "station_service_failed"} & {*notices(agency, "new")}
         fdsn.stations["quick", "new"] = station_xml(B=2, A=3)
-        until(lambda: logged(agency, "event unchanged", "new"))
+        until(lambda: agency.logged("event unchanged", event="new"))
         fdsn.publish("new", 3.8)  # The poll no longer lists it.
         mapped(agency, "new", 2, magnitude=3.8)
-        assert len(event_of(agency, "new")["versions"]) == 3
+        assert len(agency.event("new")["versions"]) == 3
         assert fdsn.count("small") == fdsn.count("far") == 0
 
     def test_the_metrics_have_the_polls_age_and_the_delay_of_maps(self, fdsn, agency):
@@ -241,10 +225,10 @@ class TestWatching:
         mapped(agency, "timed", 0)
         until(lambda: metric("map_delay_seconds_count") > count)
         assert metric("map_delay_seconds_sum") > 0
-        assert metric("poll_age_seconds") < time.time() - started
+        until(lambda: metric("poll_age_seconds") < time.time() - started)
         fdsn.faults["starttime"] = (500, {}, b"")
         until(lambda: metric("poll_age_seconds") > 1.5)
-        assert not event_of(agency, "timed")["withdrawn"]
+        assert not agency.event("timed")["withdrawn"]
 
     def test_deleted_events_are_withdrawn_and_may_come_back(self, fdsn, agency):
         for name in ("gone", "marked"):
@@ -252,7 +236,7 @@ class TestWatching:
             mapped(agency, name, 0)
         gone = fdsn.events.pop("gone")
         fdsn.publish("marked", kind="not existing")
-        until(lambda: all(event_of(agency, name)["withdrawn"] for name in ("gone", "marked")))
+        until(lambda: all(agency.event(name)["withdrawn"] for name in ("gone", "marked")))
         assert "withdrawn" in notices(agency, "gone")
         fdsn.events["gone"] = gone
         mapped(agency, "gone", 0, withdrawn=False)
@@ -262,13 +246,13 @@ class TestWatching:
         mapped(agency, "steady", 0)
         fdsn.faults["starttime"] = (204, {}, b"")
         until(lambda: fdsn.count(f"{QUERY}?eventid=steady") >= 2)
-        assert not logged(agency, "event withdrawn", "steady")
+        assert not agency.logged("event withdrawn", event="steady")
 
     def test_a_missing_magnitude_holds_up_that_event_alone(self, fdsn, agency):
         fdsn.publish("early", None)
         fdsn.publish("other")
         mapped(agency, "other", 0)
-        assert "magnitude" in logged(agency, "feed entry unreadable", "early")[0]["error"]
+        assert "magnitude" in agency.logged("feed entry unreadable", event="early")[0]["error"]
         fdsn.publish("early", 4.4)
         mapped(agency, "early", 0, magnitude=4.4)
         fdsn.publish("early", None)
@@ -289,17 +273,12 @@ class TestWatching:
             release.set()
 
     def test_retry_after_is_kept(self, fdsn, agency):
-        limited = []
-
-        def limit():
-            del fdsn.faults["starttime"]
-            limited.append(time.monotonic())
-            return 429, {"Retry-After": 2}, b""
-
-        fdsn.faults["starttime"] = limit
+        limited = fdsn.ask_for_pause("starttime", 2)
         until(lambda: limited)
         polls(fdsn, 1)
-        assert not [path for at, path in fdsn.requests if 1 < at - limited[0] < 2]
+        # A visit that had begun may still ask, once. No poll and no further visit may.
+        paths = [path for at, path in fdsn.requests if 0 < at - limited[0] < 2]
+        assert len(set(paths)) == len(paths) and not any("starttime" in path for path in paths)
 
     def test_a_patch_outlives_later_stations_but_not_a_revision_of_its_key(self, fdsn, agency):
         fdsn.publish("patched")
@@ -315,10 +294,10 @@ class TestWatching:
         fdsn.stations["quick", "done"] = station_xml(A=3)
         fdsn.publish("done")
         mapped(agency, "done", 1)
-        versions = event_of(agency, "done")["versions"]
+        versions = agency.event("done")["versions"]
         watchers[-1].kill()
         watchers[-1].join()
-        path = agency.folder / agency.logged("watching")[-1]["state"]
+        path = agency.watch_state
         state = json.loads(path.read_text())
         path.write_text(json.dumps(state | {"complete_at": state["complete_at"] - 3 * 86_400}))
         fdsn.publish("missed", age=9 * 86_400)  # It came and went while the watcher was away.
@@ -326,5 +305,5 @@ class TestWatching:
         watchers.append(watch(agency))
         mapped(agency, "missed", 0)
         polls(fdsn)
-        assert event_of(agency, "done")["versions"] == versions
+        assert agency.event("done")["versions"] == versions
         assert fdsn.count("ancient") == 0

@@ -8,7 +8,7 @@ from app.errors import UpstreamError
 from app.events.sources import whole_files
 from app.events.sources.whole_files import Snapshot, read_when_whole
 from cesim_core import InputError
-from tests.app.events.test_fdsn import QUICK, event_of, fetch, logged, mapped, notices
+from tests.app.events.test_fdsn import QUICK, fetch, mapped, notices
 from tests.fdsn import LAT, LON, event_xml, station_xml
 from tests.service import Running, until
 from tests.usgs import shakemap_files, zipped
@@ -101,12 +101,12 @@ class TestWatching:
         write(folder, event_xml=event_xml(), event_dat_xml=station_xml(A=3, B=2))
         mapped(agency, "gfz2021abcd", 2)
         write(folder, event_xml=event_xml(), event_dat_xml=station_xml(B=2, A=3))
-        until(lambda: logged(agency, "event unchanged", "gfz2021abcd"))
+        until(lambda: agency.logged("event unchanged", event="gfz2021abcd"))
         write(folder, event_xml=event_xml(5.2))
         mapped(agency, "gfz2021abcd", 2, magnitude=5.2)
-        assert len(event_of(agency, "gfz2021abcd")["versions"]) == 2
-        assert event_of(agency, "small")["status"] == 404
-        assert logged(agency, "feed entry unreadable", "not an id")
+        assert len(agency.event("gfz2021abcd")["versions"]) == 2
+        assert agency.event("small")["status"] == 404
+        assert agency.logged("feed entry unreadable", event="not an id")
 
     def test_a_half_written_file_keeps_the_earlier_map_and_says_so(self, root, agency):
         folder, more = root / "slow" / "current", station_xml(A=3, B=2, C=4)
@@ -118,7 +118,7 @@ class TestWatching:
         write(folder, event_dat_xml=more)
         mapped(agency, "slow", 3)
         assert "newer_shakemap_refused" not in notices(agency, "slow")
-        assert len(event_of(agency, "slow")["versions"]) == 2
+        assert len(agency.event("slow")["versions"]) == 2
 
     def test_a_folder_that_is_cleared_away_keeps_its_map(self, root, agency):
         write(root / "old", event_xml=event_xml())
@@ -126,7 +126,7 @@ class TestWatching:
         shutil.rmtree(root / "old")
         write(root / "next", event_xml=event_xml())
         mapped(agency, "next", 0)
-        assert not event_of(agency, "old")["withdrawn"]
+        assert not agency.event("old")["withdrawn"]
 
     def test_the_route_takes_a_subfolders_name(self, root, agency):
         write(root / "asked", event_xml=event_xml(2.5), event_dat_xml=station_xml(A=0.1))
@@ -144,6 +144,6 @@ def test_a_file_beyond_the_readers_memory_holds_up_its_event_alone(tmp_path):
         mapped(agency, "sound", 0)
         assert (
             "MiB of memory"
-            in until(lambda: logged(agency, "event postponed", "swollen"))[0]["error"]
+            in until(lambda: agency.logged("event postponed", event="swollen"))[0]["error"]
         )
         assert watcher.is_alive()

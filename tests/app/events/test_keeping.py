@@ -6,17 +6,11 @@ import secrets
 import pytest
 
 from tests.service import WAIT, Running, sites_file, until
-from tests.usgs import fake_usgs, shakemap_files
+from tests.usgs import shakemap_files
 
 ORIGIN = {"lon": -117.5, "lat": 35.5, "magnitude": 6, "depth_km": 8}
 STATION = {"id": "A", "lon": -117.4, "lat": 35.5, "values": {"PGA": 0.1, "PGV": 8}}
 OPTIONS = {"grid": {"bounds": [-118, 35, -117, 36], "shape": [12, 12]}, "realizations": 0}
-
-
-@pytest.fixture(scope="module")
-def usgs():
-    with fake_usgs() as fake:
-        yield fake
 
 
 @pytest.fixture(scope="module")
@@ -131,6 +125,7 @@ def test_an_event_keeps_its_options_and_sites_when_it_is_fetched_or_watched(even
     event.job("PATCH", {"realizations": 4})
     assert kept(event.watched(event.publish(pga=30, age=0))) == (imts, 4, 3)
     watcher.terminate()
+    watcher.join()
     assert event.service.http.get(f"{event.path}/latest/outputs/pgv_median.tif").is_success
     assert "pga_median.tif" in event.job("PUT", OPTIONS | {"origin": ORIGIN})["outputs"]
 

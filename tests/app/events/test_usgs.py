@@ -34,12 +34,6 @@ OLD = 99 * DAY  # Too old for any feed, so that no watcher sees it.
 
 
 @pytest.fixture(scope="module")
-def usgs():
-    with fake_usgs() as fake:
-        yield fake
-
-
-@pytest.fixture(scope="module")
 def station(usgs, tmp_path_factory):
     """A service that tells `calls` of every event's jobs."""
     calls = []
@@ -61,22 +55,14 @@ def ask(station, name, options=QUICK):
     return station.post(options, WAIT, f"/v1/events/{name}/usgs")
 
 
-def event_of(station, name):
-    return station.http.get(f"/v1/events/{name}").json()
-
-
 def mapped(station, name, source):
     """The event, once its latest map is of this ShakeMap."""
-    until(lambda: (event_of(station, name).get("latest") or {}).get("source") == source)
-    return event_of(station, name)
+    until(lambda: (station.event(name).get("latest") or {}).get("source") == source)
+    return station.event(name)
 
 
 def calls_for(station, name):
     return [call["data"] for call in station.calls if call["data"]["event"]["id"] == name]
-
-
-def logged(station, message, name):
-    return [entry for entry in station.logged(message) if entry["event"] == name]
 
 
 def without(*names, **keys):
@@ -185,7 +171,7 @@ def test_the_route_names_each_trouble(usgs, station):
         reply = ask(station, name)
         assert (reply.status_code, reply.json()["status"]) == (status, status)
         assert reply.headers["content-type"] == "application/problem+json"
-        assert event_of(station, name)["status"] == 404
+        assert station.event(name)["status"] == 404
     for options in ({"realisations": 1}, {"stations": plain_request()["stations"]}):
         assert ask(station, "sy6", options).status_code == 422
     assert station.http.post("/v1/events/sy6/usgs", content="{}").status_code == 415
@@ -211,15 +197,15 @@ def test_ids_merge_and_split_as_usgs_says(station, usgs):
     usgs.rename("ma", "ma", "mb")
     usgs.listed.remove("ma")
     event = ask(station, "mb").json()
-    assert (event["id"], event["aliases"]) == ("ma", ["mb"]) and event_of(station, "mb") == event
+    assert (event["id"], event["aliases"]) == ("ma", ["mb"]) and station.event("mb") == event
     assert "mb" not in [e["id"] for e in station.http.get("/v1/events").json()["events"]]
 
     usgs.details["ma"]["properties"]["ids"] = ",ma,"
     del usgs.details["mb"]
     usgs.publish("mb", shakemap_files(13), age=OLD)
     assert station.raster(ask(station, "mb").json(), "pga_median.tif") == pytest.approx(0.13)
-    assert station.raster(event_of(station, "ma"), "pga_median.tif") == pytest.approx(0.11)
-    assert event_of(station, "ma")["aliases"] == []
+    assert station.raster(station.event("ma"), "pga_median.tif") == pytest.approx(0.11)
+    assert station.event("ma")["aliases"] == []
 
 
 def test_only_an_absent_file_is_a_reason_to_fall_back(monkeypatch):
@@ -237,18 +223,23 @@ def test_only_an_absent_file_is_a_reason_to_fall_back(monkeypatch):
         usgs.faults["grid.xml"] = (404, {}, b"")
         assert "grid.xml is missing" in fetched(usgs, "sy").notices[0].text
 
-        monkeypatch.setattr(outbound, "TIMEOUT_SECONDS", 0.5)
         for fault, words in [
             ((500, {}, b""), "500"),
             ((200, {}, b"<html>"), "6 bytes"),
             ((200, {"Content-Length": 99}, b"cut"), "broke off"),
             ((302, {"Location": "grid.xml"}, b""), "redirects"),
             ((429, {"Retry-After": formatdate(time.time() + 1095, usegmt=True)}, b""), "in 10.. s"),
-            (lambda: time.sleep(0.7) or (500, {}, b""), "did not answer within 0.5 s"),
         ]:
             usgs.faults["grid.xml"] = fault
             with pytest.raises(UpstreamError, match=words):
                 fetched(usgs, "sy")
+        release = threading.Event()
+        usgs.faults["grid.xml"] = lambda: release.wait(60) and (500, {}, b"")
+        with monkeypatch.context() as patch:
+            patch.setattr(outbound, "TIMEOUT_SECONDS", 0.5)
+            with pytest.raises(UpstreamError, match=r"did not answer within 0\.5 s"):
+                fetched(usgs, "sy")
+        release.set()
         monkeypatch.setattr(
             download, "time", SimpleNamespace(monotonic=count(0, 400).__next__, time=time.time)
         )
@@ -324,7 +315,7 @@ def test_real_feeds_and_the_northridge_list(data, usgs, station):
     assert (event["id"], event["magnitude"]) == ("ci3144585", 6.7)
     assert event["latest"]["stations"] == 185
     assert "not the official map" in event["latest"]["warnings"][0]
-    assert event_of(station, "usp00066k9") == event
+    assert station.event("usp00066k9") == event
 
 
 def watch(station, **settings):
@@ -334,8 +325,12 @@ def watch(station, **settings):
 
 
 def polls(usgs, number=3):
-    enough = usgs.count("4.5_day") + number
-    until(lambda: usgs.count("4.5_day") >= enough)
+    usgs.await_more("4.5_day", number)
+
+
+def noted(station, text):
+    """Waits for the watcher's state to have the text. A map may be ready before its visit ends."""
+    until(lambda: text in station.watch_state.read_text())
 
 
 class TestWatching:
@@ -359,23 +354,24 @@ class TestWatching:
             usgs.publish("new", shakemap_files(pga))
             (call,) = until(lambda k=version: calls_for(station, "new")[k - 1 :])
             assert (call["status"], call["event"]["version"]) == ("succeeded", version)
-            for source in (call, event_of(station, "new")):
+            for source in (call, station.event("new")):
                 assert station.raster(source, "pga_median.tif") == pytest.approx(pga / 100)
         same = usgs.publish("new", shakemap_files(25))
         assert len(mapped(station, "new", same)["versions"]) == 2
         usgs.touch("new")
         polls(usgs)
         assert [usgs.count(piece) for piece in ("/product/new/", "small", "far")] == [3 * 4, 0, 0]
-        assert len(logged(station, "feed entry unreadable", "unreadable")) == 1
+        assert len(station.logged("feed entry unreadable", event="unreadable")) == 1
 
     def test_a_renamed_event_stays_one_event(self, usgs, station):
-        mapped(station, "first", usgs.publish("first"))
+        mapped(station, "first", source := usgs.publish("first"))
+        noted(station, source)
         usgs.rename("first", "second")
-        until(lambda: event_of(station, "second").get("id") == "first")
+        until(lambda: station.event("second").get("id") == "first")
         assert usgs.count("/product/second/") + usgs.count("/product/first/") == 4
         event = mapped(station, "second", usgs.publish("second", shakemap_files(15), mag=4.6))
         assert (event["aliases"], len(event["versions"])) == (["second"], 2)
-        assert event_of(station, "first") == event
+        assert station.event("first") == event
 
     def test_deletions_withdraw_an_event_and_keep_its_maps(self, usgs, station):
         sources = {name: usgs.publish(name) for name in ("gone", "bare")}
@@ -383,7 +379,7 @@ class TestWatching:
             mapped(station, name, source)
         usgs.delete("gone")
         usgs.publish("bare", {}, status="DELETE")
-        until(lambda: all(event_of(station, name)["withdrawn"] for name in sources))
+        until(lambda: all(station.event(name)["withdrawn"] for name in sources))
         assert "deleted" in station.http.get("/v1/events/gone/latest").json()["warnings"][0]
         assert not mapped(station, "bare", usgs.publish("bare"))["withdrawn"]
 
@@ -398,10 +394,10 @@ class TestWatching:
         usgs.faults |= faults
         sources = {name: usgs.publish(name) for name in ("down", "garbled", "hung", "late")}
         assert mapped(station, "late", sources["late"])["latest"]["warnings"]
-        until(lambda: all(logged(station, "event postponed", n) for n in ("down", "garbled")))
+        until(lambda: all(station.logged("event postponed", event=n) for n in ("down", "garbled")))
         usgs.listed.remove("down")
         polls(usgs, 2)
-        assert event_of(station, "down")["status"] == 404
+        assert station.event("down")["status"] == 404
         del usgs.faults["uncertainty.xml"]
         usgs.publish("absurd", shakemap_files() | {"grid.xml": b"<nonsense/>"})
         for piece in faults:
@@ -410,11 +406,11 @@ class TestWatching:
         usgs.touch("garbled")  # News of an event ends its backoff.
         for name in ("down", "garbled", "hung"):
             assert len(mapped(station, name, sources[name])["versions"]) == 1
-        until(lambda: not event_of(station, "late")["latest"]["warnings"])
-        until(lambda: logged(station, "shakemap refused", "absurd"))
+        until(lambda: not station.event("late")["latest"]["warnings"])
+        until(lambda: station.logged("shakemap refused", event="absurd"))
         usgs.touch("absurd")
         polls(usgs)
-        assert len(logged(station, "shakemap refused", "absurd")) == 1
+        assert len(station.logged("shakemap refused", event="absurd")) == 1
         assert usgs.count("/product/absurd/") == 4
         mapped(station, "absurd", usgs.publish("absurd"))
 
@@ -426,8 +422,8 @@ class TestWatching:
             product = usgs.details[name]["properties"]["products"]["shakemap"][-1]
             contents = product.pop("contents")
             product |= {"absent": {}, "null": {"contents": None}, "empty": {"contents": []}}[name]
-        until(lambda: logged(station, "event postponed", name))
-        assert ask(station, name).status_code == 502 and event_of(station, name) == before
+        until(lambda: station.logged("event postponed", event=name))
+        assert ask(station, name).status_code == 502 and station.event(name) == before
         product["contents"] = contents  # With no news in the feed.
         event = mapped(station, name, source)
         assert station.raster(event, "pga_median.tif") == pytest.approx(0.7)
@@ -439,7 +435,7 @@ class TestWatching:
         assert "newer_shakemap_refused" not in severe(latest(station, "spoilt"))
         usgs.publish("spoilt", shakemap_files() | {"grid.xml": b"<nonsense/>"})
         text = until(lambda: severe(latest(station, "spoilt")).get("newer_shakemap_refused"))
-        assert until(lambda: logged(station, "shakemap refused", "spoilt"))[0]["error"] in text
+        assert until(lambda: station.logged("shakemap refused", event="spoilt"))[0]["error"] in text
         mapped(station, "spoilt", usgs.publish("spoilt"))
         assert "newer_shakemap_refused" not in severe(latest(station, "spoilt"))
 
@@ -456,22 +452,20 @@ class TestWatching:
             usgs.faults["/summary/"] = fault
             polls(usgs, 2)
         del usgs.faults["/summary/"]
-        limited = []
-
-        def limit():
-            del usgs.faults["detail/limited."]
-            limited.append(time.monotonic())
-            return 429, {"Retry-After": 2}, b""
-
-        usgs.faults["detail/limited."] = limit
-        mapped(station, "limited", usgs.publish("limited"))
-        assert not [path for at, path in usgs.requests if 0.7 < at - limited[0] < 2]
+        limited = usgs.ask_for_pause("detail/limited.", 2)
+        source = usgs.publish("limited")
+        noted(station, usgs.settings["allowed_hosts"])  # The server that is paused.
+        known_at = time.monotonic()
+        mapped(station, "limited", source)
+        # Until the watcher has heard of it from the visit, only its polls may go on.
+        paused = [(at, path) for at, path in usgs.requests if 0 < at - limited[0] < 2]
+        assert not [path for at, path in paused if at > known_at or "limited" in path]
 
     def test_a_queue_full_of_other_jobs_is_passed_and_a_lost_redis_only_delays_it(
         self, usgs, station
     ):
         fillers = []
-        while (reply := station.post(slow_request(20_000), headers={})).status_code == 202:
+        while (reply := station.post(slow_request(50_000), headers={})).status_code == 202:
             fillers.append(reply.headers["location"])
         job = mapped(station, "patient", usgs.publish("patient"))["latest"]["job"]
         for path in reversed(fillers):
@@ -482,9 +476,8 @@ class TestWatching:
         try:
             station.child("redis").kill()
             source = usgs.publish("patient", shakemap_files(15))
-            assert (
-                "Redis" in until(lambda: logged(station, "event postponed", "patient"))[0]["error"]
-            )
+            postponed = until(lambda: station.logged("event postponed", event="patient"))
+            assert "Redis" in postponed[0]["error"]
         finally:
             os.kill(station.process.pid, signal.SIGCONT)
         assert len(mapped(station, "patient", source)["versions"]) == 2
@@ -493,9 +486,10 @@ class TestWatching:
     def test_a_killed_watcher_neither_repeats_nor_misses_work(self, usgs, station, watchers):
         padded = {name: data + b" " * 50_000 for name, data in shakemap_files().items()}
         sources = {"large": usgs.publish("large", padded)}
-        mapped(station, "done", usgs.publish("done"))
-        until(lambda: logged(station, "shakemap refused", "large"))
-        polls(usgs, 2)
+        mapped(station, "done", done := usgs.publish("done"))
+        until(lambda: station.logged("shakemap refused", event="large"))
+        noted(station, done)
+        noted(station, sources["large"])
         release = threading.Event()
         usgs.faults["/product/midway/"] = lambda: release.wait() and (500, {}, b"")
         sources["midway"] = usgs.publish("midway")
@@ -507,7 +501,7 @@ class TestWatching:
 
         # Three days pass, in which one earthquake comes and goes, and another leaves the feed.
         # The restart also lifts the limit that kept the large one out.
-        path = station.folder / station.logged("watching")[-1]["state"]
+        path = station.watch_state
         state = json.loads(path.read_text())
         path.write_text(json.dumps(state | {"complete_at": state["complete_at"] - 3 * DAY}))
         usgs.listed.remove("midway")
@@ -518,7 +512,7 @@ class TestWatching:
         mapped(station, "midway", sources["midway"])
         del usgs.faults["/fdsnws/"]
         mapped(station, "missed", sources["missed"])
-        until(lambda: all(calls_for(station, name) for name in sources))
+        until(lambda: all(calls_for(station, name) for name in ("done", *sources)))
         assert [len(calls_for(station, name)) for name in ("done", *sources)] == [1] * 4
         assert (usgs.count("/product/done/"), usgs.count("ancient")) == (4, 0)
 

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from app.events import sources, watcher
+from app.events.sources import download
 from app.service import Service
 from app.settings import Settings
 from cesim_core.mapping.request import parse_request
@@ -51,7 +52,8 @@ def after(attached, monkeypatch):
             watcher.Watcher(attached.jobs, source, options, lambda w: w(attached.jobs, b"")).run()
 
     stand_in = SimpleNamespace(time=lambda: clock[0], monotonic=time.monotonic, sleep=sleep)
-    monkeypatch.setattr(watcher, "time", stand_in)
+    for module in (watcher, download):
+        monkeypatch.setattr(module, "time", stand_in)
     return after
 
 
@@ -113,3 +115,16 @@ def test_stations_are_looked_for_often_at_first_and_then_less_and_less(attached,
         assert newest(attached).stations == 1
         assert looks(6 * DAY, 61, 2 * DAY) == 2
         assert looks(61, DAY, DAY) == 0
+
+
+def test_nothing_is_asked_of_a_server_until_its_pause_ends(attached, after):
+    with fake_fdsn() as fdsn:
+        fdsn.publish("watched")
+        after(0, **fdsn.settings)
+        fdsn.ask_for_pause("starttime", 600)
+        asked = len(fdsn.requests)
+        for seconds in (61, 61, 530):  # A poll and a visit are due each time.
+            after(seconds, **fdsn.settings)
+        assert len(fdsn.requests) == asked + 1
+        after(10, **fdsn.settings)
+        assert (fdsn.count("starttime"), fdsn.count("/quick/")) == (3, 2)

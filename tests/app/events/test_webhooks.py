@@ -1,5 +1,6 @@
 import itertools
 import json
+import threading
 import time
 from contextlib import contextmanager
 
@@ -16,12 +17,14 @@ from tests.service import SECRET, free_port, local_server, plain_request, slow_r
 
 
 @contextmanager
-def receiver(*statuses, headers=None):
-    """Answers with each status in turn, and then with the last."""
+def receiver(*statuses, headers=None, gate=None):
+    """Answers with each status in turn, and then with the last. A retry waits for the `gate`."""
     calls = []
 
     def answer(path, sent, body):
         calls.append((time.monotonic(), sent, body))
+        if gate and len(calls) > 1:
+            gate.wait(60)
         return statuses[min(len(calls), len(statuses)) - 1], headers or {}, b""
 
     with local_server(answer) as url:
@@ -33,9 +36,11 @@ def delivery(service, job, condition=lambda state: state["status"] != "pending")
 
 
 def test_a_webhook_is_signed_and_retried_with_backoff(service):
-    with receiver(500, 503, 429, 400, 204) as (url, calls):
+    gate = threading.Event()
+    with receiver(500, 503, 429, 400, 204, gate=gate) as (url, calls):
         job = service.run(plain_request(webhook=url))
         waiting = delivery(service, job, lambda state: state["attempts"])
+        gate.set()
         assert waiting["status"] == "pending" and waiting["next_attempt_at"]
         assert "The receiver answered" in waiting["last_error"]
         done = delivery(service, job)

@@ -10,20 +10,16 @@ def put(service, name):
     return service.post(plain_request(), WAIT, f"/v1/events/{name}", "PUT").json()
 
 
-def starts(service, job_id):
-    return [entry for entry in service.logged("task started") if entry["job"] == job_id]
-
-
 def held(service, request, **where):
     """A job whose process stands still in mid-job, so that it cannot end before the event does."""
     job_id = service.in_mid_job(request, **where)
-    runner = psutil.Process(starts(service, job_id)[0]["pid"])
+    runner = psutil.Process(service.logged("task started", job=job_id)[0]["pid"])
     runner.suspend()
     return job_id, runner
 
 
 def test_an_event_starts_beside_long_jobs_and_events_which_lose_nothing(service, run):
-    request, where = slow_request(300), {"path": "/v1/events/long", "method": "PUT"}
+    request, where = slow_request(), {"path": "/v1/events/long", "method": "PUT"}
     long = [held(service, request), held(service, request), held(service, request, **where)]
     queued = service.post(plain_request(), headers={}).json()["id"]
     try:
@@ -38,7 +34,7 @@ def test_an_event_starts_beside_long_jobs_and_events_which_lose_nothing(service,
     for job_id, _ in long:
         job = service.ended(job_id)
         assert np.array_equal(service.raster(job, "ensemble_se.tif"), alone)
-        assert len(starts(service, job_id)) == 1
+        assert len(service.logged("task started", job=job_id)) == 1
     for name in ("long", "quick"):
         service.http.delete(f"/v1/events/{name}")
 
@@ -46,9 +42,9 @@ def test_an_event_starts_beside_long_jobs_and_events_which_lose_nothing(service,
 def test_a_job_makes_way_when_there_is_no_memory_for_both(tmp_path):
     with Running(tmp_path, workers=1) as service:
         job_id = service.in_mid_job(slow_request(50_000))
-        one = psutil.Process(starts(service, job_id)[0]["pid"]).memory_info().rss
+        one = psutil.Process(service.logged("task started", job=job_id)[0]["pid"]).memory_info().rss
     with Running(tmp_path, workers=1, job_memory_bytes=int(1.5 * one)) as service:
-        until(lambda: len(starts(service, job_id)) == 2)
+        until(lambda: len(service.logged("task started", job=job_id)) == 2)
         event = service.in_mid_job(slow_request(50_000), path="/v1/events/large", method="PUT")
         until(lambda: service.job(job_id)["status"] == "queued")
         assert (service.job(event)["status"], service.job(job_id)["retries"]) == ("running", 0)

@@ -36,7 +36,7 @@ def redis_of(jobs):
     server = fork.Process(target=embedded.become_server, args=[jobs.settings])
     server.start()
     try:
-        until(answers, 20)
+        until(answers)
         yield
     finally:
         server.kill()

@@ -197,5 +197,5 @@ def test_a_job_that_lost_its_version_to_another_calls_no_webhook(api, attach):
     with service.jobs.editing(loser.id) as job:
         job.webhooks = [Delivery(url=api.url)]
         service.jobs.end(job, "succeeded")
-    until(lambda: api.job(loser.id)["webhooks"] == [], 20)
+    until(lambda: api.job(loser.id)["webhooks"] == [])
     assert service.events.is_version(service.jobs.get(first))

@@ -4,6 +4,7 @@ import json
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 import psutil
@@ -31,7 +32,29 @@ def cluster(tmp_path_factory, moto):
 
 
 def started(service, job_id):
-    return [entry for entry in service.logged("task started") if entry["job"] == job_id]
+    return service.logged("task started", job=job_id)
+
+
+@contextmanager
+def holding(moto, method, ending):
+    """Holds a request to the bucket until the block ends. Yields a function that waits for it."""
+    held, released = threading.Event(), threading.Event()
+
+    def hold(request):
+        if request["REQUEST_METHOD"] == method and request["PATH_INFO"].endswith(ending):
+            held.set()
+            released.wait()
+
+    def arrived():
+        assert held.wait(60)
+        moto.fault = lambda request: None
+
+    moto.fault = hold
+    try:
+        yield arrived
+    finally:
+        moto.fault = lambda request: None
+        released.set()
 
 
 def test_one_workers_setup_is_a_hit_for_the_other(cluster):
@@ -47,11 +70,13 @@ def test_one_workers_setup_is_a_hit_for_the_other(cluster):
     assert len({cluster.output(job, "realizations.tif") for job in jobs.values()}) == 1
 
 
-def test_a_split_job_equals_one_workers_and_redoes_only_a_lost_part(cluster, run):
+def test_a_split_job_equals_one_workers_and_redoes_only_a_lost_part(cluster, moto, run):
     request = plain_request(40, 100, realizations=450, thresholds=[0.5], covariance=None)
-    job_id = cluster.post(request, headers={}, sites=SITES).json()["id"]
-    (victim,) = until(lambda: [e for e in started(cluster, job_id) if e["task"] == "part-1"])
-    psutil.Process(victim["pid"]).kill()
+    with holding(moto, "PUT", "parts/part-1") as arrived:
+        job_id = cluster.post(request, headers={}, sites=SITES).json()["id"]
+        arrived()
+        (victim,) = cluster.logged("task started", job=job_id, task="part-1")
+        psutil.Process(victim["pid"]).kill()
     job = cluster.job(job_id, WAIT)
     assert (job["status"], job["retries"]) == ("succeeded", 1)
     tasks = sorted(entry["task"] for entry in started(cluster, job_id))
@@ -72,9 +97,11 @@ def test_a_split_job_equals_one_workers_and_redoes_only_a_lost_part(cluster, run
 
 
 def test_a_job_outlasts_an_outage_of_the_bucket_and_uses_up_no_try(cluster, moto):
-    job_id = cluster.post(slow_request(40), headers={}).json()["id"]
-    moto.__exit__()
-    until(lambda: any(entry["job"] == job_id for entry in cluster.logged("task requeued")))
+    with holding(moto, "PUT", "split.json") as arrived:
+        job_id = cluster.post(slow_request(40), headers={}).json()["id"]
+        arrived()
+        moto.__exit__()
+    until(lambda: cluster.logged("task requeued", job=job_id))
     moto.__enter__()
     job = cluster.job(job_id, WAIT)
     assert (job["status"], job["retries"]) == ("succeeded", 0)
@@ -116,20 +143,12 @@ def test_a_bucket_that_hangs_gives_503_before_clients_give_up(cluster, moto):
 
 def test_a_split_from_another_release_is_not_merged(cluster, moto, attach):
     service, request = attach(cluster), plain_request(40, 100, realizations=200)
-    store, held, released = service.jobs.store, threading.Event(), threading.Event()
-
-    def hold_the_parts(request):
-        if request["PATH_INFO"].endswith("split.json") and request["REQUEST_METHOD"] == "GET":
-            held.set()
-            released.wait()
-
-    moto.fault = hold_the_parts
-    job_id = cluster.post(request, headers={}).json()["id"]
-    assert held.wait(60)
-    moto.fault = lambda request: None
-    key = f"jobs/{job_id}/parts/split.json"
-    store.write(key, json.dumps(json.loads(store.read(key)) | {"release": "0.0.1"}).encode())
-    released.set()
+    store = service.jobs.store
+    with holding(moto, "GET", "split.json") as arrived:
+        job_id = cluster.post(request, headers={}).json()["id"]
+        arrived()
+        key = f"jobs/{job_id}/parts/split.json"
+        store.write(key, json.dumps(json.loads(store.read(key)) | {"release": "0.0.1"}).encode())
     job = cluster.ended(job_id)
     assert (job["status"], job["retries"], job["restarts"]) == ("succeeded", 0, 1)
     assert [entry["task"] for entry in started(cluster, job_id)].count("run") == 2
@@ -146,8 +165,8 @@ def test_an_event_lives_in_the_bucket(cluster):
     assert cluster.post(more, WAIT, f"{path}/stations").json() == event
 
     cluster.redis.flushall()
-    until(lambda: cluster.http.get("/v1/events").json()["events"] == [event])
-    assert cluster.metric("store_bytes") > 0
+    until(lambda: cluster.listed("events") == [event])
+    until(lambda: cluster.metric("store_bytes") > 0)
     assert cluster.http.delete(path).status_code == 204
     assert cluster.job(event["latest"]["job"])["status"] == 404
     assert cluster.http.get(path).status_code == 404

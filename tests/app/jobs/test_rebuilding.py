@@ -7,10 +7,6 @@ import pytest
 from tests.service import WAIT, Running, plain_request, until
 
 
-def listed(service, kind="jobs"):
-    return [entry["id"] for entry in service.http.get(f"/v1/{kind}?limit=200").json()[kind]]
-
-
 def put(service, name, headers=WAIT, **keys):
     return service.post(plain_request(**keys), headers, f"/v1/events/{name}", "PUT")
 
@@ -31,7 +27,7 @@ def test_a_retry_right_after_redis_comes_back_empty_gets_the_same_job(tmp_path, 
             assert of_jobs.status_code == 503 or len(of_jobs.json()["jobs"]) == 9
             assert of_events.status_code == 503 or len(of_events.json()["events"]) == 8
         assert until(lambda: retry().json().get("id")) == jobs[0]
-        assert listed(service) == jobs[::-1]
+        assert service.ids() == jobs[::-1]
 
 
 def test_what_was_deleted_stays_so_when_redis_comes_back_older(tmp_path, new_store, redis):
@@ -45,7 +41,7 @@ def test_what_was_deleted_stays_so_when_redis_comes_back_older(tmp_path, new_sto
         redis.restart()
         assert service.job(deleted)["status"] == 404
         until(lambda: service.http.get("/readyz").status_code == 200)
-        assert listed(service) == [kept]
+        assert service.ids() == [kept] and service.listed("events") == []
         assert service.http.get("/v1/events?limit=1").json() == {
             "events": [],
             "next": None,
@@ -59,7 +55,7 @@ def test_a_damaged_event_hurts_no_other_and_can_be_replaced_or_deleted(service, 
     jobs = {name: event["latest"]["job"] for name, event in events.items()}
     for name in "ab":
         (service.folder / "events" / name / "event.json").write_bytes(damage)
-    assert set(jobs.values()) <= set(listed(service))
+    assert set(jobs.values()) <= set(service.ids())
     assert "event_record_damaged" in [n["code"] for n in service.job(jobs["a"])["notices"]]
     page = service.http.get("/v1/events?limit=3").json()
     assert (page["events"], page["damaged"]) == ([events["sound"]], ["b", "a"])
@@ -93,6 +89,6 @@ def test_retention_passes_by_damaged_records(tmp_path):
         assert service.http.post(f"/v1/jobs/{without_inputs}/rerun").status_code == 409
     with Running(tmp_path, workers=0, retention_days=1e-5) as service:
         until(lambda: service.job(old)["status"] == 404)
-        assert listed(service) == [of_event] and service.job(damaged)["status"] == 409
+        assert service.ids() == [of_event] and service.job(damaged)["status"] == 409
         assert service.http.delete(f"/v1/jobs/{damaged}").status_code == 204
         assert not (service.folder / "jobs" / damaged).exists()

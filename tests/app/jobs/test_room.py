@@ -34,10 +34,6 @@ def put(service, name, request=None):
     return service.post(request or plain_request(), WAIT, f"/v1/events/{name}", "PUT")
 
 
-def listed(service):
-    return [job["id"] for job in service.http.get("/v1/jobs").json()["jobs"]]
-
-
 def test_jobs_stop_at_the_reserve_and_an_event_may_use_it(disk):
     with Running(disk.parent, workers=1, reserve_bytes=40 * MIB) as service:
         job = service.post(plain_request(cells=300, realizations=1000)).json()
@@ -53,7 +49,7 @@ def test_jobs_stop_at_the_reserve_and_an_event_may_use_it(disk):
         free = shutil.disk_usage(disk).free  # The failed job has given its own files back.
         assert service.metric("disk_free_bytes") == pytest.approx(free, abs=2 * MIB)
         assert put(service, "drill").json()["latest"]["status"] == "succeeded"
-        assert len(listed(service)) == 3
+        assert len(service.ids()) == 3
 
 
 def test_on_a_disk_with_no_byte_left_it_starts_and_deletes(disk):
@@ -69,7 +65,7 @@ def test_on_a_disk_with_no_byte_left_it_starts_and_deletes(disk):
         assert service.http.delete(f"/v1/jobs/{first}").status_code == 204
     fill(disk)
     with Running(disk.parent, workers=1) as service:
-        until(lambda: second in listed(service))
+        until(lambda: second in service.ids())
         for reply in (service.http.get("/readyz"), service.post(plain_request())):
             assert reply.status_code == 507 and "disk is full" in reply.json()["detail"]
         for path in (f"/v1/jobs/{second}", "/v1/events/drill"):
@@ -78,7 +74,7 @@ def test_on_a_disk_with_no_byte_left_it_starts_and_deletes(disk):
         (disk / "filler").unlink()
         until(lambda: service.logged("redis writes to disk again"))
         service.http.delete(f"/v1/jobs/{running}")
-        assert service.run(plain_request())["outputs"] and first not in listed(service)
+        assert service.run(plain_request())["outputs"] and first not in service.ids()
 
 
 @pytest.mark.parametrize("lack", ["disk", "memory"])
@@ -130,12 +126,12 @@ def test_a_budget_refuses_and_removes_nothing_unless_asked(tmp_path):
             service.post(request, sites=b"lon,lat\n" + b"-117.5,35.5\n" * 200_000).status_code
             == 507
         )
-        assert listed(service)[1:] == [oldest, event]
+        assert service.ids()[1:] == [oldest, event]
         assert until(lambda: service.metric("store_bytes") == on_disk() <= budget)
     shutil.rmtree(tmp_path / "data" / "redis")
     with Running(tmp_path, workers=1, store_bytes=budget, remove_oldest=True) as service:
         until(lambda: service.metric("store_bytes") == on_disk())
         too_large = service.post(request | {"realizations": 200}).json()
-        assert too_large["error"]["status"] == 507 and oldest in listed(service)
+        assert too_large["error"]["status"] == 507 and oldest in service.ids()
         service.run(request)
-        assert oldest not in listed(service) and event in listed(service) and on_disk() <= budget
+        assert oldest not in service.ids() and event in service.ids() and on_disk() <= budget

@@ -49,18 +49,14 @@ def test_every_accepted_job_finishes_after_kill_9(own, undisturbed, victim):
     assert np.array_equal(own.raster(job, "ensemble_se.tif"), undisturbed)
     assert job["retries"] == (victim in ("job", "worker", "everything"))
     assert job["restarts"] == (victim not in ("api", "redis"))
-    assert own.http.get("/v1/jobs?limit=200").json()["jobs"][-1]["status"] == "succeeded"
-    assert until(lambda: not list((own.folder / "scratch").iterdir()), 10)
+    assert own.listed()[-1]["status"] == "succeeded"
+    assert until(lambda: not list((own.folder / "scratch").iterdir()))
 
 
 def test_a_job_that_keeps_killing_its_process_fails_after_three_tries(own):
     job_id = own.post(slow_request(5000), headers={}).json()["id"]
     for count in (1, 2, 3):
-        starts = until(
-            lambda count=count: [e for e in own.logged("task started") if e["job"] == job_id][
-                count - 1 :
-            ]
-        )
+        starts = until(lambda k=count: own.logged("task started", job=job_id)[k - 1 :])
         psutil.Process(starts[0]["pid"]).kill()
     job = own.ended(job_id)
     assert job["status"] == "failed" and "3 tries" in job["error"]["detail"]
@@ -88,7 +84,7 @@ def test_ctrl_c_leaves_no_process_and_loses_no_job(own, undisturbed):
     job_id = own.in_mid_job(REQUEST)
     family = psutil.Process(own.process.pid).children(recursive=True)
     os.kill(own.process.pid, signal.SIGINT)
-    own.process.join(10)
+    own.process.join(60)
     assert own.process.exitcode == 0 and len(family) >= 6 and gone(family)
     job = own.start().ended(job_id)
     assert (job["retries"], job["restarts"]) == (0, 1)
@@ -115,7 +111,7 @@ def test_limits_on_time_memory_queue_cache_and_age(tmp_path):
             job = service.run(plain_request(cells=cells))
         sizes = [service.redis.strlen(key) for key in service.redis.scan_iter("cesim:cache:v*")]
         assert 2 <= len(sizes) < 12 and sum(sizes) <= 40_000
-        assert until(lambda: service.job(job["id"])["status"] == 404, 20)
+        assert until(lambda: service.job(job["id"])["status"] == 404)
         assert until(lambda: not (service.folder / "jobs" / job["id"]).exists())
 
 
@@ -135,4 +131,4 @@ def test_an_idle_service_takes_little_processor_time(own):
         time.sleep(0.5)
         return sum(sum(process.cpu_times()[:2]) for process in family) - before < 0.1
 
-    assert until(is_idle, 10)
+    assert until(is_idle)

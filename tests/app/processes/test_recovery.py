@@ -19,7 +19,7 @@ def cut_power(service):
 
 
 def listed(service):
-    return {job["id"]: job["status"] for job in service.http.get("/v1/jobs").json()["jobs"]}
+    return {job["id"]: job["status"] for job in service.listed()}
 
 
 def test_a_folder_is_shared_only_by_the_processes_of_one_redis(service, tmp_path):
@@ -108,5 +108,5 @@ def test_a_crash_while_accepting_leaves_no_inputs(tmp_path, redis_survives):
             shutil.rmtree(own.folder / "redis")
             own.start()
         assert isinstance(request.exception(), httpx.TransportError)
-        until(lambda: not folder.exists() and own.http.get("/v1/jobs").json()["jobs"])
+        until(lambda: not folder.exists() and own.listed())
         assert set(jobs.iterdir()) == known

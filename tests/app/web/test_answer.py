@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from playwright.sync_api import expect
 
-from tests.browser import job_shown, seen, shown, watched_page
+from tests.browser import figures, job_shown, seen, shown, visit, watched_page
 from tests.service import Running, plain_request
 from tests.usgs import fake_usgs, shakemap_files
 
@@ -23,16 +23,6 @@ SEA = np.array([0xC6, 0xE2, 0xF7])
 
 def table(service, job, name):
     return pd.read_csv(io.BytesIO(service.output(job, name)))
-
-
-def visit(page, service, job, title="Median PGA"):
-    page.goto(f"{service.url}/#/jobs/{job['id']}")
-    shown(page, title)
-    expect(page.locator("[aria-busy]")).to_have_count(0)
-
-
-def figures(locator):
-    return [float(word.replace(",", "")) for word in re.findall(r"\d[\d,.]*", locator.inner_text())]
 
 
 def test_towns_are_ranked_named_on_the_map_and_read_by_a_click(page, service):

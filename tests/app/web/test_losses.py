@@ -8,8 +8,8 @@ import shapely
 from playwright.sync_api import expect
 
 from tests.app.events.test_webhooks import delivery, receiver
-from tests.app.web.test_answer import figures, table, visit
-from tests.browser import shown
+from tests.app.web.test_answer import table
+from tests.browser import figures, shown, visit
 from tests.curves import FRAGILITY, JOB, exposure, files
 from tests.zones import geojson
 

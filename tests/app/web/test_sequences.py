@@ -121,7 +121,7 @@ def test_the_line_under_the_files_is_the_plan_and_a_mended_file_is_taken_again(
 
 
 def test_a_double_click_on_cancel_keeps_the_job_and_delete_asks_first(page, service):
-    path = f"/v1/jobs/{service.in_mid_job(slow_request(10_000))}"
+    path = f"/v1/jobs/{service.in_mid_job(slow_request(50_000))}"
     page.goto(f"{service.url}/#{path.removeprefix('/v1')}")
     expect(page.get_by_role("progressbar")).to_have_attribute("value", re.compile(r"0\.\d+"))
     page.get_by_role("button", name="Cancel").dblclick()

@@ -12,8 +12,17 @@ import rasterio
 from PIL import Image
 from playwright.sync_api import expect
 
-from tests.browser import job_shown, peak_request, seen, set_options, shown, upload, watched_page
-from tests.service import Running, local_server, plain_request
+from tests.browser import (
+    job_shown,
+    peak_request,
+    seen,
+    set_options,
+    shown,
+    upload,
+    visit,
+    watched_page,
+)
+from tests.service import Running, local_server, plain_request, until
 from tests.usgs import fake_usgs, shakemap_files, zipped
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -107,8 +116,7 @@ def test_from_files_to_a_map_a_value_and_a_geotiff(page, service, tmp_path):
 @pytest.mark.parametrize("kind", ["projected", "antimeridian"])
 def test_a_station_is_drawn_on_its_peak_and_in_its_colour(page, service, kind):
     job = service.run(peak_request(kind))
-    page.goto(f"{service.url}/#/jobs/{job['id']}")
-    shown(page, "Mean value")
+    visit(page, service, job, "Mean value")
     page.locator(".leaflet-names-pane").evaluate("pane => pane.hidden = true")
     marked, corner = seen(page)
     page.get_by_role("checkbox", name="Stations").uncheck()
@@ -262,7 +270,7 @@ def test_on_a_phone_with_keys_a_base_map_and_a_usgs_event_that_is_revised(browse
         shown(page, "Median PGA")
         expect(page.locator(".banners")).to_contain_text("this is not the official map")
         expect(page.get_by_text("Synthetic base map")).to_be_visible()
-        assert asked and page.evaluate("document.documentElement.scrollWidth") == 360
+        assert until(lambda: asked) and page.evaluate("document.documentElement.scrollWidth") == 360
         with page.expect_download() as download:
             page.get_by_role("link", name="Rupture").tap()
         assert json.loads(download.value.path().read_bytes())["type"] == "FeatureCollection"

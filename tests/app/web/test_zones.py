@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from playwright.sync_api import expect
 
-from tests.browser import job_shown, seen, shown, upload
+from tests.browser import figures, job_shown, seen, shown, upload, visit
 from tests.zones import GRID, geojson, readings
 
 SHAPES = {
@@ -16,10 +16,6 @@ SHAPES = {
     "<b>east</b>": shapely.box(12, 0, 24, 20),
     "away": shapely.box(50, 0, 60, 10),
 }
-
-
-def figures(locator):
-    return [float(word.replace(",", "")) for word in re.findall(r"\d[\d,.]*", locator.inner_text())]
 
 
 def test_zones_of_skewed_values_are_coloured_listed_and_searched(page, service):
@@ -78,8 +74,7 @@ def test_a_shaking_map_counts_the_people_of_its_towns_and_of_each_zone(page, ser
         "realizations": 8,
     }
     job = service.run(quake, zones=geojson({"north": shapely.box(141.1, 42.8, 142, 43.2)}))
-    page.goto(f"{service.url}/#/jobs/{job['id']}")
-    shown(page, "Median PGA")
+    visit(page, service, job)
     rows = page.get_by_role("table", name="People, by intensity").get_by_role("row")
     strong = [row for row in job["diagnostics"]["people_in_towns"][3:] if row["p95"]]
     expect(rows).to_have_count(len(strong))
