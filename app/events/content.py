@@ -7,12 +7,25 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
+from app.events.record import Record
 from cesim_core.mapping.inputs.stations import REPLACED
 from cesim_core.mapping.plan import Plan
 from cesim_core.mapping.submission import Submission
 
 
-def digests(plan: Plan, submission: Submission) -> Iterator[str]:
+def compare(
+    record: Record, plan: Plan, submission: Submission, source: str | None
+) -> tuple[str, bool]:
+    """Return a digest of what would be mapped, and whether the newest version maps the same."""
+    content, *earlier_forms = _digests(plan, submission)
+    same = record.content in (content, *earlier_forms)
+    if source and not same and record.versions and record.versions[-1].source == source:
+        # A ShakeMap that was filed without its info.json is still the same ShakeMap.
+        same = record.content in _digests(plan, submission.without("shakemap_info"))
+    return content, same
+
+
+def _digests(plan: Plan, submission: Submission) -> Iterator[str]:
     """Yield a digest of what is mapped, and then those that earlier releases may have stored.
 
     It is the same in whatever order and files the stations came, and however the rupture's files

@@ -5,13 +5,18 @@ sites, stay until somebody changes them. A source that merely says again what it
 changed nothing, so it does not undo a client's PATCH.
 """
 
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from pydantic import BaseModel
 
+from app.errors import DamagedRecordError
+from app.events.history import job_of
 from app.events.record import FromSource, OriginPatch, Record
+from app.jobs.inputs import load_submission
+from app.jobs.registry import Jobs
 from app.jobs.rerun import Changes, changed, field_names
 from cesim_core.errors import InputError
 from cesim_core.mapping.inputs import read_inputs
@@ -33,23 +38,27 @@ _EARTHQUAKE_ROLES = {
 }
 
 
-def kept_roles(record: Record, new: Submission) -> set[str]:
-    """Return the roles of the event's files that stay beside the source's new ones."""
-    return set(PARTS) - _EARTHQUAKE_ROLES - set(record.from_source.roles) - set(new.parts)
-
-
-def kept_request(record: Record, old: JobRequest, new: JobRequest, *, standing: bool) -> JobRequest:
-    """Return the event's `old` request, with what `new` sets laid over it.
+def with_kept(jobs: Jobs, record: Record, new: Submission, *, standing: bool) -> Submission:
+    """Return a source's inputs with the files, the options and the origin that the event keeps.
 
     `standing` options are those that a watcher gives with every update.
     """
-    options = _options(new)
-    if standing:
-        before = record.from_source.options
-        options = dict(item for item in options.items() if item not in before.items())
-    request = changed(old.model_copy(update={"stations": [], "origin": None}), options)
-    data = {"stations": new.stations, "origin": new.origin, "sites": new.sites or old.sites}
-    return request.model_copy(update=data)
+    roles = set(PARTS) - _EARTHQUAKE_ROLES - set(record.from_source.roles) - set(new.parts)
+    if not (old := _stored_inputs(jobs, record, roles)):
+        return new
+    if new.request.sites:
+        old = old.without("sites")
+    elif "sites" in new.parts:
+        old = replace(old, request=old.request.model_copy(update={"sites": []}))
+    request = _laid_over(record, old.request, new.request, standing)
+    joined = Submission(request, (*new.files, *old.files))
+    return _with_patched_origin(record, joined, jobs.settings.limits)
+
+
+def with_kept_options(jobs: Jobs, record: Record, new: JobRequest, *, standing: bool) -> JobRequest:
+    """Return a source's request with the options that the event keeps. No file is read."""
+    old = _stored_inputs(jobs, record, roles=())
+    return _laid_over(record, old.request, new, standing) if old else new
 
 
 def given_by_source(record: Record, new: Submission, *, standing: bool) -> FromSource:
@@ -73,7 +82,29 @@ def patched(record: Record, old: Submission, changes: Changes, limits: Limits) -
     return _with_origin(new, patch.keys, patch.unpatched)
 
 
-def with_patched_origin(record: Record, new: Submission, limits: Limits) -> Submission:
+def _stored_inputs(jobs: Jobs, record: Record, roles: Collection[str]) -> Submission | None:
+    """Return the newest stored inputs, with only those roles, unless they map no shaking."""
+    for version in reversed(record.versions):
+        if job := job_of(jobs, version):
+            if "ground_motion" not in job.request:
+                return None
+            with suppress(FileNotFoundError, DamagedRecordError):
+                return load_submission(jobs.store, f"jobs/{job.id}/inputs", roles)
+    return None
+
+
+def _laid_over(record: Record, old: JobRequest, new: JobRequest, standing: bool) -> JobRequest:
+    """Return the event's `old` request, with what `new` sets laid over it."""
+    options = _options(new)
+    if standing:
+        before = record.from_source.options
+        options = dict(item for item in options.items() if item not in before.items())
+    request = changed(old.model_copy(update={"stations": [], "origin": None}), options)
+    data = {"stations": new.stations, "origin": new.origin, "sites": new.sites or old.sites}
+    return request.model_copy(update=data)
+
+
+def _with_patched_origin(record: Record, new: Submission, limits: Limits) -> Submission:
     """Return a source's inputs with the PATCHed keys of the origin that it has not revised."""
     if not (patch := record.origin_patch):
         return new

@@ -1,15 +1,13 @@
 """Earthquakes whose data arrives over time. Each real change is a version, with a job."""
 
 import hashlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
-from itertools import takewhile
 
 from app.errors import ConflictError, DamagedRecordError, LockLapsedError
-from app.events import keeping, shortfall
+from app.events import history, keeping
 from app.events.checks import check_request
-from app.events.content import digests
+from app.events.content import compare
 from app.events.outbound import check_secret
 from app.events.record import (
     Event,
@@ -18,32 +16,24 @@ from app.events.record import (
     Refusal,
     StoredVersion,
     Summary,
-    Version,
     precedes,
 )
+from app.events.shortfall import with_shortfall
 from app.events.storage import EventStore
 from app.jobs.calibration import with_calibration
-from app.jobs.index import INDEX as JOB_INDEX
 from app.jobs.inputs import load_submission, saved_inputs
 from app.jobs.locks import locked, retried, write_if_still_locked
-from app.jobs.record import EventLink, Job, now
+from app.jobs.record import EventLink, Job
 from app.jobs.registry import Jobs, despite_full_redis
 from app.jobs.rerun import Changes
 from app.logs import log
 from cesim_core.errors import InputError, NotFoundError
 from cesim_core.mapping.inputs import read_inputs
-from cesim_core.mapping.losses.report import Loss
 from cesim_core.mapping.plan import make_plan
 from cesim_core.mapping.request import JobRequest
 from cesim_core.mapping.submission import Submission
-from cesim_core.notices import Notice, gravest_first, severe, warning
+from cesim_core.notices import Notice, gravest_first, warning
 
-# A new version cancels the older ones, unless a stream of changes has kept every map from
-# finishing for this long. The one that is running may then finish.
-PATIENCE_SECONDS = 60
-WITHDRAWN = severe(
-    "withdrawn", "Its source has deleted this event, or its ShakeMap, since this map was made."
-)
 DAMAGED = warning(
     "event_record_damaged",
     "The record of this job's event cannot be read, so this map may be out of date.",
@@ -78,7 +68,7 @@ class Events:
                 record.refusal = None
             if source:
                 given = keeping.given_by_source(record, submission, standing=standing)
-                submission = self._with_kept(record, submission, standing)
+                submission = keeping.with_kept(self._jobs, record, submission, standing=standing)
                 record.from_source = given
             else:
                 record.from_source = FromSource(options=record.from_source.options)
@@ -91,8 +81,7 @@ class Events:
             record = self.records.read(event_id)
         except NotFoundError:
             return given
-        old = self._kept(record, roles=())
-        return keeping.kept_request(record, old.request, given, standing=standing) if old else given
+        return keeping.with_kept_options(self._jobs, record, given, standing=standing)
 
     def submission(self, event_id: str) -> Submission | None:
         """Return the newest version's inputs, if the event and they are there."""
@@ -175,35 +164,15 @@ class Events:
             self.records.delete(record.summary.id)
 
     def get(self, event_id: str) -> Event:
-        """Return the event. Only its latest job is read, and those whose end is not yet noted."""
-        record, latest = self.records.read(event_id), None
-        versions: list[Version] = []
-        outputs: dict[str, str] = {}
-        scores = self._jobs.redis.zmscore(JOB_INDEX, [v.job for v in record.versions])
-        is_indexed = None not in scores or self._jobs.index.is_whole("jobs")
-        for stored, score in zip(record.versions[::-1], scores[::-1], strict=True):
-            job, status = None, None if score is None else stored.outcome
-            if not (stored.outcome and is_indexed) or (
-                stored.outcome == "succeeded" and not latest
-            ):
-                job = self._job(stored)
-                status = job.status if job else None
-            version = Version(**stored.model_dump(exclude={"outcome"}), status=status or "removed")
-            if job:
-                version.loss = _total_loss(job)
-            if status == "cancelled" and versions:
-                version.status = "superseded"
-            if job and status == "succeeded" and not latest:
-                folder = f"/v1/events/{record.summary.id}/latest/outputs"
-                latest, outputs = version, {name: f"{folder}/{name}" for name in job.outputs}
-            versions.append(version)
-        return Event(
-            **dict(record.summary), versions=versions[::-1], latest=latest, outputs=outputs
-        )
+        return history.event_of(self._jobs, self.records.read(event_id))
 
     def latest(self, event_id: str) -> Job:
         for stored in reversed(self.records.read(event_id).versions):
-            job = self._job(stored) if stored.outcome in (None, "succeeded") else None
+            job = (
+                history.job_of(self._jobs, stored)
+                if stored.outcome in (None, "succeeded")
+                else None
+            )
             if job and job.status == "succeeded":
                 return job
         raise NotFoundError(f"No version of the event {event_id} has succeeded yet.")
@@ -235,19 +204,7 @@ class Events:
             return job.model_copy(update={"notices": gravest_first([DAMAGED, *job.notices])})
         except NotFoundError:
             return job
-        notices = [notice for v in record.versions if v.job == job.id for notice in v.notices]
-        notices += job.notices
-        if record.summary.withdrawn:
-            notices.insert(0, WITHDRAWN)
-        if refusal := record.refusal:
-            text = f"Newer data was refused, so this map is out of date. {refusal.cause}"
-            notices.insert(0, severe("newer_shakemap_refused", text))
-        newest = record.versions[-1]
-        if job.status == "succeeded" and newest.version > job.event.version:
-            later = self._job(newest)
-            if later and later.status == "failed":
-                text = f"Version {newest.version} failed, so this map is out of date."
-                notices.insert(0, severe("newer_version_failed", text))
+        notices = history.notices_for(self._jobs, record, job) + list(job.notices)
         return job.model_copy(update={"notices": gravest_first(notices)})
 
     def needs(self, job: Job) -> bool:
@@ -269,27 +226,6 @@ class Events:
             raise ConflictError(
                 "The newest version's job was removed. PUT the event again."
             ) from None
-
-    def _kept(self, record: Record, roles: Collection[str]) -> Submission | None:
-        """Return the newest stored inputs, with only those roles, unless they map no shaking."""
-        for version in reversed(record.versions):
-            if job := self._job(version):
-                if "ground_motion" not in job.request:
-                    return None
-                with suppress(FileNotFoundError, DamagedRecordError):
-                    return load_submission(self._jobs.store, f"jobs/{job.id}/inputs", roles)
-        return None
-
-    def _with_kept(self, record: Record, new: Submission, standing: bool) -> Submission:
-        if not (old := self._kept(record, keeping.kept_roles(record, new))):
-            return new
-        if new.request.sites:
-            old = old.without("sites")
-        elif "sites" in new.parts:
-            old = replace(old, request=old.request.model_copy(update={"sites": []}))
-        request = keeping.kept_request(record, old.request, new.request, standing=standing)
-        joined = Submission(request, (*new.files, *old.files))
-        return keeping.with_patched_origin(record, joined, self._jobs.settings.limits)
 
     def _amend(self, record: Record, submission: Submission) -> bool:
         """Revise the event by a client's change, which leaves its source, notices and state."""
@@ -314,15 +250,11 @@ class Events:
         inputs = read_inputs(submission, jobs.settings.limits)
         plan = make_plan(inputs, jobs.settings.limits)
         rupture, summary.withdrawn = plan.rupture, withdrawn
-        content, *earlier_forms = digests(plan, submission)
-        same = record.content in (content, *earlier_forms)
-        if source and not same and record.versions and record.versions[-1].source == source:
-            # A ShakeMap that was filed without its info.json is still the same ShakeMap.
-            same = record.content in digests(plan, submission.without("shakemap_info"))
-        newest = self._job(record.versions[-1]) if same else None
+        content, same = compare(record, plan, submission, source)
+        newest = history.job_of(jobs, record.versions[-1]) if same else None
         if newest and newest.status not in ("failed", "cancelled"):
             if source:
-                notices = self._with_shortfall(notices, newest, record.versions[:-1])
+                notices = with_shortfall(jobs, notices, newest, record.versions[:-1])
                 record.versions[-1].source, record.versions[-1].notices = source, notices
             self.records.save(record)
             return False
@@ -338,7 +270,7 @@ class Events:
             )
         summary.description = rupture.description if rupture else ""
         summary.magnitude = rupture.magnitude if rupture else None
-        stale = self._settle(record.versions)
+        stale = history.settle(jobs, record.versions)
         record.content = content
         record.versions.append(
             StoredVersion(
@@ -346,7 +278,7 @@ class Events:
                 job=job.id,
                 stations=job.stations.used,
                 source=source,
-                notices=self._with_shortfall(notices, job, record.versions),
+                notices=with_shortfall(jobs, notices, job, record.versions),
             )
         )
         try:
@@ -358,37 +290,6 @@ class Events:
             with suppress(NotFoundError, LockLapsedError):  # The change itself has been made.
                 jobs.cancel(job_id, silently=True)
         return True
-
-    def _with_shortfall(
-        self, notices: list[Notice], job: Job, older: list[StoredVersion]
-    ) -> list[Notice]:
-        def replaced() -> Iterator[Job]:
-            """Yield the older jobs, back to the last that succeeded with no inputs lacking."""
-            for version in reversed(older):
-                if (other := self._job(version)) and other.status != "failed":
-                    yield other
-                    poorer = any(notice.code == shortfall.CODE for notice in version.notices)
-                    if other.status == "succeeded" and not (poorer and version.source):
-                        return
-
-        own = [notice for notice in notices if notice.code != shortfall.CODE]
-        return shortfall.shortfall(job, replaced()) + own
-
-    def _settle(self, older: list[StoredVersion]) -> list[str]:
-        """Note how the versions' jobs have ended, and return the unfinished ones to cancel."""
-        unfinished = []
-        for version in older:
-            if not version.outcome and (job := self._job(version)):
-                if job.ended:
-                    version.outcome, version.loss = job.status, _total_loss(job)
-                else:
-                    unfinished.append(job)
-        streak = takewhile(lambda v: v.outcome not in ("succeeded", "failed"), reversed(older))
-        starved = any(
-            v.outcome and (now() - v.created_at).total_seconds() > PATIENCE_SECONDS for v in streak
-        )
-        spared = [job.id for job in unfinished if starved and job.status == "running"][:1]
-        return [job.id for job in unfinished if job.id not in spared]
 
     @contextmanager
     def _editing(
@@ -410,13 +311,3 @@ class Events:
             if any(version.job == job.id for version in self.records.read(event_id).versions):
                 return
         self._jobs.remove(job.id)
-
-    def _job(self, version: StoredVersion) -> Job | None:
-        try:
-            return self._jobs.get(version.job)
-        except NotFoundError:
-            return None
-
-
-def _total_loss(job: Job) -> Loss | None:
-    return job.summary.losses.total if job.summary and job.summary.losses else None

@@ -1,8 +1,11 @@
 """What a version lacks that the ones before it had."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
+from app.events.history import job_of
+from app.events.record import StoredVersion
 from app.jobs.record import Job
+from app.jobs.registry import Jobs
 from cesim_core.notices import Notice, severe
 
 CODE = "fewer_inputs"
@@ -17,7 +20,25 @@ _PARTS = {
 }
 
 
-def shortfall(job: Job, earlier: Iterable[Job]) -> list[Notice]:
+def with_shortfall(
+    jobs: Jobs, notices: list[Notice], job: Job, older: list[StoredVersion]
+) -> list[Notice]:
+    """Return a version's notices, with that of its job's shortfall made anew."""
+    own = [notice for notice in notices if notice.code != CODE]
+    return _shortfall(job, _replaced(jobs, older)) + own
+
+
+def _replaced(jobs: Jobs, older: list[StoredVersion]) -> Iterator[Job]:
+    """Yield the older jobs, back to the last that succeeded with no inputs lacking."""
+    for version in reversed(older):
+        if (job := job_of(jobs, version)) and job.status != "failed":
+            yield job
+            poorer = any(notice.code == CODE for notice in version.notices)
+            if job.status == "succeeded" and not (poorer and version.source):
+                return
+
+
+def _shortfall(job: Job, earlier: Iterable[Job]) -> list[Notice]:
     """Return a notice of what the job lacks that the first richer job in `earlier` had."""
     parts = set(job.files)
     if {"shakemap_grid", "shakemap_uncertainty"} <= parts:

@@ -6,7 +6,7 @@ import pytest
 import rasterio
 
 from app.api.examples import EVENTS, MORE_STATIONS
-from app.events import registry
+from app.events import history
 from app.jobs.index import Selection
 from app.jobs.record import now
 from app.jobs.tasks import QUEUES
@@ -186,7 +186,7 @@ def test_a_burst_leaves_one_job_at_the_head_of_the_queue(idle, monkeypatch):
 
 def test_an_endless_stream_lets_one_running_map_finish(idle, monkeypatch):
     service = attached(idle)
-    monkeypatch.setattr(registry, "now", lambda: now() + timedelta(minutes=2))
+    monkeypatch.setattr(history, "now", lambda: now() + timedelta(minutes=2))
     for value in range(5):
         service.events.put("stream", submission(value))
         with service.jobs.editing(service.events.get("stream").versions[-1].job) as job:
