@@ -58,11 +58,18 @@ def _scale(
     return scale_of(_outputs(service, scale_from).surface(surface.name) if scale_from else surface)
 
 
+async def _page(
+    limit: Limit = 20,
+    offset: Annotated[int, Query(ge=0, le=10**9, description="How many matches to skip")] = 0,
+) -> slice:
+    return slice(offset, offset + limit)
+
+
 TheScale = Annotated[Scale, Depends(_scale)]
+ThePage = Annotated[slice, Depends(_page)]
 Measure = Annotated[str | None, Query(description="By default the job's first")]
 Realization = Annotated[int | None, Query(ge=0, description="Counted from 0")]
 Search = Annotated[str, Query(max_length=200, description="Words of an id or a name")]
-Offset = Annotated[int, Query(ge=0, le=10**9, description="How many matches to skip")]
 TileIndex = Annotated[int, Path(ge=0, lt=2**tiles.MAX_ZOOM)]
 
 router = APIRouter(
@@ -112,30 +119,26 @@ def get_point(
 @router.get("/sites")
 def find_sites(
     outputs: TheOutputs,
+    page: ThePage,
     measure: Measure = None,
     search: Search = "",
     site: Annotated[int | None, Query(ge=0, description="Only this one, counted from 0")] = None,
     realization: Realization = None,
-    limit: Limit = 20,
-    offset: Offset = 0,
 ) -> sites.Ranking:
     """The job's sites, the highest median first. A search puts a whole id or name first, then
     whole words, then parts of words. 404 if the job has no sites."""
-    page = slice(offset, offset + limit)
     return sites.ranking(outputs, outputs.layer(measure), search, page, site, realization)
 
 
 @router.get("/zones")
 def find_zones(
     outputs: TheOutputs,
+    page: ThePage,
     measure: Measure = None,
     search: Search = "",
     zone: Annotated[int | None, Query(ge=0, description="Only this one, counted from 0")] = None,
-    limit: Limit = 20,
-    offset: Offset = 0,
 ) -> zones.ZoneRanking:
     """The job's zones, the highest average first, searched as the sites are. 404 if it has none."""
-    page = slice(offset, offset + limit)
     return zones.ranking(outputs, outputs.layer(measure), search, page, zone)
 
 
@@ -148,13 +151,12 @@ def get_zone_means(outputs: TheOutputs, measure: Measure = None) -> Response:
 @router.get("/towns")
 def find_towns(
     outputs: TheOutputs,
+    page: ThePage,
     measure: Measure = None,
     search: Search = "",
-    limit: Limit = 20,
-    offset: Offset = 0,
 ) -> towns.TownRanking:
     """The towns on the map, ranked and searched as the sites are. 404 if the job has none."""
-    return towns.ranking(outputs, outputs.layer(measure), search, slice(offset, offset + limit))
+    return towns.ranking(outputs, outputs.layer(measure), search, page)
 
 
 @router.get("/sites/points", response_model=sites.Points)

@@ -5,8 +5,7 @@ import pyarrow.parquet
 
 from app.pictures.point import Exceedance, check_realization
 from app.pictures.tables import Match, Table, best_first, table_of
-from cesim_core.errors import NotFoundError
-from cesim_core.mapping.outputs.maps import linear
+from cesim_core.mapping.outputs.maps import linear, threshold_label
 from cesim_core.mapping.pictures.scales import Z_90
 from cesim_core.mapping.pictures.surfaces import Outputs
 from cesim_core.mapping.report import Layer
@@ -95,7 +94,7 @@ def ranking(
     rows = order[ranks[page]]
     found = table.take(rows)
     low, high = _quantile(found, layer, "p05", -Z_90), _quantile(found, layer, "p95", Z_90)
-    chances = {t: f"{layer.prefix}exceeds_{t!r}".removesuffix(".0") for t in layer.thresholds}
+    chances = {t: f"{layer.prefix}exceeds_{threshold_label(t)}" for t in layer.thresholds}
     drawn = None if realization is None else _drawn(outputs, layer, realization, rows)
     sites = [
         SiteValues(
@@ -122,9 +121,7 @@ def ranking(
 
 
 def _summary(outputs: Outputs) -> Table:
-    if SUMMARY not in outputs.names:
-        raise NotFoundError("The job has no sites.")
-    return table_of(outputs, SUMMARY)
+    return table_of(outputs, SUMMARY, "The job has no sites.")
 
 
 def _quantile(table: Table, layer: Layer, name: str, z: float) -> Floats:

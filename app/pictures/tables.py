@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from cesim_core.errors import NotFoundError
 from cesim_core.mapping.pictures.surfaces import Outputs
 from cesim_core.numerics.arrays import Floats, Ints
 
@@ -83,7 +84,9 @@ def best_first(matches: Ints) -> Ints:
     return np.argsort(matches, kind="stable")[: np.count_nonzero(matches != Match.NONE)]
 
 
-def table_of(outputs: Outputs, name: str) -> Table:
+def table_of(outputs: Outputs, name: str, if_absent: str = "The job has no such table.") -> Table:
+    if name not in outputs.names:
+        raise NotFoundError(if_absent)
     with _reading:  # A page asks for the points and the ranking at once.
         return _read(outputs, name)
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from app.pictures.tables import Match, best_first, table_of
-from cesim_core.errors import NotFoundError
 from cesim_core.mapping.pictures.surfaces import Outputs
 from cesim_core.mapping.report import Layer
 from cesim_core.mapping.summary import Town
 from cesim_core.schema import Documented
 
 TOWNS = "towns.csv"
+NO_TOWNS = "The job has no towns. Only a map of shaking on the Earth has them."
 
 
 class TownRanking(Documented):
@@ -19,9 +19,7 @@ class TownRanking(Documented):
 
 
 def ranking(outputs: Outputs, layer: Layer, search: str, page: slice) -> TownRanking:
-    if TOWNS not in outputs.names:
-        raise NotFoundError("The job has no towns. Only a map of shaking on the Earth has them.")
-    table = table_of(outputs, TOWNS)
+    table = table_of(outputs, TOWNS, NO_TOWNS)
     low, median, high = (table.numbers(layer.prefix + key) for key in ("p05", "median", "p95"))
     order = np.argsort(-median, kind="stable")
     matches = np.where(np.isfinite(median), table.matches(search), Match.NONE)

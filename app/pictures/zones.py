@@ -1,9 +1,10 @@
 """A job's zones, ranked and searched, from its `zones.csv`."""
 
+from typing import Any
+
 import numpy as np
 
 from app.pictures.tables import Match, Table, best_first, table_of
-from cesim_core.errors import NotFoundError
 from cesim_core.mapping.outputs.maps import threshold_label
 from cesim_core.mapping.outputs.people import INTENSITIES
 from cesim_core.mapping.pictures.surfaces import Outputs
@@ -79,37 +80,37 @@ def ranking(
     if zone is not None:
         matches[np.arange(len(table)) != zone] = Match.NONE
     ranks = best_first(matches[order])
-    zones = []
-    for rank, row in zip(ranks[page], table.take(order[ranks[page]]).records(), strict=True):
-
-        def amount(name: str, stem: str, row: dict[str, float] = row) -> Amount:
-            ends = row[f"{stem}p05"], row[f"{stem}p95"]
-            return Amount(mean=row[name], interval_90=None if None in ends else ends)
-
-        above = []
-        for threshold in layer.thresholds:
-            names = {kind: _above(layer, kind, threshold) for kind in ("share", "sites", "value")}
-            found = {kind: amount(name, f"{name}_") for kind, name in names.items() if name in row}
-            above.append(AboveThreshold(threshold=threshold, **found))
-        people = [row[f"people_intensity_{k}"] for k in INTENSITIES] if "people" in row else None
-        zones.append(
-            ZoneValues(
-                zone=order[rank],
-                rank=rank + 1,
-                **{key: row[key] for key in ("id", "name", "area_km2", "share_on_map")},
-                **dict(amount(f"{layer.prefix}mean", layer.prefix)),
-                se=row[f"{layer.prefix}se"],
-                above=above,
-                people=people,
-            )
-        )
+    rows = table.take(order[ranks[page]]).records()
+    zones = [
+        _values(row, layer, zone=order[rank], rank=rank + 1)
+        for rank, row in zip(ranks[page], rows, strict=True)
+    ]
     return ZoneRanking(matches=len(ranks), zones=zones)
 
 
+def _values(row: dict[str, Any], layer: Layer, zone: int, rank: int) -> ZoneValues:
+    def amount(name: str, stem: str) -> Amount:
+        ends = row[f"{stem}p05"], row[f"{stem}p95"]
+        return Amount(mean=row[name], interval_90=None if None in ends else ends)
+
+    above = []
+    for threshold in layer.thresholds:
+        names = {kind: _above(layer, kind, threshold) for kind in ("share", "sites", "value")}
+        found = {kind: amount(name, f"{name}_") for kind, name in names.items() if name in row}
+        above.append(AboveThreshold(threshold=threshold, **found))
+    return ZoneValues(
+        zone=zone,
+        rank=rank,
+        **{key: row[key] for key in ("id", "name", "area_km2", "share_on_map")},
+        **dict(amount(f"{layer.prefix}mean", layer.prefix)),
+        se=row[f"{layer.prefix}se"],
+        above=above,
+        people=[row[f"people_intensity_{k}"] for k in INTENSITIES] if "people" in row else None,
+    )
+
+
 def _summary(outputs: Outputs) -> Table:
-    if SUMMARY not in outputs.names:
-        raise NotFoundError("The job has no zones.")
-    return table_of(outputs, SUMMARY)
+    return table_of(outputs, SUMMARY, "The job has no zones.")
 
 
 def _above(layer: Layer, kind: str, threshold: float) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cesim_core.mapping.pictures.surfaces import Outputs, Surface
+from cesim_core.mapping.pictures.ticks import round_step
 from cesim_core.mapping.report import Layer
 from cesim_core.model.transforms import LOG
 from cesim_core.numerics.arrays import Floats
@@ -147,8 +148,7 @@ def _finite(surface: Surface) -> Floats:
 def _linear(low: float, high: float, units: str, palette: str) -> Scale:
     if high - low <= FLAT * abs(high):
         high = low + (FLAT * abs(high) or 1)
-    power = 10.0 ** math.floor(math.log10((high - low) / 7))
-    step = next(k * power for k in (1, 2, 5, 10) if k * power >= (high - low) / 7)
+    step = round_step((high - low) / 7)
     # The ends are rounded to half a step, and the allowance keeps 1 / 0.1 from rounding up to 11.
     first, last = math.floor(2 * low / step + 1e-9), math.ceil(2 * high / step - 1e-9)
     halves = {k: float(f"{k * step / 2:.12g}") for k in range(first, last + 1)}

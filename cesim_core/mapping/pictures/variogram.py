@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from PIL import Image, ImageDraw, ImageFont
 
+from cesim_core.mapping.pictures.ticks import round_step
 from cesim_core.summaries.variogram import Variogram
 
 WIDTH, HEIGHT = 900, 600
@@ -24,9 +25,8 @@ def variogram_png(variograms: Sequence[Variogram], scale: str) -> bytes:
     draw, font = ImageDraw.Draw(image), ImageFont.load_default(FONT_SIZE)
 
     def at(km: float, semivariance: float) -> tuple[float, float]:
-        return LEFT + (RIGHT - LEFT) * km / across[-1], BOTTOM - (BOTTOM - TOP) * semivariance / up[
-            -1
-        ]
+        x = LEFT + (RIGHT - LEFT) * km / across[-1]
+        return x, BOTTOM - (BOTTOM - TOP) * semivariance / up[-1]
 
     for tick in across:
         draw.line([at(tick, 0), at(tick, up[-1])], RULE)
@@ -58,6 +58,5 @@ def variogram_png(variograms: Sequence[Variogram], scale: str) -> bytes:
 def _ticks(largest: float) -> list[float]:
     """Return up to seven round numbers, from 0 to the first at or above `largest`."""
     largest = largest or 1.0
-    power = 10.0 ** math.floor(math.log10(largest / 6))
-    step = next(k * power for k in (1, 2, 5, 10) if k * power >= largest / 6)
+    step = round_step(largest / 6)
     return [k * step for k in range(math.ceil(largest / step) + 1)]
