@@ -100,6 +100,15 @@ def watched_page(browser, origins, *, refusals=(), **device):
     assert foreign == []
 
 
+def follow_link(page, url):
+    """Opens another address of the page that is open, which differs only after the #.
+
+    `goto` can hang on that in Firefox. Firefox takes any `history.replaceState` of the page for the
+    end of the navigation, and Playwright then waits for a new document that never comes.
+    """
+    page.evaluate("url => { location.href = url }", url)
+
+
 def shown(page, title):
     """Waits for the legend, which changes only once the tiles have."""
     expect(page.locator("#layer-title")).to_contain_text(title)

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests import browser as browsers
-from tests.browser import job_shown, set_options, shown, upload, watched_page
+from tests.browser import follow_link, job_shown, set_options, shown, upload, watched_page
 from tests.service import Running, gone, plain_request, slow_request
 from tests.shakemaps import zipped
 from tests.usgs import shakemap_files
@@ -155,7 +155,7 @@ def test_an_outage_leaves_one_measure_everywhere_and_a_link_keeps_the_view(page,
     page.get_by_role("button", name="Zoom in").click()
     link = copied(page, "Copy link")
     page.get_by_role("link", name="Recent").click()
-    page.goto(link)
+    follow_link(page, link)
     shown(page, "Standard error of ln PGV")
     sent, opened = (text.partition("at=")[2] for text in (link, copied(page, "Copy link")))
     # Leaflet puts the centre on a whole pixel, which is 0.008° wide at this zoom.
@@ -206,7 +206,7 @@ def test_views_follow_an_event_through_a_failure_a_restart_and_a_missing_worker(
         expect(page.get_by_text("Version 3 · latest")).to_be_visible()
         expect(page.locator("#connection")).to_be_empty()
         for version, fate in ((1, "was superseded"), (9, "does not exist")):
-            page.goto(f"{own.url}/#/events/quake/{version}")
+            follow_link(page, f"{own.url}/#/events/quake/{version}")
             expect(page.locator(".banners")).to_contain_text(f"version {version}, which {fate}")
 
         recent.bring_to_front()
