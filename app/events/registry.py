@@ -168,13 +168,10 @@ class Events:
 
     def latest(self, event_id: str) -> Job:
         for stored in reversed(self.records.read(event_id).versions):
-            job = (
-                history.job_of(self._jobs, stored)
-                if stored.outcome in (None, "succeeded")
-                else None
-            )
-            if job and job.status == "succeeded":
-                return job
+            if stored.outcome in (None, "succeeded"):
+                job = history.job_of(self._jobs, stored)
+                if job and job.status == "succeeded":
+                    return job
         raise NotFoundError(f"No version of the event {event_id} has succeeded yet.")
 
     def is_version(self, job: Job) -> bool:
