@@ -5,7 +5,7 @@ import resource
 import signal
 import socket
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -113,10 +113,11 @@ def test_a_reader_that_dies_fails_only_its_own_request(own, death, status, words
     (reader,) = readers(own)
     reader.rlimit(resource.RLIMIT_CORE, (0, 0))
     reader.suspend()
-    with ThreadPoolExecutor(1) as pool:
-        pending = pool.submit(submit, own)
-        until(lambda: own.metric("uploads") == 1)
-        assert submit(own).status_code == 202
+    with ThreadPoolExecutor(2) as pool:
+        # The first to arrive gets the reader that stands still, and the other a new one.
+        both = [pool.submit(submit, own) for _ in "ab"]
+        (served,), (pending,) = wait(both, return_when=FIRST_COMPLETED)
+        assert served.result().status_code == 202
         reader.send_signal(death)
         with suppress(psutil.NoSuchProcess):
             reader.resume()
