@@ -130,6 +130,11 @@ def upload(page, files):
     chosen = [{"name": name, "mimeType": "", "buffer": data} for name, data in files.items()]
     page.set_input_files("#picker", chosen)
     expect(page.locator("#files li")).to_have_count(count)
+    planned(page)
+
+
+def planned(page):
+    """Waits for the service's plan of the form, which may redraw the files' rows."""
     expect(page.locator("#outlook[aria-busy]")).to_have_count(0)
 
 

@@ -1,5 +1,5 @@
 // The files of one form, and what the service takes each for. The user has the last word.
-import { choices, fill, h } from "./dom.js";
+import { choices, h, refill } from "./dom.js";
 import { bytes, capital, count } from "./format.js";
 import { roles } from "./offered.js";
 import { inPageWords } from "./words.js";
@@ -116,7 +116,8 @@ export class Files {
     // A folder brings dozens of files that nobody meant.
     const spare = rows.filter((row) => !this.#unfolded && row.matches(".unused") && row.dataset.name.includes("/"));
     const unfold = () => ((this.#unfolded = true), this.#show());
-    fill(list, rows.filter((row) => !spare.includes(row)), spare.length > 0 &&
+    // A row that is replaced loses a click under way, or its open menu, and a plan can arrive at any time.
+    refill(list, rows.filter((row) => !spare.includes(row)), spare.length > 0 &&
       h("li", null, h("button.link", { type: "button", onclick: unfold }, `${count(spare.length, "more file")}, not used`)));
     [...list.querySelectorAll("[aria-label]")].find(({ ariaLabel }) => ariaLabel === focused)?.focus();
   }

@@ -15,6 +15,7 @@ from playwright.sync_api import expect
 from tests.browser import (
     job_shown,
     peak_request,
+    planned,
     seen,
     set_options,
     shown,
@@ -155,9 +156,13 @@ def test_files_are_sorted_and_errors_appear_beside_their_cause(browser, service)
             "files",
         ]
         expect(page.locator(".unclear")).to_contain_text("It has places with their Vs30.")
+        untouched = page.get_by_label("What b.csv is").element_handle()
         page.get_by_label("What f.csv is").select_option("vs30")
+        planned(page)
+        assert untouched.evaluate("menu => menu.isConnected")  # So it would stay open.
         for name in ("c", "d"):
             page.get_by_role("button", name=f"Remove {name}", exact=True).click()
+            planned(page)
         make = page.get_by_role("button", name="Make the map")
         make.click()
         units = page.get_by_label("Units of acceleration")
