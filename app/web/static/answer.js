@@ -4,7 +4,6 @@ import { amount, compact, count, felt, interval, isCity, nameOf, number, people,
 import { colorOf, shareOf } from "./legend.js";
 
 const ROWS = 6; // The towns in sight, until all are asked for.
-
 const FEW_REALIZATIONS = 20; // With fewer, not one is expected beyond each end of a 90% range.
 
 const percent = (share) => `${100 * Math.max(0, Math.min(1, share))}%`;
@@ -40,6 +39,9 @@ export function headline(job, layer, scale, viewer) {
     !towns.length && h("p.hint", null, "There is no town on this map."),
   ];
 }
+
+/** Returns the caution on a range of few realizations, after a space, or else "". */
+export const tooFew = ({ request }) => (request.realizations < FEW_REALIZATIONS ? " So few understate the range." : "");
 
 const swatch = (scale, value) => h("i.swatch", { style: { background: scale && colorOf(scale, value) } });
 
@@ -105,7 +107,7 @@ export function above(job, layer) {
       job.sites?.used, (n) => number(Math.round(n), 9)),
     chart(`Their value, of ${compact(total ?? 0)}`, valued.map((row) => [over(row), row.value]), total, compact),
     h("p.hint", null, `The median and the 90% range of ${count(job.request.realizations, "realization")}.`,
-      job.request.realizations < FEW_REALIZATIONS && " So few understate the range.",
+      tooFew(job),
       areas.length > 0 && job.summary && " Areas include the sea."),
   ];
 }

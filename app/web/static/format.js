@@ -56,8 +56,11 @@ export function probability(share) {
   return `${(100 * share).toFixed(share < 0.01 || share > 0.99 ? 1 : 0)}%`;
 }
 
+/** Returns the longitude, give or take whole turns, that lies nearest to `middle`. */
+export const lonNear = (lon, middle) => lon - 360 * Math.round((lon - middle) / 360);
+
 export function degrees(value, sides, decimals) {
-  const wrapped = Number((value - 360 * Math.round(value / 360)).toFixed(decimals));
+  const wrapped = Number(lonNear(value, 0).toFixed(decimals));
   return `${Math.abs(wrapped)}°${wrapped % 180 ? sides[Number(wrapped < 0)] : ""}`;
 }
 

@@ -1,6 +1,6 @@
 // The sea, the borders and the names of towns.
 import { request } from "./api.js";
-import { isCity } from "./format.js";
+import { isCity, lonNear } from "./format.js";
 import { INK, Sheet } from "./sheet.js";
 
 const { L } = window;
@@ -102,7 +102,7 @@ export class Geography {
     const taken = [buttons, ...this.#obstacles.map((place) => around(map.latLngToLayerPoint(place), 8))];
     const family = getComputedStyle(map.getContainer()).fontFamily, seen = new Set();
     Object.assign(pen, { textAlign: "center", textBaseline: "middle", lineJoin: "round", strokeStyle: "#ffffffe6" });
-    const pointOf = ({ lon, lat }) => map.latLngToLayerPoint([lat, lon - 360 * Math.round((lon - middle) / 360)]);
+    const pointOf = ({ lon, lat }) => map.latLngToLayerPoint([lat, lonNear(lon, middle)]);
     // The most shaken town's name must not cover the most shaken city.
     const named = [], headed = this.#shaken.slice(0, 2);
     taken.push(...headed.map((town) => around(pointOf(town), 2)));

@@ -1,10 +1,9 @@
 // What a job with curves answers: the loss with its range, where it falls, and the damage.
-import { range } from "./answer.js";
+import { range, tooFew } from "./answer.js";
 import { h } from "./dom.js";
 import { capital, compact, count, number } from "./format.js";
 
 const ROWS = 5; // Of each ranking. The CSV files have them all.
-const FEW_REALIZATIONS = 20; // With fewer, not one is expected beyond each end of a 90% range.
 const LACKS = { "off the map": "off the map", "no curve": "with no curve", "no value": "with no value" };
 const CHART = { width: 340, height: 150, left: 40, right: 22, top: 8, bottom: 22 };
 
@@ -85,8 +84,7 @@ function exceedanceCurve({ exceedance, total }) {
       svg("title", {}, `${number(100 * probability)}% chance of more than ${compact(loss)}`))))];
 }
 
-const basis = ({ request: { realizations } }) => `The mean and the 90% range of ${count(realizations, "realization")}. ${
-  realizations < FEW_REALIZATIONS ? "So few understate the range. " : ""}`;
+const basis = (job) => `The mean and the 90% range of ${count(job.request.realizations, "realization")}.${tooFew(job)} `;
 
 export function lossSection(job, viewer) {
   const { losses } = job.summary, error = losses.total.mean_error;

@@ -1,6 +1,7 @@
 // The Leaflet map: tiles, stations and rupture, and the layers that other modules draw.
 import { Problem } from "./api.js";
 import { h } from "./dom.js";
+import { lonNear } from "./format.js";
 import { Geography } from "./geography.js";
 import { addGraticule } from "./graticule.js";
 import { basemap } from "./offered.js";
@@ -71,7 +72,7 @@ export class MapView {
       const { centre: [x, y], per_degree: scale } = this.#plane;
       return L.latLng((lat - y) / scale, (lon - x) / scale);
     }
-    return L.latLng(lat, lon - 360 * Math.round((lon - this.#bounds.getCenter().lng) / 360));
+    return L.latLng(lat, lonNear(lon, this.#bounds.getCenter().lng));
   }
 
   /** Returns a place as the point route takes it. */
