@@ -34,12 +34,12 @@ export const GROUPS = [
       [["faenza-michelini-2010", "MCS (Faenza and Michelini, 2010)"]]),
     text("ground_motion.component", "Horizontal component", "As at the stations", components),
     ids("ground_motion.trusted_stations", "Stations to trust", "Ids with commas, or all")]],
-  ["origin", "Origin", "It overrides that of a rupture file", [
+  ["origin", "Origin", "Each filled field overrides the rupture file", [
     number("origin.magnitude", "Magnitude"),
     text("origin.magnitude_type", "Type of magnitude", "Mw"),
     number("origin.lat", "Latitude"),
     number("origin.lon", "Longitude"),
-    number("origin.depth_km", "Depth (km)", "10"),
+    number("origin.depth_km", "Depth (km)", "From the file, or 10"),
     number("origin.strike", "Strike (°)", "Unknown"),
     number("origin.dip", "Dip (°)", "Unknown"),
     number("origin.rake", "Rake (°)", "Unknown"),
