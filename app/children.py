@@ -34,14 +34,19 @@ class Child:
         return self.process.is_alive()
 
     def memory_bytes(self) -> int:
-        try:
-            return int(psutil.Process(self.process.pid).memory_info().rss)
-        except psutil.Error:
-            return 0
+        return memory_bytes(self.process.pid)
 
     def kill(self) -> None:
         self.process.kill()
         self.process.join()
+
+
+def memory_bytes(pid: int | None = None) -> int:
+    """Return the resident memory of a process, by default this one, or 0 if it has gone."""
+    try:
+        return int(psutil.Process(pid).memory_info().rss)
+    except psutil.Error:
+        return 0
 
 
 def lower_priority(niceness: int) -> None:

@@ -11,23 +11,28 @@ from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from app.children import Child, keep_freed_memory, lower_priority, return_freed_memory
+from app.children import Child, keep_freed_memory, lower_priority, memory_bytes, return_freed_memory
 from app.jobs.registry import Jobs
 from app.jobs.steps import perform
 from app.jobs.tasks import Task
 
-MAX_IDLE_BYTES = 2**29  # A process that holds on to more after a task is replaced.
+# An idle process keeps up to so much memory beyond its worker's, since fresh pages would slow the
+# next task by a tenth. It counts towards that task's limit, and so is at most a share of that.
+MAX_KEPT_BYTES, MAX_KEPT_SHARE = 2**29, 1 / 16
 
 
 class Runner(Child):
     def __init__(self, jobs: Jobs, urgent: bool) -> None:
         self.pipe, theirs = multiprocessing.Pipe()  # It is readable once a task has ended.
+        kept = min(MAX_KEPT_BYTES, int(MAX_KEPT_SHARE * jobs.settings.job_memory_bytes))
+        self._most_bytes = memory_bytes() + MAX_KEPT_BYTES
         with theirs:
-            super().__init__(partial(_serve, jobs, urgent, theirs))
+            super().__init__(partial(_serve, jobs, urgent, memory_bytes() + kept, theirs))
 
     @property
     def is_usable(self) -> bool:
-        return self.is_alive and self.memory_bytes() <= MAX_IDLE_BYTES
+        """Whether it lives, and has shrunk back after its last task."""
+        return self.is_alive and self.memory_bytes() <= self._most_bytes
 
     def start(self, task: Task) -> None:
         with suppress(ConnectionError):  # It has just died, which `has_ended` will show.
@@ -50,7 +55,7 @@ class Runner(Child):
         return f"Its process was killed by {name}, perhaps for want of memory."
 
 
-def _serve(jobs: Jobs, urgent: bool, pipe: Connection) -> None:
+def _serve(jobs: Jobs, urgent: bool, idle_bytes: int, pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The worker decides what Ctrl-C means.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     lower_priority(0 if urgent else 5)  # An event gets three times the processor of another job.
@@ -60,5 +65,6 @@ def _serve(jobs: Jobs, urgent: bool, pipe: Connection) -> None:
         with suppress(OSError):  # On Linux, this makes the peak memory the task's own.
             Path("/proc/self/clear_refs").write_text("5")
         perform(jobs, task)
-        return_freed_memory()
+        if memory_bytes() > idle_bytes:
+            return_freed_memory()
         pipe.send(None)

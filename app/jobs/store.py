@@ -71,7 +71,11 @@ def open_store(settings: Settings) -> Store:
 
 @contextmanager
 def flushing(folder: Path) -> Iterator[None]:
-    """Flush the folder's large files while they grow, so that `publish` has little to wait for."""
+    """Flush the folder's large files while they grow, so that `publish` has little to wait for.
+
+    The job never reads its rasters again, so they then leave the page cache. Reusing those pages
+    takes as little as a fifth of the time that fresh ones do, on a virtual machine.
+    """
     stop = threading.Event()
 
     def flush() -> None:
@@ -79,7 +83,7 @@ def flushing(folder: Path) -> Iterator[None]:
             for path in folder.iterdir():
                 with suppress(FileNotFoundError):  # GDAL's own temporary files come and go.
                     if path.stat().st_size > FLUSH_BYTES:
-                        _sync(path)
+                        _sync(path, uncache=path.suffix == ".tif")
 
     with ThreadPoolExecutor(1) as pool:
         flusher = pool.submit(flush)
@@ -90,9 +94,11 @@ def flushing(folder: Path) -> Iterator[None]:
     flusher.result()  # The system reports a failed write only once.
 
 
-def _sync(path: Path) -> None:
+def _sync(path: Path, *, uncache: bool = False) -> None:
     with path.open("rb") as file:
         os.fsync(file.fileno())
+        if uncache and hasattr(os, "posix_fadvise"):
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 @contextmanager
