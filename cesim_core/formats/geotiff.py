@@ -11,6 +11,8 @@ from typing import IO, Any
 
 import numpy as np
 import rasterio
+import rasterio.shutil
+from rasterio._err import CPLE_BaseError
 from rasterio.transform import Affine
 
 from cesim_core.geometry.grid import Grid
@@ -34,11 +36,18 @@ class Legend:
 
 def write_cog(path: Path, grid: Grid, bands: Sequence[Floats], legend: Legend) -> None:
     """Write a Cloud Optimized GeoTIFF. Compression would take longer than computing the maps."""
-    side = next(side for side in (128, 256, 512) if side >= min(max(grid.shape), 512))
+    # A small map is one tile, as small as TIFF allows, since the padding is written too.
+    side = int(np.clip(16 * math.ceil(max(grid.shape) / 16), 128, 512))
     options = {"compress": "NONE", "resampling": "AVERAGE", "blocksize": side}
-    with _created(path, grid, legend, "COG", **options) as file:
+    # Opened as a COG, the file would be made as it closes, with the GIL held. `copy` releases it.
+    with _created(Path("bands"), grid, legend, "MEM") as held:
         for number, band in enumerate(bands, 1):
-            file.write(band.astype(np.float32), number)
+            held.write(band.astype(np.float32), number)
+        try:
+            rasterio.shutil.copy(held, path, driver="COG", **options)
+        except CPLE_BaseError as error:
+            raise OSError(f"{path.name} could not be written: {error}") from error
+    _check_written(path, len(bands) * grid.size)
 
 
 class BandWriter:
@@ -67,6 +76,7 @@ def band_writer(path: Path, grid: Grid, legend: Legend) -> Iterator[BandWriter]:
     # Given a nodata value at once, GDAL would first write it to every cell.
     with _created(path, grid, replace(legend, nodata=None), "GTiff", **options):
         pass
+    _check_written(path, len(legend.names) * grid.size)
     with rasterio.Env(**_OPTIONS), rasterio.open(path, "r+") as file:
         if legend.nodata is not None:
             file.nodata = legend.nodata
@@ -104,6 +114,9 @@ def _created(path: Path, grid: Grid, legend: Legend, driver: str, **options: Any
         file.descriptions, file.units = legend.names, [legend.units] * count
         file.update_tags(**legend.tags, units=legend.units, format_version=FORMAT_VERSION)
         yield file
-    # GDAL only logs a write that fails as the file closes.
-    if path.stat().st_size < 4 * count * grid.size:
+
+
+def _check_written(path: Path, values: int) -> None:
+    """Raise if the file is too short. GDAL only logs a write that fails as the file closes."""
+    if path.stat().st_size < 4 * values:
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), path.name)
