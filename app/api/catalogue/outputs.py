@@ -56,6 +56,7 @@ OUTPUTS = {
         {
             "threshold": "In `units`.",
             "units": "The layer's.",
+            "scale": "Of a converted intensity: MMI or MCS.",
             "kind": "`contour`: of the median. `pointwise band`: where a cell's 90% interval holds "
             "the threshold. `simultaneous band`: holds the whole contour of 90% of the "
             "realizations, and takes 19 of them.",
@@ -117,6 +118,7 @@ OUTPUTS = {
             "population": "Its inhabitants.",
             **LON_LAT,
             **INTERVAL,
+            "{prefix}scale": "Of a converted intensity: MMI or MCS.",
         },
         when="shaking, unless on a local plane",
     ),

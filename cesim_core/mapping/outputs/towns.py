@@ -67,16 +67,25 @@ def write_towns(folder: Path, maps: Maps) -> None:
     order = towns.ranked(0)
     rows, shaking = towns.rows[order], np.vstack(towns.shaking)[:, order]
     names = [f"{layer.prefix}{share}" for layer in maps.layers for share in QUANTILES]
+    scales = {f"{layer.prefix}scale": layer.scale for layer in maps.layers if layer.scale}
     columns = [
         *zip(*known.names(rows), strict=True),
         known.population[rows].tolist(),
         *known.points(rows).tolist(),
-        *([f"{v:.{DIGITS}g}" if v == v else "" for v in values] for values in shaking.tolist()),
+        *map(_numerals, shaking),
+        *([scale] * len(rows) for scale in scales.values()),
     ]
+    header = ["name", "region", "country", "population", "lon", "lat", *names, *scales]
     with (folder / "towns.csv").open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["name", "region", "country", "population", "lon", "lat", *names])
+        writer.writerow(header)
         writer.writerows(zip(*columns, strict=True))
+
+
+def _numerals(values: Floats) -> list[str]:
+    """Return the values as text, with none for NaN. One format for all is twice as fast."""
+    text = f"%.{DIGITS}g," * len(values) % tuple(values.tolist())
+    return text.replace("nan", "").split(",")[:-1]
 
 
 def summarize(maps: Maps) -> Summary:

@@ -106,6 +106,8 @@ def write_level_sets(folder: Path, maps: Maps, tallies: CellStatistics) -> dict[
             zip(layer.thresholds, levels_of(layer), strict=True)
         ):
             about: dict[str, Any] = {"threshold": threshold, "units": layer.units}
+            if layer.scale:
+                about["scale"] = layer.scale
             lines = rings(contour_lines(grid, median, level))
             features.append(
                 (about | {"kind": "contour"}, {"type": "MultiLineString", "coordinates": lines})

@@ -80,6 +80,7 @@ def test_the_outputs_and_columns_are_just_those_that_jobs_write(service, documen
         "stations": [*REQUEST["stations"], {"lon": -117, "lat": 35, "values": {"PGA": 0}}],
         "exports": EXPORTS,
         "quantiles": [0.5],
+        "thresholds": REQUEST["thresholds"] | {"MMI": [5]},
     }
     utm = {"crs": "EPSG:32611", "bounds": [410e3, 3910e3, 480e3, 4000e3], "shape": [10, 8]}
     plain = plain_request(grid=utm, thresholds=[0.5], exports=["netcdf"])

@@ -130,6 +130,19 @@ def test_the_european_relation_gives_mcs_and_says_so(run):
         assert raster.tags()["quantity"] == "MCS"
 
 
+@pytest.mark.parametrize(("gmice", "scale"), [(None, "MMI"), ("faenza-michelini-2010", "MCS")])
+def test_the_towns_and_the_contours_name_the_scale(run, gmice, scale):
+    request = asking("PGV", "MMI", realizations=0, thresholds={"PGV": [3], "MMI": [5]})
+    request["ground_motion"]["gmice"] = gmice
+    folder = run(request).folder
+    towns = pd.read_csv(folder / "towns.csv")
+    assert list(towns)[-4:] == ["mmi_median", "mmi_p05", "mmi_p95", "mmi_scale"]
+    assert set(towns.mmi_scale) == {scale}
+    for prefix, expected in (("mmi", scale), ("pgv", None)):
+        features = json.loads((folder / f"{prefix}_contours.geojson").read_text())["features"]
+        assert {feature["properties"].get("scale") for feature in features} == {expected}
+
+
 def test_an_unknown_relation_is_refused_with_the_known_ones(run):
     with pytest.raises(InputError, match=r"worden-2012.*faenza-michelini-2010"):
         run(asking(ground_motion={"imts": ["MMI"], "gmice": "wald-1999"}))
