@@ -82,7 +82,9 @@ class Field:
             index = np.asarray(cells, int).reshape(-1, len(shape))
             if np.any((index < 0) | (index >= shape)):
                 raise InputError(f"A cell's indices start at 0 and stay below {shape}.")
-            return approximate_se(self._sampler, index, 0, self._system.threads)
+            return approximate_se(
+                self._sampler, index, np.zeros(len(index), int), self._system.threads
+            )
         return self.approximate_se(np.indices(shape).reshape(len(shape), -1).T).reshape(shape)
 
     def cross_validate(self) -> CrossValidation | None:

@@ -130,7 +130,7 @@ class Sampler:
         """The covariance that the unconditional field really has, among all nodes."""
         embedding, table = self._embedding, np.eye(len(self._nodes))
         for row in table:
-            row[:] = embedding.apply(embedding.adjoint(row.reshape(embedding.shape))).ravel()
+            row[:] = embedding.apply(embedding.adjoint(row.reshape(1, *embedding.shape))).ravel()
         return table
 
     @cached_property

@@ -66,23 +66,20 @@ class Embedding:
     def noise_size(self) -> int:
         return 2 * math.prod(self.amplitudes.shape[1:]) + len(self.smooth_factor)
 
-    @property
-    def waves_shape(self) -> tuple[int, ...]:
-        """The shape of the torus's noise, in which real and imaginary parts alternate."""
-        return self._paired.shape[1:]
-
-    def draws(self, noises: Sequence[Noise]) -> Iterator[Floats]:
-        """Yield one field for each stream."""
+    def draws(self, noises: Sequence[Noise], count: int) -> Iterator[Floats]:
+        """Yield so many independent fields for each stream, shaped (count, *shape)."""
         rank, nodes = self.smooth_factor.shape
         for noise in noises:
+            waves = self.waves(noise, count)
             # The rank can depend on rounding, and must not shift what the stream gives next.
-            yield self._field(self.waves(noise), noise.normals(nodes)[:rank])
+            yield self._fields(waves, noise.normals(count * nodes).reshape(count, nodes)[:, :rank])
 
-    def waves(self, noise: Noise) -> Floats:
-        """Return noise for the torus, shaped `waves_shape`."""
-        waves = noise.uniforms(math.prod(self.waves_shape))
-        waves[self.normal_waves] = noise.normals(len(self.normal_waves))
-        return waves.reshape(self.waves_shape)
+    def waves(self, noise: Noise, count: int) -> Floats:
+        """Return the torus's noise, a row for each field. Real and imaginary parts alternate."""
+        waves = noise.uniforms(count * self._paired[0].size).reshape(count, -1)
+        normals = noise.normals(count * len(self.normal_waves))
+        waves[:, self.normal_waves] = normals.reshape(count, -1)
+        return waves
 
     @cached_property
     def normal_waves(self) -> Ints:
@@ -103,24 +100,29 @@ class Embedding:
             count *= 2
 
     def apply(self, noise: Floats) -> Floats:
-        """Return the field that this noise gives. The noise is overwritten."""
-        return self._field(*np.split(noise, [self._paired[0].size]))
+        """Return the field that each row of noise gives. The noise is overwritten."""
+        return self._fields(*np.split(noise, [self._paired[0].size], axis=1))
 
     def adjoint(self, weights: Floats) -> Floats:
-        """Return the weights on the noise that give sum(weights * field)."""
+        """Return the weights on the noise that give sum(weights * field), a row for each field.
+
+        `weights` is shaped (fields, *shape).
+        """
         rows = fft.rfft(weights, self.torus[-1])
         rows[..., 1:-1] *= 2  # These columns stand for their mirror images too.
         bands = []
         for share, amplitudes in zip(self.blend, self.amplitudes, strict=True):
             band = rows if len(self.blend) == 1 else share[:, None] * rows
-            for axis, size in enumerate(self.torus[:-1]):
+            for axis, size in enumerate(self.torus[:-1], 1):
                 band = fft.fft(band, size, axis=axis)
             bands.append(np.multiply(band, amplitudes, out=band))
-        spectral = np.ravel(sum(bands[1:], bands[0])).view(weights.dtype)
+        spectral: Floats = sum(bands[1:], bands[0]).reshape(len(weights), -1).view(weights.dtype)
         if not self.smooth_factor.size:
             return spectral
-        at_nodes = along_axes(weights.reshape(1, -1), [w.T for w in self._smooth_weights])
-        return np.append(spectral, (self.smooth_factor @ at_nodes[0]).astype(weights.dtype))
+        at_nodes = along_axes(
+            weights.reshape(len(weights), -1), [w.T for w in self._smooth_weights]
+        )
+        return np.hstack([spectral, at_nodes @ self.smooth_factor.T], dtype=weights.dtype)
 
     def variances(self) -> Floats:
         """Return the variance of each cell."""
@@ -134,34 +136,34 @@ class Embedding:
         return np.asarray(total)
 
     def spectra_of_rows(self, waves: Floats) -> Floats:
-        """Return the field before the inverse FFT of its last axis. `waves` is overwritten."""
-        waves = waves.reshape(self.waves_shape)
+        """Return the fields before the inverse FFT of their last axis. `waves` is overwritten."""
+        waves = waves.reshape(-1, *self._paired.shape[1:])
         if len(self.blend) == 1:
             waves *= self._paired[0]
             return self._leading_axes(waves)
         scaled = np.empty_like(waves)
-        rows = np.zeros((self.shape[0], waves.shape[-1]), waves.dtype)
+        rows = np.zeros((len(waves), self.shape[0], waves.shape[-1]), waves.dtype)
         for (served, share), amplitudes in zip(self._served, self._paired, strict=True):
             band = self._leading_axes(np.multiply(waves, amplitudes, out=scaled))
-            parts = band[served].view(waves.dtype)  # Real numbers multiply faster.
+            parts = band[:, served].view(waves.dtype)  # Real numbers multiply faster.
             parts *= share
-            rows[served] += parts
+            rows[:, served] += parts
         return rows.view(band.dtype)
 
     def of_spectra(self, rows: Floats) -> Floats:
         return np.asarray(fft.irfft(rows, self.torus[-1], norm="forward")[..., : self.shape[-1]])
 
-    def _field(self, waves: Floats, smooth: Floats) -> Floats:
-        field = self.of_spectra(self.spectra_of_rows(waves))
+    def _fields(self, waves: Floats, smooth: Floats) -> Floats:
+        fields = self.of_spectra(self.spectra_of_rows(waves))
         if not smooth.size:
-            return field
+            return fields
         at_nodes = (smooth @ self.smooth_factor).astype(waves.dtype)
-        return field + along_axes(at_nodes[None], self._smooth_weights).reshape(self.shape)
+        return fields + along_axes(at_nodes, self._smooth_weights).reshape(fields.shape)
 
     def _leading_axes(self, waves: Floats) -> Floats:
-        """Return the inverse FFT along all axes but the last, cropped to the grid."""
+        """Return the inverse FFT of each field along all axes but the last, cropped to the grid."""
         rows = waves.view(np.result_type(waves, np.complex64))
-        for axis, size in enumerate(self.shape[:-1]):
+        for axis, size in enumerate(self.shape[:-1], 1):
             rows = fft.ifft(rows, axis=axis, norm="forward", overwrite_x=True)
             rows = rows[(slice(None),) * axis + (slice(size),)]
         return rows
@@ -192,14 +194,14 @@ class WhiteField:
     def noise_size(self) -> int:
         return math.prod(self.shape)
 
-    def draws(self, noises: Sequence[Noise]) -> Iterator[Floats]:
-        return (self.apply(noise.normals(self.noise_size)) for noise in noises)
+    def draws(self, noises: Sequence[Noise], count: int) -> Iterator[Floats]:
+        return (self.apply(noise.normals(count * self.noise_size)) for noise in noises)
 
     def apply(self, noise: Floats) -> Floats:
-        return noise.reshape(self.shape)
+        return noise.reshape(-1, *self.shape)
 
     def adjoint(self, weights: Floats) -> Floats:
-        return weights.ravel()
+        return weights.reshape(len(weights), -1)
 
     def variances(self) -> Floats:
         return np.ones(self.shape)

@@ -23,7 +23,7 @@ from cesim_core.drawing.embedding import Embedding, check_torus
 from cesim_core.geometry.grid import MAX_LATITUDE, Grid
 from cesim_core.model.covariance import Covariance, covariance_at
 from cesim_core.numerics import chebyshev
-from cesim_core.numerics.arrays import Floats
+from cesim_core.numerics.arrays import Floats, Ints
 from cesim_core.numerics.noise import Noise
 
 STEP = 0.4  # In ln l. The sum is then within 1.3e-5 of the integral.
@@ -90,20 +90,21 @@ class Knots:
     def adjoint(self, weights: Floats) -> Floats:
         return self._on_noise(self.down.T @ (weights @ self.to_columns.T))
 
-    def of_cell(self, row: int, column: int) -> Floats:
-        """Return the weights on the noise that give one cell."""
-        return self._on_noise(np.outer(self.down[row], self.to_columns[:, column]))
+    def of_cells(self, rows: Ints, columns: Ints) -> Floats:
+        """Return the weights on the noise that give each of these cells."""
+        return self._on_noise(self.down[rows, :, None] * self.to_columns.T[columns, None])
 
     def variances(self) -> Floats:
         along = [np.square(blurs @ self.to_columns).sum(axis=1) for blurs in self.across]
         return np.square(self.down) @ np.vstack([self.to_columns[:0], *along])
 
-    def _on_noise(self, at_nodes: Floats) -> Floats:
-        parts = [at_nodes[:0, 0]]
+    def _on_noise(self, weights: Floats) -> Floats:
+        """Return weights on the result of `along_knots` as weights on its noise."""
+        parts = [weights[:, :0, 0]]
         for blurs in self.across:
-            own, at_nodes = at_nodes[: len(blurs)], at_nodes[len(blurs) :]
-            parts.append(np.ravel(blurs @ own[..., None]))
-        return np.concatenate(parts)
+            own, weights = np.split(weights, [len(blurs)], axis=1)
+            parts.append((own.swapaxes(0, 1) @ blurs.mT).swapaxes(0, 1).reshape(len(own), -1))
+        return np.hstack(parts)
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,7 @@ class TwoScales:
 
         cells = chebyshev.mesh([np.linspace(0, n - 1, 5).round() for n in grid.shape])
         separation = grid.pairs(cells, cells)
-        factor = np.array([long.of_cell(*cell) for cell in cells.astype(int)], float)
+        factor = long.of_cells(*cells.astype(int).T).astype(float)
         drawn = _gaussian(separation.km[..., None] / lengths[~is_long]) @ variances[~is_long]
         error = np.abs(drawn + factor @ factor.T - covariance_at(covariance, separation)).max()
         return cls(short, long, short.covariance_error + float(error))
@@ -146,25 +147,26 @@ class TwoScales:
     def noise_size(self) -> int:
         return self.short.noise_size + self.long.noise_size
 
-    def draws(self, noises: Sequence[Noise]) -> Iterator[Floats]:
-        """Yield one field for each stream. The knots' noise of all streams is drawn first."""
-        knots = np.array([noise.normals(self.long.noise_size) for noise in noises])
-        waves = (self.short.waves(noise) for noise in noises)
-        return map(self._field, waves, self.long.along_knots(knots))
+    def draws(self, noises: Sequence[Noise], count: int) -> Iterator[Floats]:
+        """Yield so many fields for each stream. The knots' noise of all streams is drawn first."""
+        size = self.long.noise_size
+        knots = np.vstack([noise.normals(count * size).reshape(count, size) for noise in noises])
+        waves = (self.short.waves(noise, count) for noise in noises)
+        return map(self._fields, waves, np.split(self.long.along_knots(knots), len(noises)))
 
     def apply(self, noise: Floats) -> Floats:
-        waves, knots = np.split(noise, [self.short.noise_size])
-        return self._field(waves, self.long.along_knots(knots[None])[0])
+        waves, knots = np.split(noise, [self.short.noise_size], axis=1)
+        return self._fields(waves, self.long.along_knots(knots))
 
     def adjoint(self, weights: Floats) -> Floats:
-        return np.append(self.short.adjoint(weights), self.long.adjoint(weights))
+        return np.hstack([self.short.adjoint(weights), self.long.adjoint(weights)])
 
     def variances(self) -> Floats:
         return self.short.variances() + self.long.variances()
 
-    def _field(self, waves: Floats, along_knots: Floats) -> Floats:
+    def _fields(self, waves: Floats, along_knots: Floats) -> Floats:
         rows = self.short.spectra_of_rows(waves)
-        rows.view(waves.dtype)[:, : along_knots.shape[1]] += self.long.down @ along_knots
+        rows.view(waves.dtype)[..., : along_knots.shape[-1]] += self.long.down @ along_knots
         return self.short.of_spectra(rows)
 
 

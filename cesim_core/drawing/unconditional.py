@@ -127,11 +127,14 @@ class Unconditional:
         places, rest = np.zeros((2, len(self.latents), len(self._places), len(numbers)))
         at_nodes: list[list[Floats]] = [[] for _ in self.latents]
         noises = [Noise(seed, number, FIELD_NOISE) for number in numbers]
-        sources = [u.on_grid.draws(noises) for u in self.latents]
+        # Fields of one covariance are drawn in one call, since threads queue between calls.
+        runs = list(self.runs())
+        sources = [u.on_grid.draws(noises, same.stop - same.start) for u, same in runs]
         for draw, noise in enumerate(noises):
+            for (_, same), source in zip(runs, sources, strict=True):
+                fields[same] = next(source)
+            rest[..., draw] = noise.normals(rest[..., draw].size).reshape(rest.shape[:2])
             for k, (u, field) in enumerate(zip(self.latents, fields, strict=True)):
-                field[:] = next(sources[k])
-                rest[k, :, draw] = noise.normals(len(self._places))
                 if u.at_places.w1.nnz:
                     places[k, :, draw] = u.at_places.w1 @ field.ravel()
                 if u.at_sites:
@@ -140,7 +143,7 @@ class Unconditional:
                 np.multiply(fields[0][self._crop], loadings[0, 0], out=cells[draw, 0])
             else:
                 np.matmul(loadings, rows, out=np.moveaxis(cells[draw], 0, -2))
-        for latent, same in self._runs():
+        for latent, same in runs:
             innovations = places[same] + np.sqrt(latent.at_places.gamma)[:, None] * rest[same]
             values = latent.at_places.values(np.hstack(list(innovations)))
             places[same] = np.split(values, len(innovations), axis=1)
@@ -160,7 +163,7 @@ class Unconditional:
             noise = Noise(seed, number, SITE_NOISE)
             for own in values[:, draw]:
                 own[:] = noise.normals(len(own))
-        for latent, same in self._runs():
+        for latent, same in self.runs():
             assert latent.at_sites
             latent.at_sites.apply(
                 values[same].reshape(-1, values.shape[-1]),
@@ -169,7 +172,7 @@ class Unconditional:
             )
         return values
 
-    def _runs(self) -> Iterator[tuple[LatentField, slice]]:
+    def runs(self) -> Iterator[tuple[LatentField, slice]]:
         """Yield each run of latent fields that share one covariance, with the first of them."""
         each = range(len(self.latents))
         for _, run in itertools.groupby(each, lambda k: self.latents[k].covariance):

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from cesim_core.numerics.arrays import Floats, Ints
 
-BLOCK = 2**15  # Numbers at a time: the temporaries stay in the processor's cache.
+BLOCK = 2**16  # Numbers at a time: the temporaries stay in the processor's cache.
 SPARE_NORMALS = 2**12
 OUTER_STRATA = 8  # Those beyond 3.8 standard deviations, on both sides together.
 BYTE_VARIANCE = (128**2 - 1) / 3  # Of the odd numbers from -127 to 127.
@@ -35,9 +35,7 @@ class Noise:
         """
         odd = self._integers(count, np.int8)
         odd |= 1
-        result = odd.astype(np.float32)
-        result *= BYTE_VARIANCE**-0.5
-        return result
+        return np.asarray(np.multiply(odd, BYTE_VARIANCE**-0.5, dtype=np.float32))
 
     def _tabled(self, count: int) -> Floats:
         """Return normals from a table of 65,536, but exact ones in its wide outermost intervals."""

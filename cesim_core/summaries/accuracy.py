@@ -21,21 +21,29 @@ from cesim_core.simulation import Sampler
 # few cells show them. Those of any other can be large in a few places.
 FEW_CELLS, MANY_CELLS = 12, 192
 SAMPLE_NOISE = 2**26  # A bound on the cells times the size of the noise, for large grids.
+BLOCK_NOISE = 2**20  # Numbers at a time: small maps share their calls, and so their overhead.
 # An error is relative to the cell's SE, or to this share of the map's largest SE if that is more.
 SE_FLOOR = 0.05
 
 
-def approximate_se(sampler: Sampler, cells: Ints, component: int, threads: int) -> Floats:
-    """Return the draws' SE at `cells` (cells, axes). It costs an FFT for each cell or station."""
+def approximate_se(sampler: Sampler, cells: Ints, components: Ints, threads: int) -> Floats:
+    """Return the draws' SE at `cells` (cells, axes), each for its own one of the `components`.
+
+    It costs an FFT for each cell or station.
+    """
     system = sampler.system
     problem, data, kriging = system.problem, system.data, system.kriging
-    shape, index = problem.grid.shape, tuple(cells.T)
-    phi = np.broadcast_to(part_of(problem.on_grid.phi, component), shape)[index]
-    axes = problem.targets()[0].index
-    regressors = np.zeros((len(kriging.beta), len(cells)))
-    for k, column in enumerate(problem.regressors(axes, problem.on_grid, component).values()):
-        regressors[component * len(data.regressors) + k] = np.broadcast_to(column, shape)[index]
-    cross = sampler.update.at(problem.grid, component, cells.astype(float))
+    shape, axes = problem.grid.shape, problem.targets()[0].index
+    phi, regressors = np.empty(len(cells)), np.zeros((len(kriging.beta), len(cells)))
+    cross = np.empty((len(data.place), len(cells)))
+    for c in np.unique(components):
+        is_own = components == c
+        index = tuple(cells[is_own].T)
+        phi[is_own] = np.broadcast_to(part_of(problem.on_grid.phi, c), shape)[index]
+        columns = problem.regressors(axes, problem.on_grid, c).values()
+        for row, column in zip(regressors[data.coefficients(c)], columns, strict=True):
+            row[is_own] = np.broadcast_to(column, shape)[index]
+        cross[:, is_own] = sampler.update.at(problem.grid, c, cells[is_own].astype(float))
     weights = kriging.projection.times(phi * cross) + kriging.to_beta.T @ regressors
 
     missed = regressors - data.design.T @ weights  # It is 0 for the trend, but not for H.
@@ -45,44 +53,45 @@ def approximate_se(sampler: Sampler, cells: Ints, component: int, threads: int) 
     nodes = np.ravel_multi_index(
         tuple(field.on_lattice(cells.astype(float)).T.astype(int)), field.lattice.shape
     )
-    for latent in field.latents:
-        on_places = (data.spread(latent.loading).T @ weights)[field.draw_order]
-        on_innovations = latent.at_places.on_innovations(on_places)
-        variance += latent.at_places.gamma @ on_innovations**2
-        own = phi * latent.loading[component]
-        if len(cells) > max(len(on_places), MANY_CELLS):
-            variance += _by_station(latent, nodes, own, on_innovations)
-        else:
-            variance += _by_cell(latent, nodes, own, on_innovations, threads)
+    for latent, same in field.runs():
+        # Each cell has a column for each latent field of the run.
+        loadings = [u.loading for u in field.latents[same]]
+        on_places = np.hstack([data.spread(loading).T @ weights for loading in loadings])
+        on_innovations = latent.at_places.on_innovations(on_places[field.draw_order])
+        own = np.concatenate([phi * loading[components] for loading in loadings])
+        given = latent, np.tile(nodes, len(loadings)), own, on_innovations
+        is_quicker = len(cells) > max(len(on_places), MANY_CELLS)
+        shares = _by_station(*given) if is_quicker else _by_cell(*given, threads)
+        shares += latent.at_places.gamma @ on_innovations**2
+        variance += shares.reshape(len(loadings), -1).sum(axis=0)
     return np.asarray(np.sqrt(np.maximum(variance, 0)))
 
 
 @dataclass(frozen=True)
 class SpreadCheck:
-    """The SE that the draws really have, on a sample of cells for each component."""
+    """The SE that the draws really have, on a sample of cells that the components share out."""
 
-    samples: list[tuple[Ints, Floats]]
+    cells: Ints
+    components: Ints
+    drawn_se: Floats
     variances: Floats
 
     @classmethod
     def of(cls, sampler: Sampler) -> "SpreadCheck":
         """Return the draws' SE on a sample. It can be computed at the same time as the exact SE."""
-        system, cells = sampler.system, _sample(sampler)
-        components, threads = system.problem.components, half(system.threads)
-        shares = (cells[c % len(cells) :: components] for c in range(components))
-        samples = [(own, approximate_se(sampler, own, c, threads)) for c, own in enumerate(shares)]
-        return cls(samples, system.z.variances)
+        system, sample = sampler.system, _sample(sampler)
+        turns = np.arange(max(len(sample), system.problem.components))
+        cells, components = sample[turns % len(sample)], turns % system.problem.components
+        drawn = approximate_se(sampler, cells, components, half(system.threads))
+        return cls(cells, components, drawn, system.z.variances)
 
     def error(self, exact_se: Floats) -> float:
         """Return the largest relative gap from `exact_se`, which is shaped (components, *grid)."""
-        errors = []
-        for (cells, drawn), se, variance in zip(
-            self.samples, exact_se, self.variances, strict=True
-        ):
-            exact = se[tuple(cells.T)]
-            scale = np.maximum(exact, max(SE_FLOOR * se.max(), 1e-4 * variance**0.5))
-            errors.append(np.abs(drawn - exact) / scale)
-        return float(np.concatenate(errors).max())
+        largest = exact_se.reshape(len(exact_se), -1).max(axis=1)
+        floors = np.maximum(SE_FLOOR * largest, 1e-4 * self.variances**0.5)
+        exact = exact_se[self.components, *self.cells.T]
+        scales = np.maximum(exact, floors[self.components])
+        return float(np.max(np.abs(self.drawn_se - exact) / scales))
 
 
 def _sample(sampler: Sampler) -> Ints:
@@ -112,14 +121,17 @@ def _by_cell(
     latent: LatentField, nodes: Ints, own: Floats, weights: Floats, threads: int
 ) -> Floats:
     """Return the variance of own * field[node] - weights' W1 field, by one FFT for each node."""
+    on_grid, w1 = latent.on_grid, latent.at_places.w1
+    step = max(1, BLOCK_NOISE // on_grid.noise_size)
 
-    def variance(k: int) -> float:
-        on_field = latent.at_places.w1.T @ -weights[:, k].astype(np.float32)
-        on_field[nodes[k]] += own[k]
-        on_noise = latent.on_grid.adjoint(on_field.reshape(latent.on_grid.shape))
-        return float(np.square(on_noise).sum())
+    def variances(start: int) -> Floats:
+        block = slice(start, start + step)
+        on_fields = np.array([w1.T @ -column for column in weights.T[block].astype(np.float32)])
+        on_fields[range(len(on_fields)), nodes[block]] += own[block]
+        on_noise = on_grid.adjoint(on_fields.reshape(-1, *on_grid.shape))
+        return np.asarray(np.square(on_noise, out=on_noise).sum(axis=1), float)
 
-    return np.array(in_parallel(variance, range(len(nodes)), threads))
+    return np.concatenate([[], *in_parallel(variances, range(0, len(nodes), step), threads)])
 
 
 def _by_station(latent: LatentField, nodes: Ints, own: Floats, weights: Floats) -> Floats:
@@ -127,7 +139,7 @@ def _by_station(latent: LatentField, nodes: Ints, own: Floats, weights: Floats) 
     field, w1 = latent.on_grid, latent.at_places.w1.astype(float)
     with_nodes, among = np.empty(weights.shape), np.empty((len(weights),) * 2)
     for k in range(len(weights)):
-        covariances = field.apply(field.adjoint(w1[[k]].toarray().reshape(field.shape))).ravel()
+        covariances = field.apply(field.adjoint(w1[[k]].toarray().reshape(1, *field.shape))).ravel()
         with_nodes[k], among[k] = covariances[nodes], w1 @ covariances
     shared = np.einsum("kc,kc->c", weights, among @ weights - 2 * own * with_nodes)
     return np.asarray(own**2 * field.variances().ravel()[nodes] + shared)

@@ -14,7 +14,7 @@ from tests import dense
 def covariance_with(embedding, cell):
     unit = np.zeros(embedding.shape)
     unit[cell] = 1
-    return embedding.apply(embedding.adjoint(unit)).ravel()
+    return embedding.apply(embedding.adjoint(unit[None])).ravel()
 
 
 @pytest.mark.parametrize("range_km", [0.2, 6, 40, 70, 500])
@@ -43,10 +43,10 @@ def test_the_adjoint_is_the_transpose():
     embedding = Embedding.build(
         Grid.from_bounds((0, 60, 9, 70), shape=(20, 25)), (Exponential(900),)
     )
-    noise, weights = rng.normal(size=embedding.noise_size), rng.normal(size=(20, 25))
+    noise, weights = rng.normal(size=(3, embedding.noise_size)), rng.normal(size=(3, 20, 25))
     assert len(embedding.blend) > 1 and len(embedding.smooth_factor) > 0
-    expected = embedding.adjoint(weights) @ noise
-    assert np.sum(embedding.apply(noise) * weights) == pytest.approx(expected)
+    expected = np.vecdot(embedding.adjoint(weights), noise)
+    assert np.sum(embedding.apply(noise) * weights, axis=(1, 2)) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -62,7 +62,7 @@ def test_uniform_noise_leaves_cells_and_their_differences_gaussian(shape, struct
         for neighbour in (0, -1):
             cells = np.zeros(shape)
             cells.flat[7:9] = 1, neighbour
-            weights = embedding.adjoint(cells)[: np.prod(embedding.waves_shape)]
+            weights = embedding.adjoint(cells[None])[0, : 2 * embedding.amplitudes[0].size]
             uniform = np.delete(weights, embedding.normal_waves)
             # A uniform's excess kurtosis is -1.2, and cumulants add.
             assert 1.2 * np.sum(uniform**4) / np.sum(weights**2) ** 2 < 1e-3
@@ -70,7 +70,7 @@ def test_uniform_noise_leaves_cells_and_their_differences_gaussian(shape, struct
 
 def test_the_waves_are_gaussian_where_they_are_long_and_standard_everywhere():
     embedding = Embedding.build(Grid.cartesian((120, 120)), (Exponential(2.0),))
-    waves = np.array([embedding.waves(Noise(1, k, 0)).ravel() for k in range(100)], float)
+    waves = embedding.waves(Noise(1, 0, 0), 100).astype(float)
     others = np.delete(waves, embedding.normal_waves, axis=1)
     assert np.mean(waves[:, embedding.normal_waves] ** 4) == pytest.approx(3, abs=0.1)
     assert others.size > waves.size / 2 and np.mean(others**2) == pytest.approx(1, abs=0.01)
@@ -84,7 +84,7 @@ def test_rounding_does_not_change_the_draws_of_a_long_range(structure):
             Noise(1, 0, 0),
         )
         assert len(embedding.smooth_factor)
-        return np.append(next(embedding.draws([noise])), noise.normals(5))
+        return np.append(next(embedding.draws([noise], 1)), noise.normals(5))
 
     for error in (2e-16, 1e-15, 1e-14):
         assert draw(1 + error) == pytest.approx(draw(1.0), abs=1e-3)

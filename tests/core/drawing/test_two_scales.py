@@ -37,7 +37,7 @@ def test_the_field_has_the_covariance_and_says_how_nearly(grid, tolerance):
     covariance, errors = dense.kernel(list(STRUCTURES), grid.is_geographic), []
     for cell in (0, grid.size // 2 + grid.shape[1] // 3, grid.size - 1):
         one = np.eye(1, grid.size, cell).reshape(grid.shape)
-        drawn = field.apply(field.adjoint(one)).ravel()
+        drawn = field.apply(field.adjoint(one[None])).ravel()
         errors.append(np.abs(drawn - covariance(cells[[cell]], cells)[0]).max())
         assert field.variances().flat[cell] == pytest.approx(drawn[cell], abs=1e-5)
     assert max(errors) < tolerance
@@ -49,7 +49,7 @@ def test_the_field_has_the_covariance_and_says_how_nearly(grid, tolerance):
 def test_neighbouring_cells_differ_as_they_should_at_any_spacing(spacing_km):
     grid = Grid.cartesian((200, 200), spacing_km)
     field = TwoScales.build(grid, STRUCTURES, Setups(None))
-    steps = [np.diff(draw) for draw in field.draws([Noise(1, k, 0) for k in range(10)])]
+    steps = [np.diff(draw) for draw in field.draws([Noise(1, k, 0) for k in range(5)], 2)]
     near = dense.kernel(list(STRUCTURES))(np.zeros((1, 1)), np.full((1, 1), spacing_km)).item()
     assert np.mean(np.square(steps)) == pytest.approx(2 - 2 * near, rel=0.01)
     assert np.prod(field.torus) < 1.5 * grid.size
