@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from cesim_core.errors import InputError
 from cesim_core.geometry.crs import km_per_unit
-from cesim_core.geometry.separation import KM_PER_DEGREE, Separation
+from cesim_core.geometry.separation import KM_PER_DEGREE, Separation, difference
 from cesim_core.numerics.arrays import Floats
 
 # Towards a pole, and around the globe, no torus resembles a lon/lat grid.
@@ -114,23 +114,24 @@ class Grid:
             points[:, 1] -= 360 * np.round((points[:, 1] - centre) / 360)
         return np.asarray((points - self.origin) / self.step)
 
-    def separation(self, a: Sequence[Floats], b: Sequence[Floats]) -> Separation:
+    def separation(
+        self, a: Sequence[Floats], b: Sequence[Floats], precision: DTypeLike = float
+    ) -> Separation:
         """Return the separation of two sets of positions, given as one array for each axis."""
         if self.is_geographic:
             (lat, _), (height, width) = self.origin, self.step
             return Separation.great_circle(
-                a[1] * width, lat + a[0] * height, b[1] * width, lat + b[0] * height
+                a[1] * width, lat + a[0] * height, b[1] * width, lat + b[0] * height, precision
             )
-        offsets = [np.subtract(i, j, dtype=float) for i, j in zip(a, b, strict=True)]
-        for offset, km in zip(offsets, self.step_km(), strict=True):
-            offset *= km
-        return Separation(offsets[::-1])
+        axes = zip(a, b, self.step_km(), strict=True)
+        return Separation([difference(i * km, j * km, precision) for i, j, km in axes][::-1])
 
-    def pairs(self, a: Floats, b: Floats) -> Separation:
+    def pairs(self, a: Floats, b: Floats, precision: DTypeLike = float) -> Separation:
         """Return the (..., m, n) separations of positions (..., m, axes) and (..., n, axes)."""
         return self.separation(
             [a[..., :, None, axis] for axis in range(a.shape[-1])],
             [b[..., None, :, axis] for axis in range(b.shape[-1])],
+            precision,
         )
 
     def step_km(self, row: float | None = None) -> Floats:

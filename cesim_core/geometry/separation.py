@@ -22,17 +22,18 @@ class Separation:
 
     @classmethod
     def great_circle(
-        cls, lon_a: Floats, lat_a: Floats, lon_b: Floats, lat_b: Floats
+        cls,
+        lon_a: Floats,
+        lat_a: Floats,
+        lon_b: Floats,
+        lat_b: Floats,
+        precision: DTypeLike = float,
     ) -> "Separation":
         """Return chords whose east and north components are the haversine formula's two terms."""
         width_a, width_b = (np.sqrt(np.abs(np.cos(np.radians(lat)))) for lat in (lat_a, lat_b))
-        east = _half_sine(lon_a, lon_b, width_a, width_b)
-        return cls((east, _half_sine(lat_a, lat_b, 1.0, 1.0)), on_sphere=True)
-
-    def rounded(self, precision: DTypeLike) -> "Separation":
-        """Return it in another precision. It holds differences, so no digits cancel later."""
-        parts = [part.astype(precision, copy=False) for part in self.components]
-        return Separation(parts, self.on_sphere)
+        east = _half_sine(lon_a, lon_b, 2 * EARTH_RADIUS_KM * width_a, width_b, precision)
+        north = _half_sine(lat_a, lat_b, 2 * EARTH_RADIUS_KM, 1.0, precision)
+        return cls((east, north), on_sphere=True)
 
     @cached_property
     def km(self) -> Floats:
@@ -51,6 +52,13 @@ class Separation:
         )
 
 
+def difference(a: Floats, b: Floats, precision: DTypeLike) -> Floats:
+    """Return a - b in this precision. Only the result is rounded, so no digits cancel."""
+    result: Floats = np.empty(np.broadcast(a, b).shape, precision)
+    np.subtract(a, b, out=result)
+    return result
+
+
 def _norm(components: Sequence[Floats]) -> Floats:
     square = np.square(components[0])
     for component in components[1:]:
@@ -59,10 +67,15 @@ def _norm(components: Sequence[Floats]) -> Floats:
     return np.sqrt(square, out=square)
 
 
-def _half_sine(a: Floats, b: Floats, scale_a: Floats | float, scale_b: Floats | float) -> Floats:
-    """Return 2R sin((a - b) / 2) times the scales, with a sine for each point, not each pair."""
+def _half_sine(
+    a: Floats, b: Floats, scale_a: Floats | float, scale_b: Floats | float, precision: DTypeLike
+) -> Floats:
+    """Return sin((a - b) / 2) times the scales."""
     a, b = np.radians(a) / 2, np.radians(b) / 2
-    scale_a, scale_b = (scale * np.sqrt(2 * EARTH_RADIUS_KM) for scale in (scale_a, scale_b))
-    sine: Floats = (np.sin(a) * scale_a) * (np.cos(b) * scale_b)
+    if precision == np.float32:
+        sine: Floats = np.sin(difference(a, b, precision)) * np.asarray(scale_a, precision)
+        return np.asarray(sine * np.asarray(scale_b, precision))
+    # Sines are slow in float64, so this takes one for each point, not for each pair.
+    sine = (np.sin(a) * scale_a) * (np.cos(b) * scale_b)
     sine -= (np.cos(a) * scale_a) * (np.sin(b) * scale_b)
     return sine

@@ -12,9 +12,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import LinAlgError, lapack
 
 from cesim_core.numerics.arrays import Floats, Ints
+from cesim_core.numerics.cholesky import whiten
 
 BLOCK_SIZE = 256  # A block is inverted in about 2 ms.
 
@@ -72,8 +72,5 @@ class BlockInverse:
 
 
 def _inverse(matrix: Floats) -> Floats:
-    factor, failed = lapack.dpotrf(matrix, lower=True)
-    if failed:
-        raise LinAlgError("A block's covariance is not positive definite.")
-    lower, _ = lapack.dpotri(factor, lower=True, overwrite_c=True)
-    return np.asarray(lower + np.tril(lower, -1).T)
+    root = whiten(matrix.copy())
+    return root.T @ root

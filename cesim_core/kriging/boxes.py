@@ -58,6 +58,7 @@ class Box:
     near: Ints  # The sources that are too close for the polynomial.
     from_parent: Patch  # The parent's basis at this box's nodes.
     kept: Ints  # Which of the parent's coefficients are this box's near sources.
+    taken: Ints | None = None  # Which of them `from_parent` takes, unless it takes all.
     children: list["Box"] = field(default_factory=list)
     on_cells: Patch | None = None  # Only a tile has these.
     on_sites: list[tuple[Ints, Patch]] = field(default_factory=list)
@@ -72,7 +73,8 @@ class Box:
         )
 
     def coefficients(self, of_parent: Floats) -> Floats:
-        return np.hstack([self.from_parent.values(of_parent), of_parent.take(self.kept, axis=1)])
+        taken = of_parent if self.taken is None else of_parent.take(self.taken, axis=1)
+        return np.hstack([self.from_parent.values(taken), of_parent.take(self.kept, axis=1)])
 
     def form(self, of_parent: Floats, to_nodes: Floats | None = None) -> Floats:
         """Return T' G T, where G is the parent's form and `coefficients` multiplies by T."""
@@ -94,7 +96,7 @@ class Box:
                 sites[index] = patch.quadratic(own)
 
     def tiles(
-        self, carried: Floats, descend: Callable[["Box", Floats], Floats], near: int = -1
+        self, carried: Floats, descend: Callable[["Box", Floats], Floats], near: float = -1
     ) -> Iterator[tuple["Box", Floats]]:
         """Yield each tile under this box, with the coefficients or form that `descend` passes down.
 

@@ -86,7 +86,10 @@ class Predictor:
         single = rough and bool(np.linalg.norm(largest) < SINGLE_SIZES)
         single = single or kriging.projection.precision == np.float32
         precision = np.float32 if single and largest.max(initial=0) < SINGLE_SIZE else np.float64
-        self._tiling = Tiling(grid, cross.sources, largest, sites, precision, threads)
+        local = isinstance(kriging.projection, Iterative)
+        self._tiling = Tiling(
+            grid, cross.sources, largest, sites, precision, threads, local_forms=local
+        )
 
     def add(self, alpha: Floats, cells: Floats, sites: Floats) -> None:
         """Add k(s)' alpha, for each column, to `cells` (columns, components, *grid) and `sites`."""

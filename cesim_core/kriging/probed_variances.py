@@ -25,17 +25,16 @@ from cesim_core.kriging.tiles import Tiling
 from cesim_core.model.problem import Values
 from cesim_core.numerics.arrays import Floats, Ints
 from cesim_core.numerics.cholesky import whiten
-from cesim_core.numerics.threads import in_order, in_parallel
+from cesim_core.numerics.threads import in_any_order, in_parallel
 
 # Probes for each component, and the most in all. With m of them, the remainder has a relative
 # standard error of sqrt(2 / m). An error is taken to be at most so many of those.
-PROBES, MOST_PROBES, STANDARD_ERRORS = 32, 160, 4
+PROBES, MOST_PROBES, STANDARD_ERRORS = 32, 96, 4
 # Bounds on the error: of the SE, in deviations, and of P's diagonal, as a share.
 SE_ERROR, DIAGONAL_ERROR = 1.4e-3, 0.015
 SE_LAYERS, DIAGONAL_LAYERS = 3.0, 2.0  # Of stations, around a region's first neighbourhood.
-AROUND_MISSING = 8  # Places, with the one that lacks a component.
+AROUND_MISSING = 4  # Places, with the one that lacks a component.
 OWN_CHOICES = 2  # A component tries so many neighbourhoods of its own before those of all.
-MOST_NEAR = 600  # A box with more near sources than this is split before it gets a neighbourhood.
 REGION_STATIONS = 256  # The most in a region that is not a box of the tiles.
 
 
@@ -107,7 +106,7 @@ class ProbedVariances:
         coefficients = np.vstack([(own.T @ columns).T for own in maps])
         rounded = [own.astype(self.covariance.precision) for own in maps]
         task = _Explaining(self, tiling, rounded, variances, self._own_neighbourhoods(), values)
-        errors = in_order(task.fill, tiling.boxes(coefficients, MOST_NEAR), threads)
+        errors = in_any_order(task.fill, tiling.boxes(coefficients), threads)
         return values, max(errors)
 
     def local(self, choice: Neighbourhood) -> _Local:
@@ -159,7 +158,7 @@ class _Explaining:
     def fill(self, task: tuple[Box, Floats]) -> float:
         """Fill in a box, given its coefficients of the probes and low rank. Return the error."""
         box, coefficients = task
-        if len(box.near) > MOST_NEAR:
+        if len(box.near) > self.tiling.most_near:
             return self._fill_crowded(box, coefficients)
         by_map = np.split(coefficients, len(self.maps))
         nodes, count = coefficients.shape[1] - len(box.near), self.probed.probes.shape[1]

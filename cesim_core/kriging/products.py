@@ -24,8 +24,8 @@ from cesim_core.numerics import chebyshev
 from cesim_core.numerics.arrays import Bools, Floats, Ints
 from cesim_core.numerics.threads import in_parallel
 
-NODES = {1: 12, 2: 9, 3: 6}  # On each axis, by dimension.
-LEAF_PLACES = {1: 64, 2: 200, 3: 300}
+NODES = {1: 12, 2: 10, 3: 6}  # On each axis, by dimension.
+LEAF_PLACES = {1: 64, 2: 100, 3: 300}
 # A station is near while its last Chebyshev coefficients, times its likely coefficient, exceed this
 # many standard deviations of the field. It is left out once its whole covariance is negligible.
 TOLERANCE, NEGLIGIBLE = 2e-5, 5e-6

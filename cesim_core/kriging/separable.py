@@ -10,6 +10,7 @@ Woodbury's identity. A missing reading is one of infinite error.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
@@ -88,7 +89,7 @@ class Separable:
 
     def times(self, columns: Floats) -> Floats:
         total = self.left @ -(self.right @ columns)
-        for inverse, mix in zip(self.inverses, self._to_places(), strict=True):
+        for inverse, mix in zip(self.inverses, self._to_places, strict=True):
             total += mix.T @ (inverse @ (mix @ columns))
         return total
 
@@ -118,6 +119,7 @@ class Separable:
         in_parallel(fill, range(0, len(form), 32), threads)
         return form
 
+    @cached_property
     def _to_places(self) -> list[sparse.csr_array]:
         index = self.place, np.arange(len(self.place))
         return [sparse.csr_array((mix, index)) for mix in self.mixes]

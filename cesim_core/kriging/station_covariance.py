@@ -123,7 +123,7 @@ class StationCovariance:
         half: Floats = np.zeros((count, count), self.precision)
         for top in range(0, len(places), AVERAGED_PLACES):
             own, before = slice(top, top + AVERAGED_PLACES), slice(top + AVERAGED_PLACES)
-            separation = self.grid.pairs(places[before], places[own]).rounded(self.precision)
+            separation = self.grid.pairs(places[before], places[own], self.precision)
             touched = np.unique(by_place[:, own].indices)
             right, left = by_place[:, own].toarray()[touched].T, by_place[:, before]
             for between, covariance in self._terms:
@@ -149,7 +149,7 @@ class StationCovariance:
         data = self.data
         # The observations at one place mostly follow each other, and then share its distances.
         (a, of_rows), (b, of_columns) = _runs(data.place[rows]), _runs(data.place[columns])
-        separation = self.grid.pairs(data.places[a], data.places[b]).rounded(self.precision)
+        separation = self.grid.pairs(data.places[a], data.places[b], self.precision)
         total: Floats | float = self._floor
         for between, covariance in self._terms:
             block = covariance_at(covariance, separation).astype(self.precision, copy=False)

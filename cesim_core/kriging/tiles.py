@@ -8,6 +8,9 @@ nodes, plus what that polynomial misses of the few sources near the box:
 A box takes f(nodes) from its parent, so no box but the first sees every source. Quadratic forms
 in the covariances, which the SE needs, pass down the same way. They are thus as exact as the sums
 and rest on no screening by the nearest stations. Nothing here needs stationarity.
+
+Only the forms need the near sources to be in the polynomial too. A box that is too crowded to get a
+form leaves them out of it, and hands them on to its parts as they are.
 """
 
 import copy
@@ -36,8 +39,9 @@ TOLERANCE, TOLERANCE_SOURCES = 2e-5, 1000
 # but cost more calls.
 TILE_WORK = 250_000
 TILE_CELLS = (256, 128**2)
-# With fewer sources, building the boxes mostly waits for the GIL, so it takes half of the threads.
+# With fewer sources, work on the boxes mostly waits for the GIL, so it takes half of the threads.
 MANY_SOURCES = 1000
+MOST_NEAR = 400  # A box with more near sources is crowded: its forms would be too large.
 # With larger coefficients than this, float32 would round their sums too coarsely.
 SINGLE_SIZE = 100.0
 PATCH_SITES = 1024  # Their basis stays in the processor's cache.
@@ -57,13 +61,17 @@ class Sources:
         for top in range(0, len(result), height):
             rows = slice(top, top + height)
             sources = [axis.reshape(-1, *[1] * len(shape)) for axis in self.positions[rows].T]
-            separation = grid.separation(sources, points).rounded(precision)
+            separation = grid.separation(sources, points, precision)
             result[rows] = covariance_at(self.covariance, separation)
         return result.reshape(len(result), math.prod(shape))
 
 
 class Tiling:
-    """The tree of boxes. `sizes` has each source's likely coefficient, in standard deviations."""
+    """The tree of boxes. `sizes` has each source's likely coefficient, in standard deviations.
+
+    With `local_forms`, forms start at the largest boxes that are not crowded, and `quadratic` is
+    not available.
+    """
 
     def __init__(
         self,
@@ -73,16 +81,19 @@ class Tiling:
         sites: Floats,
         precision: DTypeLike,
         threads: int,
+        *,
+        local_forms: bool,
     ) -> None:
         self._grid, self._sources, self._sizes, self._sites = grid, sources, sizes, sites
-        self._count, self._precision, self._threads = NODES[len(grid.shape)], precision, threads
+        self._count, self._precision = NODES[len(grid.shape)], precision
+        self.most_near = MOST_NEAR if local_forms else math.inf
+        self._threads = threads if len(sizes) >= MANY_SOURCES else half(threads)
         self._ends = np.cumsum([len(group.positions) for group in sources])
         self._positions = np.vstack([group.positions for group in sources])
         self._reaches = {s: s.reach(1e-12) for group in sources for s in group.covariance}
         whole = tuple(slice(0, n) for n in grid.shape)
-        build = partial(self._box, None, np.arange(len(sizes)), np.empty(0))
-        builders = threads if len(sizes) >= MANY_SOURCES else half(threads)
-        self._tops = in_parallel(build, self._halves(whole, np.arange(len(sites))), builders)
+        build = partial(self._box, None, np.arange(len(sizes)), None)
+        self._tops = in_parallel(build, self._halves(whole, np.arange(len(sites))), self._threads)
         tiles = (tile for top in self._tops for tile, _ in top.tiles(sizes, lambda _, same: same))
         in_turn = [index for tile in tiles for index, _ in tile.on_sites]
         self._site_order = np.argsort(np.concatenate([np.empty(0, int), *in_turn]))
@@ -141,11 +152,11 @@ class Tiling:
     def empty(self, rows: int) -> tuple[Floats, Floats]:
         return np.empty((rows, *self._grid.shape)), np.empty((rows, len(self._sites)))
 
-    def boxes(self, coefficients: Floats, near: int) -> Iterator[tuple[Box, Floats]]:
-        """Yield the largest boxes with at most `near` near sources, each with its coefficients."""
+    def boxes(self, coefficients: Floats) -> Iterator[tuple[Box, Floats]]:
+        """Yield the largest boxes that are tiles or are not crowded, each with its coefficients."""
         rounded = coefficients.astype(self._precision)
         for top in self._tops:
-            yield from top.tiles(top.coefficients(rounded), Box.coefficients, near)
+            yield from top.tiles(top.coefficients(rounded), Box.coefficients, self.most_near)
 
     def nodes(self, cells: Cells) -> Sequence[Floats]:
         """Return a box's Chebyshev nodes, as one array for each axis."""
@@ -165,39 +176,51 @@ class Tiling:
         self,
         parent: Cells | None,
         candidates: Ints,
-        at_parent: Floats,
+        at_parent: Floats | None,
         part: tuple[Cells, Ints],
     ) -> Box:
+        """Return a box. `at_parent` has the candidates at the parent's nodes, if they are in it."""
         cells, sites = part
         at_nodes = self.covariances(candidates, self.nodes(cells))
         is_near = self._inside(cells, candidates)
         tails = chebyshev.tails(at_nodes, self._count, len(cells))
         tolerance = TOLERANCE / math.sqrt(max(1, len(candidates) / TOLERANCE_SOURCES))
         is_near |= tails * self._sizes[candidates] > tolerance
-        near, at_own = candidates[is_near], at_nodes[is_near]
-        if parent is None:
-            box = Box(cells, near, Patch([], at_nodes), np.flatnonzero(is_near))
-        else:
-            weights = _on_axes(parent, self._count, cells, nodes=True)
+        near, size = candidates[is_near], math.prod(s.stop - s.start for s in cells)
+        is_split = size > TILE_CELLS[1] or (size > TILE_CELLS[0] and size * len(near) > TILE_WORK)
+        weights = _on_axes(parent, self._count, cells, nodes=True) if parent else []
+        inherited = at_nodes.shape[1] if parent else 0
+        kept = inherited + np.flatnonzero(is_near)
+        if is_split and len(near) > self.most_near:
+            taken = np.append(np.arange(inherited), inherited + np.flatnonzero(~is_near))
+            at_nodes = at_nodes[~is_near]
+            parts = [self._box(cells, near, None, p) for p in self._halves(cells, sites)]
+            return Box(cells, near, Patch(weights, at_nodes), kept, taken, parts)
+
+        at_own = at_nodes[is_near]
+        if at_parent is not None:
             height = BLOCK_VALUES // at_nodes.shape[1]
             for top in range(0, len(at_nodes), height):
                 rows = slice(top, top + height)
                 at_nodes[rows] -= interpolate(at_parent[rows], weights, False)
-            patch = Patch(weights, at_nodes)
-            box = Box(cells, near, patch, at_nodes.shape[1] + np.flatnonzero(is_near))
-
-        size = math.prod(s.stop - s.start for s in cells)
-        if size > TILE_CELLS[1] or (size > TILE_CELLS[0] and size * len(near) > TILE_WORK):
+        box = Box(cells, near, Patch(weights, at_nodes), kept)
+        if is_split:
             box.children = [self._box(cells, near, at_own, p) for p in self._halves(cells, sites)]
-            return box
+        else:
+            self._add_patches(box, at_own, sites)
+        return box
+
+    def _add_patches(self, tile: Box, at_nodes: Floats, sites: Ints) -> None:
+        """Give a tile its basis on its cells and sites. `at_nodes` has its near sources there."""
+        cells = tile.cells
 
         def patch_at(points: Sequence[Floats], weights: list[Floats], scattered: bool) -> Patch:
-            missed = self.covariances(near, points)
-            missed -= interpolate(at_own, weights, scattered)
+            missed = self.covariances(tile.near, points)
+            missed -= interpolate(at_nodes, weights, scattered)
             return Patch(weights, missed, scattered)
 
         axes = np.ix_(*(np.arange(s.start, s.stop, dtype=float) for s in cells))
-        box.on_cells = patch_at(axes, _on_axes(cells, self._count, cells, nodes=False), False)
+        tile.on_cells = patch_at(axes, _on_axes(cells, self._count, cells, nodes=False), False)
         for start in range(0, len(sites), PATCH_SITES):
             index = sites[start : start + PATCH_SITES]
             points = list(self._sites[index].T)
@@ -205,8 +228,7 @@ class Tiling:
                 chebyshev.weights(s.start - 0.5, s.stop - 0.5, self._count, axis)
                 for s, axis in zip(cells, points, strict=True)
             ]
-            box.on_sites.append((index, patch_at(points, weights, True)))
-        return box
+            tile.on_sites.append((index, patch_at(points, weights, True)))
 
     def _halves(self, cells: Cells, sites: Ints) -> list[tuple[Cells, Ints]]:
         """Return the box's children with their sites. Only long axes are halved, to stay square."""

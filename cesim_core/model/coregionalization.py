@@ -1,6 +1,7 @@
 """Z with several cross-correlated components: a linear model of coregionalization."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
@@ -31,7 +32,7 @@ class Coregionalization:
         white = (White(variance=microscale),) if microscale else ()
         return cls(tuple((np.ones((1, 1)), structure) for structure in (*covariance, *white)))
 
-    @property
+    @cached_property
     def variances(self) -> Floats:
         return np.asarray(sum(np.diag(matrix) * part.variance for matrix, part in self.parts))
 

@@ -1,6 +1,8 @@
 """Threads over draws and tiles, with BLAS held to one thread inside them."""
 
+import itertools
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -47,6 +49,22 @@ def in_order(function: Callable[[T], R], items: Iterable[T], threads: int) -> It
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+
+def in_any_order(function: Callable[[T], R], items: Iterator[T], threads: int) -> list[R]:
+    """Return the results in no set order. An item is only made once a thread is free for it."""
+    lock = threading.Lock()
+
+    def work(_: int) -> list[R]:
+        results: list[R] = []
+        while True:
+            with lock:
+                taken = list(itertools.islice(items, 1))
+            if not taken:
+                return results
+            results.append(function(taken[0]))
+
+    return list(itertools.chain(*in_parallel(work, range(threads), threads)))
 
 
 def in_parallel(function: Callable[[T], R], items: Iterable[T], threads: int) -> list[R]:

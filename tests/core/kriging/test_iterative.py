@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg
 
 from cesim_core import Anisotropy, Exponential, Grid, Matern, Stations, Wendland, condition
-from cesim_core.kriging import iterative, probed_variances, products, system, vecchia
+from cesim_core.kriging import iterative, probed_variances, products, system, tiles, vecchia
 from cesim_core.kriging import neighbourhoods as choices
 from cesim_core.kriging.prediction import Prediction, System
 from cesim_core.model.coregionalization import Coregionalization
@@ -28,7 +28,7 @@ def small_parts(monkeypatch):
         (system, "MOST_DENSE_UNSCREENED", 0),
         (system, "MOST_SEPARABLE_PLACES", 0),
         (vecchia, "COARSEST_STATIONS", 50),
-        (probed_variances, "MOST_NEAR", 250),
+        (tiles, "MOST_NEAR", 250),
         (probed_variances, "REGION_STATIONS", 100),
         (choices, "LEAST_STATIONS", 20),
         (probed_variances, "SE_LAYERS", 1.0),
