@@ -12,7 +12,7 @@ Step 1 is a `Prediction`, and what the draws need is a `Sampler`. Each is built 
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -35,7 +35,7 @@ BATCH_DRAWS, BATCH_MAPS, BATCH_DRAWS_OF_MANY, MANY_STATIONS = 25, 60, 50, 1000
 BATCH_BYTES = 2**29
 OBSERVATION_BYTES = 160  # For each draw: the synthetic data, and the work arrays that solve for it.
 MANY_BATCHES, LARGE_BATCH_BYTES = 10, 48 * 2**20  # With so many, each may grow to this size.
-BLOCK_DRAWS, BLOCK_POINTS = 8, 2**13  # At a time, so that step 5 works in the processor's cache.
+BLOCK_DRAWS, BLOCK_POINTS = 13, 2**13  # At a time, so that step 5 works in the processor's cache.
 
 
 @dataclass(frozen=True)
@@ -86,9 +86,16 @@ class Simulation:
         return self.moments[1] if self.moments else self.prediction.se
 
     def realizations(
-        self, numbers: range, seed: int, batch_size: int | None = None
+        self,
+        numbers: range,
+        seed: int,
+        batch_size: int | None = None,
+        convert: Callable[[Values, range], Values] | None = None,
     ) -> Iterator[Values]:
-        """Yield float32 batches shaped (draws, components, ...). The seed and k fix draw k."""
+        """Yield float32 batches shaped (draws, components, ...). The seed and k fix draw k.
+
+        `convert` is given each batch and its numbers in the thread that drew it.
+        """
         if not numbers:
             return
         system, size = self.sampler.system, batch_size or self._batch_size(len(numbers))
@@ -107,7 +114,7 @@ class Simulation:
             values = Values(cells, on_sites.apply(draws.sites, beta_error))
             if self.own_terms:
                 self.own_terms.add_to(values, seed, part)
-            return values
+            return convert(values, part) if convert else values
 
         yield from in_order(batch, range(0, len(numbers), size), system.threads)
 
@@ -187,8 +194,8 @@ class _Assembly:
         flat = errors.reshape(draws, components, points)
         coefficients = np.ones((components, draws, regressors), np.float32)
         coefficients[..., :-1] = beta_error.reshape(components, -1, draws)[:, self.used].mT
-        for c, first, start in itertools.product(
-            range(components), range(0, draws, BLOCK_DRAWS), range(0, points, BLOCK_POINTS)
+        for c, start, first in itertools.product(
+            range(components), range(0, points, BLOCK_POINTS), range(0, draws, BLOCK_DRAWS)
         ):
             own, part = slice(first, first + BLOCK_DRAWS), slice(start, start + BLOCK_POINTS)
             block = flat[own, c, part]

@@ -41,6 +41,6 @@ def in_parts(folder, starts, request, **files):
         parts = []
         for start, stop in zip(starts, [*starts[1:], request["realizations"]], strict=True):
             path = folder / f"part-{start}"
-            write_part(path, mapped(request, **files).field, range(start, stop), lambda _: None)
+            write_part(path, mapped(request, **files).maps, range(start, stop), lambda _: None)
             parts.append(stack.enter_context(path.open("rb")))
         return out, mapped(request, **files).write(out, parts)

@@ -179,7 +179,7 @@ def _work(jobs: Jobs, task: Task, scratch: Path) -> None:
     if task.name in ranges:
         numbers = ranges[task.name]
         tell = partial(progress, share=len(numbers) / count)
-        write_part(scratch / "part", mapped(split).field, numbers, tell)
+        write_part(scratch / "part", mapped(split).maps, numbers, tell)
         store.publish(f"{folder}/parts/{task.name}", scratch / "part")
         return _follow(jobs, task, [])
     if lost := [name for name in ranges if not _exists(jobs, f"{folder}/parts/{name}")]:

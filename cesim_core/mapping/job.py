@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from cesim_core.drawing.cache import Cache
-from cesim_core.mapping.conditioned import Conditioned, condition
+from cesim_core.mapping.conditioned import condition
 from cesim_core.mapping.diagnostics import diagnose
 from cesim_core.mapping.inputs import read_inputs
 from cesim_core.mapping.limits import Limits
@@ -27,9 +27,9 @@ from cesim_core.priors.estimates import Estimates, estimate
 
 @dataclass(frozen=True)
 class Mapped:
-    """The field, and its report as far as it can be known without the realizations."""
+    """The maps, and their report as far as it can be known without the realizations."""
 
-    field: Conditioned
+    maps: Maps
     report: Report
 
     def write(
@@ -39,7 +39,7 @@ class Mapped:
         progress: Progress = lambda share: None,
     ) -> Report:
         """Write the job's outputs, and return its whole report."""
-        report, (written, seconds) = self.report, write_outputs(folder, self.field, parts, progress)
+        report, (written, seconds) = self.report, write_outputs(folder, self.maps, parts, progress)
         total = report.timings["total"] + sum(seconds.values())
         found = Findings(report.diagnostics, tuple(report.notices)) + written
         return report.model_copy(
@@ -72,14 +72,14 @@ def map_plan(
     (diagnostics, doubts), diagnosing = timed(diagnose, field)
 
     planned, cached = plan.report(field.readings), field.simulation.sampler.cached
-    request = planned.request
+    maps, request = Maps.of(field), planned.request
     if estimates.fits and not plan.options.ground_motion:
         fitted = estimates.fits[0].covariance.model_dump(mode="json")
         request = {k: v for k, v in request.items() if k != "fit"} | {"covariance": fitted}
     seconds = {"fit": fitting, **field.seconds, "diagnostics": diagnosing}
     report = planned.model_copy(
         update={
-            "summary": summarize(Maps.of(field)) if has_towns(plan) else None,
+            "summary": summarize(maps) if has_towns(plan) else None,
             "request": request,
             "notices": gravest_first([*field.notices, *planned.notices, *doubts]),
             "cache": {kind: "hit" if hit else "miss" for kind, hit in cached.items()},
@@ -87,7 +87,7 @@ def map_plan(
             "diagnostics": diagnostics,
         }
     )
-    return Mapped(field, report)
+    return Mapped(maps, report)
 
 
 def _rounded(seconds: dict[str, float]) -> dict[str, float]:

@@ -54,15 +54,15 @@ class Result:
 
     @property
     def grid(self) -> Grid:
-        return self._mapped.field.plan.grid
+        return self._mapped.maps.plan.grid
 
     @cached_property
     def mean(self) -> dict[str, Floats]:
-        return self._by_layer([marginal.mean for marginal in self._maps.cells])
+        return self._by_layer([marginal.mean for marginal in self._mapped.maps.cells])
 
     @cached_property
     def se(self) -> dict[str, Floats]:
-        return self._by_layer([marginal.se for marginal in self._maps.cells])
+        return self._by_layer([marginal.se for marginal in self._mapped.maps.cells])
 
     def realizations(self, batch_size: int | None = None) -> Iterator[dict[str, Floats]]:
         """Yield batches shaped (draws, rows, columns). Every call gives the same draws."""
@@ -72,7 +72,7 @@ class Result:
         """Return a DataFrame with a row for each site on the map, as in `sites_summary.csv`."""
         import pandas as pd
 
-        return pd.DataFrame({"id": self._site_ids()} | site_columns(self._maps, {}))
+        return pd.DataFrame({"id": self._site_ids()} | site_columns(self._mapped.maps, {}))
 
     def site_realizations(self) -> Any:
         """Return a DataFrame with a row for each realization and site, as in `sites.parquet`."""
@@ -93,10 +93,10 @@ class Result:
         """Return a DataFrame with a row for each zone, as in `zones.csv`. It draws the ensemble."""
         import pandas as pd
 
-        if not (zones := self._maps.plan.zones):
+        if not (zones := self._mapped.maps.plan.zones):
             raise InputError("The map has no zones. Pass `zones` to make_map.", "zones")
         with tempfile.TemporaryDirectory() as scratch:
-            tally = ZoneTally(self._maps, zones, Path(scratch))
+            tally = ZoneTally(self._mapped.maps, zones, Path(scratch))
             for batch in self._drawn(None):
                 done = tally.spool.count
                 tally.add(batch, range(done, done + len(batch.cells)))
@@ -112,15 +112,15 @@ class Result:
 
     def to_xarray(self, *, realizations: bool = True) -> Any:
         """Return a Dataset in memory with the variables of `fields.nc`, such as `pga_mean`."""
-        return dataset(self._maps, realizations)
+        return dataset(self._mapped.maps, realizations)
 
     def figure(self, measure: str | None = None) -> "Figure":
         """Draw the median or mean beside its standard error, by default of the first measure."""
         from cesim_core.mapping.pictures.figure import figure_of
 
         with tempfile.TemporaryDirectory() as folder:
-            write_map(Path(folder), self._maps)
-            MapTally(self._maps).write(Path(folder))
+            write_map(Path(folder), self._mapped.maps)
+            MapTally(self._mapped.maps).write(Path(folder))
             outputs = Outputs.in_folder(Path(folder), self.report)
             return figure_of(outputs, outputs.layer(measure))
 
@@ -154,10 +154,6 @@ class Result:
         )
         return "\n".join([head, *(f"{notice.level}: {notice.text}" for notice in report.notices)])
 
-    @cached_property
-    def _maps(self) -> Maps:
-        return Maps.of(self._mapped.field)
-
     def _by_layer(self, arrays: Sequence[Floats] | Floats) -> dict[str, Floats]:
         pairs = zip(self.report.layers, arrays, strict=True)
         return {layer.name: np.asarray(array, np.float32) for layer, array in pairs}
@@ -165,7 +161,8 @@ class Result:
     def _drawn(self, batch_size: int | None) -> Iterator[Values]:
         if batch_size is not None and batch_size < 1:
             raise InputError("batch_size starts at 1.")
-        return self._maps.realizations(range(self._maps.plan.options.realizations), batch_size)
+        maps = self._mapped.maps
+        return maps.realizations(range(maps.plan.options.realizations), batch_size)
 
     def _tallied(
         self, make: Callable[[Maps, Path], LossTally | DamageTally | None], role: str
@@ -174,7 +171,7 @@ class Result:
         import pyarrow as pa
 
         with tempfile.TemporaryDirectory() as scratch:
-            if not (tally := make(self._maps, Path(scratch))):
+            if not (tally := make(self._mapped.maps, Path(scratch))):
                 raise InputError(f"The map has no such curves. Pass `{role}` to make_map.", role)
             done = 0
             for batch in self._drawn(None):
@@ -182,9 +179,9 @@ class Result:
             return pd.DataFrame(pa.table(tally.realization_columns()).to_pydict())
 
     def _site_ids(self) -> list[str]:
-        if not self._mapped.field.plan.sites:
+        if not self._mapped.maps.plan.sites:
             raise InputError("The map has no sites. Pass `sites` to make_map.", "sites")
-        return self._maps.site_ids
+        return self._mapped.maps.site_ids
 
 
 def _save_figures(folder: Path, report: Report) -> None:

@@ -9,7 +9,7 @@ the chance that both are at most t. Owen (1956) gives that by his T function.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +19,7 @@ from scipy.special import ndtr, ndtri, owens_t
 
 from cesim_core.numerics.arrays import Floats
 from cesim_core.shaking.intensity import HIGHEST, LOWEST, IntensityRelation
-from cesim_core.summaries.marginals import MAX_SCORE
+from cesim_core.summaries.marginals import MAX_SCORE, WithMoments
 
 # The answers are smooth in U's mean, its SE and the offset, so they are worked out on a lattice of
 # nodes and interpolated to within 0.003. The nodes are so far apart in each of the three.
@@ -32,7 +32,7 @@ _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 
 
 @dataclass(frozen=True)
-class Intensity:
+class Intensity(WithMoments):
     """The `Marginal` of intensity at places where U has the mean `motion` and the SE `motion_se`.
 
     `offset` has the relation's terms in magnitude and distance: at each place, or one for all.
@@ -42,23 +42,12 @@ class Intensity:
     motion: Floats
     motion_se: Floats
     offset: Floats | float
-
-    @property
-    def mean(self) -> Floats:
-        return self._moments[0]
-
-    @property
-    def se(self) -> Floats:
-        return self._moments[1]
+    _quantiles: dict[float, Floats] = field(default_factory=dict, init=False, repr=False)
 
     def quantile(self, share: float) -> Floats:
-        # The search runs past the ends of the scale, so they put no kink in what is interpolated.
-        nodes, at_places = self._lattice
-        level, step = np.full(nodes.shape[1], (LOWEST + HIGHEST) / 2), (HIGHEST - LOWEST + 2) / 4
-        for _ in range(_HALVINGS):
-            level += np.where(self._below(level) < share, step, -step)
-            step /= 2
-        return at_places(level).clip(LOWEST, HIGHEST)
+        if share not in self._quantiles:  # The summary, the rasters and the contours all ask.
+            self._quantiles[share] = self._bisected(share)
+        return self._quantiles[share]
 
     def margins(self, level: float) -> Floats:
         if not LOWEST <= level < HIGHEST:
@@ -68,6 +57,15 @@ class Intensity:
     def at(self, index: Any) -> "Intensity":
         offset = self.offset[index] if isinstance(self.offset, np.ndarray) else self.offset
         return Intensity(self.relation, self.motion[index], self.motion_se[index], offset)
+
+    def _bisected(self, share: float) -> Floats:
+        # The search runs past the ends of the scale, so they put no kink in what is interpolated.
+        nodes, at_places = self._lattice
+        level, step = np.full(nodes.shape[1], (LOWEST + HIGHEST) / 2), (HIGHEST - LOWEST + 2) / 4
+        for _ in range(_HALVINGS):
+            level += np.where(self._below(level) < share, step, -step)
+            step /= 2
+        return at_places(level).clip(LOWEST, HIGHEST)
 
     def _below(self, level: Floats | float) -> Floats:
         """Return P(intensity <= level) at the lattice's nodes, before it is clipped."""
@@ -96,9 +94,8 @@ class Intensity:
         (a1, b1), (a2, b2) = self.relation.ln_lines
         return float((a1 - a2) / (b2 - b1))
 
-    @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
-        """The mean and SE. For X >= 0, E X integrates P(X > x), and E X² integrates 2x P(X > x)."""
+        """Return the mean and SE. For X >= 0, E X and E X² integrate P(X > x) times 1 and 2x."""
         half, at_places = (HIGHEST - LOWEST) / 2, self._lattice[1]
         x, weights = half * (_POINTS + 1), half * _WEIGHTS
         above = 1 - self._below(LOWEST + x[:, None])

@@ -57,7 +57,7 @@ class FaultSurface:
         """The number of rows in the largest work array of `distance_km`."""
         return max(len(self._to_corners), len(self._along), 3 * len(self._height))
 
-    @property
+    @cached_property
     def dip(self) -> float | None:
         """The mean dip in degrees, weighted by area, or None if the fault has no area."""
         east, north, down = _area_vectors(_triangles(self._patches)).T

@@ -1,5 +1,6 @@
 """What is known of a quantity at each place on its own, in closed form."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -49,24 +50,34 @@ class Normal:
         return Normal(self.mean[index], self.se[index])
 
 
+class WithMoments(ABC):
+    """A distribution whose mean and SE are worked out together, when one is first needed."""
+
+    @property
+    def mean(self) -> Floats:
+        return self._kept_moments[0]
+
+    @property
+    def se(self) -> Floats:
+        return self._kept_moments[1]
+
+    @abstractmethod
+    def _moments(self) -> tuple[Floats, Floats]: ...
+
+    @cached_property
+    def _kept_moments(self) -> tuple[Floats, Floats]:
+        return self._moments()
+
+
 @dataclass(frozen=True)
-class Transformed:
+class Transformed(WithMoments):
     """A quantity whose transform is normal, such as a lognormal one."""
 
     scores: Normal
     transform: Transform
 
-    @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
         return self.transform.moments(self.scores.mean, self.scores.se)
-
-    @property
-    def mean(self) -> Floats:
-        return self._moments[0]
-
-    @property
-    def se(self) -> Floats:
-        return self._moments[1]
 
     def quantile(self, share: float) -> Floats:
         return self.transform.inverse(self.scores.quantile(share))

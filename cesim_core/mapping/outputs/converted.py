@@ -1,7 +1,7 @@
 """Intensity from a conditioned field of PGV or PGA: its distribution, draws and stations."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -39,28 +39,21 @@ class Converted:
         """Return the distributions of intensity on the cells and at the sites."""
         mean, se = self.field.simulation.mean, self.field.simulation.se
         k, shift = self._components[self.source], self._shift
-        cell_offsets, site_offsets = self._offsets()
+        cell_offsets, site_offsets = self._offsets
         return (
             Intensity(self._relation, mean.cells[k] + shift, se.cells[k], cell_offsets),
             Intensity(self._relation, mean.sites[k] + shift, se.sites[k], site_offsets),
         )
 
-    def realizations(
-        self, batches: Iterable[Values], numbers: range, seed: int
-    ) -> Iterator[Values]:
-        """Yield each batch of draws with the written layers in place of the field's components."""
-        # Assets at one address share their scatter, as they do their shaking.
-        positions = self.field.system.problem.site_positions
-        addresses = np.unique(positions, axis=0, return_inverse=True)[1].ravel()
-        cell_offsets, site_offsets = self._offsets()
-        for batch in batches:
-            own, numbers = numbers[: len(batch.cells)], numbers[len(batch.cells) :]
-            on_cells = [Noise(seed, k, CELL_SCATTER) for k in own]
-            at_sites = [Noise(seed, k, SITE_SCATTER) for k in own]
-            yield Values(
-                self._written(batch.cells, cell_offsets, on_cells, slice(None)),
-                self._written(batch.sites, site_offsets, at_sites, addresses),
-            )
+    def with_intensity(self, seed: int, batch: Values, numbers: range) -> Values:
+        """Return a batch of draws with the written layers in place of the field's components."""
+        cell_offsets, site_offsets = self._offsets
+        on_cells = [Noise(seed, k, CELL_SCATTER) for k in numbers]
+        at_sites = [Noise(seed, k, SITE_SCATTER) for k in numbers]
+        return Values(
+            self._written(batch.cells, cell_offsets, on_cells, slice(None)),
+            self._written(batch.sites, site_offsets, at_sites, self._addresses),
+        )
 
     def offset_at(self, places: Places) -> Floats | float:
         """Return the relation's terms in magnitude and distance."""
@@ -104,8 +97,15 @@ class Converted:
             return relation.offset(rupture, *places.lon_lat)
         return float(relation.offset(rupture, 0, 0))
 
+    @cached_property
+    def _addresses(self) -> Ints:
+        """Each site's address. Assets at one share their scatter, as they do their shaking."""
+        positions = self.field.system.problem.site_positions
+        return np.unique(positions, axis=0, return_inverse=True)[1].ravel()
+
+    @cached_property
     def _offsets(self) -> list[Floats | float]:
-        """Return the offsets on the cells and at the sites."""
+        """The offsets on the cells and at the sites."""
         plan = self.field.plan
         sites = plan.sites.places if plan.sites else Places.nowhere(plan.grid.map_crs)
         return [self.offset_at(at) for at in (Places.cells(plan.grid), sites)]

@@ -3,14 +3,14 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 from cesim_core.mapping.conditioned import Conditioned
 from cesim_core.mapping.outputs.converted import Converted
 from cesim_core.mapping.plan import Plan
 from cesim_core.mapping.report import Layer
 from cesim_core.model.problem import Values
-from cesim_core.model.transforms import LOG
+from cesim_core.model.transforms import LOG, Transform
 from cesim_core.numerics.arrays import Floats
 from cesim_core.shaking.measures import Measure
 from cesim_core.summaries.marginals import Marginal, Normal, Transformed
@@ -106,9 +106,14 @@ class Maps:
 
     def realizations(self, numbers: range, batch_size: int | None = None) -> Iterator[Values]:
         """Return float32 batches shaped (draws, layers, ...). Draw k depends on the seed and k."""
-        seed, converted = self.plan.options.seed, Converted.of(self.field)
+        seed, convert = self.plan.options.seed, None
         assert seed is not None
-        batches = self.field.simulation.realizations(numbers, seed, batch_size)
         if transform := self.field.prior.transforms.get("value"):
-            return (Values(transform.inverse(b.cells), transform.inverse(b.sites)) for b in batches)
-        return converted.realizations(batches, numbers, seed) if converted else batches
+            convert = partial(_in_own_units, transform)
+        elif converted := Converted.of(self.field):
+            convert = partial(converted.with_intensity, seed)
+        return self.field.simulation.realizations(numbers, seed, batch_size, convert)
+
+
+def _in_own_units(transform: Transform, batch: Values, numbers: range) -> Values:
+    return Values(transform.inverse(batch.cells), transform.inverse(batch.sites))

@@ -6,7 +6,6 @@ from typing import IO
 
 import numpy as np
 
-from cesim_core.mapping.conditioned import Conditioned
 from cesim_core.mapping.outputs.exports import chosen_exports, component_notices
 from cesim_core.mapping.outputs.maps import Maps
 from cesim_core.mapping.outputs.realizations import write_realizations
@@ -25,13 +24,13 @@ Progress = Callable[[float], object]  # Called with the share of the realization
 
 
 def write_outputs(
-    folder: Path, field: Conditioned, parts: Iterable[IO[bytes]] | None, progress: Progress
+    folder: Path, maps: Maps, parts: Iterable[IO[bytes]] | None, progress: Progress
 ) -> tuple[Findings, dict[str, float]]:
     """Write every file of a job, and return what they add to its report, and the seconds taken.
 
     The realizations are drawn here, unless `parts` holds them.
     """
-    plan, maps = field.plan, Maps.of(field)
+    plan = maps.plan
     check_room(folder, output_bytes(plan))
     tallies, everything = tallies_of(maps, folder), range(plan.options.realizations)
     batches = (
@@ -55,12 +54,11 @@ def write_outputs(
     return found, {"realizations": drawing, "outputs": writing}
 
 
-def write_part(path: Path, field: Conditioned, numbers: range, progress: Progress) -> None:
+def write_part(path: Path, maps: Maps, numbers: range, progress: Progress) -> None:
     """Write some realizations as arrays: a header, each draw's cells and sites, and the tallies."""
-    maps = Maps.of(field)
-    check_room(path.parent, part_bytes(field.plan, len(numbers)))
+    check_room(path.parent, part_bytes(maps.plan, len(numbers)))
     tallies = tallies_of(maps, path.parent)
-    kept = slice(None if field.plan.options.keep_realizations else 0)
+    kept = slice(None if maps.plan.options.keep_realizations else 0)
     with path.open("wb") as file:
         np.save(file, [PART_VERSION, len(numbers)])
         for batch in _drawn(maps, numbers, tallies, progress):

@@ -88,7 +88,7 @@ def test_saved_inputs_give_the_same_map_and_damaged_ones_none():
     files = {"rupture": fault(6.5, 0.1), "vs30": vs30, "sites": SITES.to_csv().encode()}
     inputs = read_inputs(Submission.of(request, [], files), Limits())
     data = saved(inputs)
-    first, again = (map_plan(make_plan(one, Limits())).field for one in (inputs, loaded(data)))
+    first, again = (map_plan(make_plan(one, Limits())).maps.field for one in (inputs, loaded(data)))
     assert np.array_equal(first.simulation.mean.cells, again.simulation.mean.cells)
     assert np.array_equal(first.simulation.se.sites, again.simulation.se.sites)
 

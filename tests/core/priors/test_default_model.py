@@ -36,7 +36,7 @@ def test_the_draws_have_the_dense_models_covariance_across_measures_and_at_sites
         realizations=3000,
     )
     # The model's terms at every point, and from them its covariance as the textbook has it.
-    field = result._mapped.field
+    field = result._mapped.maps.field
     problem, learned = field.system.problem, result.report.diagnostics.learned
     priors = problem.stations.prior, problem.on_grid, problem.sites.prior
     points = [(s["lon"], s["lat"]) for s in stations]

@@ -230,7 +230,7 @@ def test_an_export_that_the_job_cannot_give_is_refused(export, request_, sites, 
 def test_the_room_that_is_asked_for_an_export_holds_it(tmp_path, monkeypatch, export):
     request = REQUEST | {"realizations": 60, "grid": REQUEST["grid"] | {"shape": [50, 50]}}
     bare, job = (mapped(request | {"exports": e}, sites=assets(400)) for e in ([], [export]))
-    room = [output_bytes(one.field.plan) for one in (bare, job)]
+    room = [output_bytes(one.maps.plan) for one in (bare, job)]
     job.write(tmp_path)
     size = sum((tmp_path / name).stat().st_size for name in FILES[export])
     assert size < 1.02 * (room[1] - room[0]) < 4 * size

@@ -206,7 +206,7 @@ def test_a_split_job_gives_the_same_tables(tmp_path):
     result.write(whole, figures=False)
     parts = []
     for numbers in (range(5), range(5, 12)):
-        write_part(tmp_path / "part", result._mapped.field, numbers, lambda share: None)
+        write_part(tmp_path / "part", result._mapped.maps, numbers, lambda share: None)
         parts.append(io.BytesIO((tmp_path / "part").read_bytes()))
     split.mkdir()
     result._mapped.write(split, parts)
