@@ -117,30 +117,6 @@ def test_a_buckets_own_message_reaches_the_log(cluster, moto):
     assert any("account is suspended" in e["error"] for e in cluster.logged("bucket failed"))
 
 
-def test_a_bucket_that_hangs_gives_503_before_clients_give_up(cluster, moto):
-    def timed(send):
-        started = time.monotonic()
-        return send().status_code, time.monotonic() - started
-
-    path, released = "/v1/events/hung", threading.Event()
-    output = cluster.post(plain_request(), WAIT, path, "PUT").json()["outputs"]["mean.tif"]
-    more = {"stations": [{"id": "new", "lon": -117.5, "lat": 35.5, "value": 9}]}
-    # More than the readers can take at once, and several that wait for one event's lock.
-    requests = 6 * [lambda: cluster.post(plain_request(), {})]
-    requests += 4 * [lambda: cluster.post(more, {}, f"{path}/stations")]
-    requests += [lambda url=url: cluster.http.get(url) for url in (output, "/readyz", "/v1/events")]
-    moto.fault = lambda request: released.wait() and (500, "InternalError", "Released")
-    try:
-        with ThreadPoolExecutor(len(requests)) as pool:
-            statuses, seconds = zip(*pool.map(timed, requests), strict=True)
-    finally:
-        moto.fault = lambda request: None
-        released.set()
-    assert set(statuses) == {503} and max(seconds) < 15
-    until(lambda: cluster.http.delete(path).status_code == 204)
-    assert until(lambda: cluster.post(plain_request()).json()["status"] == "succeeded")
-
-
 def test_a_split_from_another_release_is_not_merged(cluster, moto, attach):
     service, request = attach(cluster), plain_request(40, 100, realizations=200)
     store = service.jobs.store
@@ -170,3 +146,28 @@ def test_an_event_lives_in_the_bucket(cluster):
     assert cluster.http.delete(path).status_code == 204
     assert cluster.job(event["latest"]["job"])["status"] == 404
     assert cluster.http.get(path).status_code == 404
+
+
+# It comes last, since each process then rests the bucket for a while, and restarts its tasks.
+def test_a_bucket_that_hangs_gives_503_before_clients_give_up(cluster, moto):
+    def timed(send):
+        started = time.monotonic()
+        return send().status_code, time.monotonic() - started
+
+    path, released = "/v1/events/hung", threading.Event()
+    output = cluster.post(plain_request(), WAIT, path, "PUT").json()["outputs"]["mean.tif"]
+    more = {"stations": [{"id": "new", "lon": -117.5, "lat": 35.5, "value": 9}]}
+    # More than the readers can take at once, and several that wait for one event's lock.
+    requests = 6 * [lambda: cluster.post(plain_request(), {})]
+    requests += 4 * [lambda: cluster.post(more, {}, f"{path}/stations")]
+    requests += [lambda url=url: cluster.http.get(url) for url in (output, "/readyz", "/v1/events")]
+    moto.fault = lambda request: released.wait() and (500, "InternalError", "Released")
+    try:
+        with ThreadPoolExecutor(len(requests)) as pool:
+            statuses, seconds = zip(*pool.map(timed, requests), strict=True)
+    finally:
+        moto.fault = lambda request: None
+        released.set()
+    assert set(statuses) == {503} and max(seconds) < 15
+    until(lambda: cluster.http.delete(path).status_code == 204)
+    assert until(lambda: cluster.post(plain_request()).json()["status"] == "succeeded")

@@ -44,8 +44,9 @@ def test_the_page_gives_the_loss_its_curve_and_what_loses_most(page, service):
 
 def test_an_events_versions_and_webhook_show_the_range_narrow(page, service):
     path, sites = "/v1/events/narrowing", exposure(0, "a,-117.5,35.9,brick,1,900,0")
-    request = JOB | {"losses": {"scatter": False}}
-    beside = {"lon": -117.501, "lat": 35.9, "values": {"PGA": 0.2}}
+    request = JOB | {"losses": {"scatter": False}, "realizations": 200}
+    # A strong reading would raise the loss, and so could widen its range.
+    beside = {"lon": -117.501, "lat": 35.9, "values": {"PGA": 0.08}}
     service.post(request, path=path, method="PUT", **files(sites=sites)).raise_for_status()
     with receiver(204) as (url, calls):
         later = request | {"stations": [*JOB["stations"], beside], "webhook": url}
