@@ -23,6 +23,7 @@ from cesim_core.formats.text import first_character, marked_encoding
 from cesim_core.shaking.measures import Measure
 
 __all__ = [
+    "MAX_STATION_ROWS",
     "Dropped",
     "Prediction",
     "ReadOptions",

@@ -5,12 +5,14 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cesim_core.errors import InputError, TooLargeError
 from cesim_core.formats.stations import (
+    MAX_STATION_ROWS,
     Prediction,
     ReadOptions,
     StationTable,
@@ -55,15 +57,15 @@ def gather(
         trusted=trusted,
     )
     standing = standing_facts(submission, shaking=measures is not None)
+    # A file's rows may be of other earthquakes too, so a low limit on the values does not cap them.
+    read = partial(read_stations, standing=standing, max_rows=max(most, MAX_STATION_ROWS))
     tables = []
     for file in submission.files_for("stations"):
         with naming(file.name):
             tables.append(
                 _listed(parse_request(file.data).stations, measures, request.covariates)
                 if _OWN_LIST.match(file.data)
-                else read_stations(
-                    file.data, measures, options, covariates=request.covariates, standing=standing
-                )
+                else read(file.data, measures, options, covariates=request.covariates)
             )
     if request.stations or not tables:
         tables.append(_listed(request.stations, measures, request.covariates))
