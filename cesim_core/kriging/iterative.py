@@ -28,7 +28,7 @@ from cesim_core.numerics.threads import side_by_side
 
 # The whitened residuals, relative to the data. An error of that share of the field's deviation is
 # left in a prediction. Draws in float64 need more digits, since their SE can be tiny.
-MEAN_TOLERANCE = 1e-5
+MEAN_TOLERANCE = 1e-6
 DRAW_TOLERANCES = {np.dtype(np.float32): 1.5e-4, np.dtype(np.float64): 2e-5}
 PROBE_RESIDUAL = 0.2  # In all, where the probes' noise has a deviation of 1 in each direction.
 CHECKED_ROWS = 32  # Of each kind that `residual_error` looks at.

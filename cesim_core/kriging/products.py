@@ -28,7 +28,8 @@ NODES = {1: 12, 2: 10, 3: 6}  # On each axis, by dimension.
 LEAF_PLACES = {1: 64, 2: 100, 3: 300}
 # A station is near while its last Chebyshev coefficients, times its likely coefficient, exceed this
 # many standard deviations of the field. It is left out once its whole covariance is negligible.
-TOLERANCE, NEGLIGIBLE = 2e-5, 5e-6
+# The errors add up at random, so a box that sees more stations than this gets a tighter bound.
+TOLERANCE, NEGLIGIBLE, TOLERANCE_STATIONS = 2e-5, 5e-6, 5000
 # Solving amplifies an error in a product by as much as the coefficients exceed this size.
 ORDINARY_SIZE = 3.0
 LARGEST_SIZE = 2e6  # Beyond it, rounding errors would be mistaken for detail.
@@ -74,7 +75,8 @@ class _Builder:
         nodes = [chebyshev.nodes(low, high, count) for low, high in bounds.T]
         outside = candidates[is_felt & ~is_inside]
         covariances = self._covariances(outside, np.ix_(*nodes))
-        is_far = chebyshev.tails(covariances, count, len(nodes)) * self.sizes[outside] < TOLERANCE
+        tolerance = TOLERANCE / max(1, len(outside) / TOLERANCE_STATIONS) ** 0.5
+        is_far = chebyshev.tails(covariances, count, len(nodes)) * self.sizes[outside] < tolerance
         near = np.append(candidates[is_inside], outside[~is_far])
         longest = np.argmax((bounds[1] - bounds[0]) * self.scales)
         halves = np.array_split(own[np.argsort(places[:, longest], kind="stable")], 2)
